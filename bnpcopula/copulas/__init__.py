@@ -1,0 +1,26 @@
+"""Copulas as immutable objects: densities, distribution functions, samples and dependence."""
+
+from ._amh import AMH
+from ._base import Copula
+from ._clayton import Clayton
+from ._derived import Khoudraji, Mixture, Rotated
+from ._frank import Frank
+from ._gaussian import Gaussian
+from ._gumbel import Gumbel
+from ._joe import Joe
+from ._registry import register as _register
+
+_register(AMH, Clayton, Frank, Gumbel, Joe, Gaussian)
+
+__all__ = [
+    "AMH",
+    "Clayton",
+    "Copula",
+    "Frank",
+    "Gaussian",
+    "Gumbel",
+    "Joe",
+    "Khoudraji",
+    "Mixture",
+    "Rotated",
+]

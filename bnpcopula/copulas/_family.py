@@ -1,0 +1,143 @@
+"""A one-parameter family of copulas: what a new family has to supply."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
+
+import numpy as np
+
+from .._arguments import check_integer, is_number
+from ._base import Copula
+from ._block import MAX_COLUMNS, Floats, Kernel, pack
+from ._registry import family_code
+
+AnyFamily = TypeVar("AnyFamily", bound="Family")
+
+
+@dataclass(frozen=True)
+class Family(Copula):
+    """Base of the families. Hooks that take ``theta`` take an array of values."""
+
+    theta: float
+    dim: int = 2
+
+    _name: ClassVar[str]
+    _independence: ClassVar[float]
+    # The default base measure: "normal", "gamma" (from the lowest theta) or "beta" (over the
+    # range), and its two parameters.
+    _prior: ClassVar[tuple[str, float, float]]
+
+    # An Archimedean family needs its generator kernel, and may add a faster one for pairs.
+    _generator_kernel: ClassVar[Kernel | None] = None
+    _generator_reads: ClassVar[tuple[int, ...]] = ()
+    _pair_kernel: ClassVar[Kernel | None] = None
+    _pair_reads: ClassVar[tuple[int, ...]] = ()
+    # Draws for theta above independence, and the second of two columns for theta below it.
+    _draw: ClassVar[Callable[[Floats, int, np.random.Generator], Floats]]
+    _draw_second: ClassVar[Callable[[Floats, Floats, Floats], Floats]]
+
+    # Any other family overrides `_special_kernel` and `_sample`, and supplies its cdf beyond two
+    # columns and its draws given some leading columns.
+    _joint_cdf: ClassVar[Callable[[float, Floats], Floats] | None] = None
+    _complete: ClassVar[Callable[[Floats, Floats, int, np.random.Generator], Floats] | None] = None
+
+    def __post_init__(self) -> None:
+        dim = self._checked_dim(self.dim)
+        low, high = self._theta_range(dim)
+        singular = self._singular_thetas(dim)
+        if not is_number(self.theta) or not low <= self.theta <= high or self.theta in singular:
+            opening = "(" if low in (*singular, -math.inf) else "["
+            closing = ")" if high in (*singular, math.inf) else "]"
+            raise ValueError(
+                f"theta of {type(self).__name__} with {dim} columns must be a number in "
+                f"{opening}{low:g}, {high:g}{closing}; got {self.theta!r}. "
+                "Rotated gives any family negative dependence."
+            )
+        object.__setattr__(self, "theta", float(self.theta))
+        object.__setattr__(self, "dim", dim)
+
+    @classmethod
+    def from_tau(cls: type[AnyFamily], tau: float, dim: int = 2) -> AnyFamily:
+        """The member of this family whose Kendall's tau is ``tau``."""
+        thetas = cls._theta_range(cls._checked_dim(dim))
+        low, high = cls._tau_range(dim)
+        if not is_number(tau) or not low <= tau <= high or abs(tau) == 1:
+            raise ValueError(
+                f"tau of {cls.__name__} with {dim} columns must lie between {low:.4g} and "
+                f"{high:.4g}; got {tau!r}. Choose another family, or use Rotated for the sign."
+            )
+        return cls(float(np.clip(cls._theta(np.array([float(tau)]))[0], *thetas)), dim)
+
+    def _parts(self) -> tuple[Floats, Floats]:
+        return pack(family_code(self._name), self.theta, self.dim), np.ones(1)
+
+    @staticmethod
+    def _checked_dim(dim: int) -> int:
+        if check_integer("dim", dim, 2) > MAX_COLUMNS:
+            raise ValueError(f"dim is {dim}; the limit is {MAX_COLUMNS} columns.")
+        return int(dim)
+
+    @staticmethod
+    @abstractmethod
+    def _theta_range(dim: int) -> tuple[float, float]: ...
+
+    @classmethod
+    def _singular_thetas(cls, dim: int) -> tuple[float, ...]:
+        """Ends of the range at which there is no density."""
+        return ()
+
+    @staticmethod
+    @abstractmethod
+    def _tau(theta: Floats) -> Floats: ...
+
+    @classmethod
+    def _tau_range(cls, dim: int) -> tuple[float, float]:
+        low, high = (
+            math.copysign(1.0, end) if math.isinf(end) else float(cls._tau(np.array([end]))[0])
+            for end in cls._theta_range(dim)
+        )
+        return low, high
+
+    @classmethod
+    def _theta(cls, tau: Floats) -> Floats:
+        """The inverse of `_tau`, by bisection on asinh(theta)."""
+        low, high = np.arcsinh(np.clip(cls._theta_range(2), -1e18, 1e18))
+        middle, step = np.full(tau.shape, (low + high) / 2), (high - low) / 2
+        for _ in range(64):
+            step /= 2
+            theta = np.clip(np.sinh(middle), *cls._theta_range(2))
+            middle += np.where(cls._tau(theta) < tau, step, -step)
+        return np.where(tau == 0, cls._independence, theta)
+
+    @classmethod
+    def _special_kernel(cls, dim: int, order: int) -> tuple[Kernel | None, tuple[int, ...]]:
+        """A kernel that answers this question without the generator, and what it reads."""
+        return (cls._pair_kernel, cls._pair_reads) if dim == order == 2 else (None, ())
+
+    @staticmethod
+    def _is_radially_symmetric(dim: int) -> bool:
+        """Whether reflecting all columns changes nothing, and one of two negates theta."""
+        return False
+
+    @staticmethod
+    def _lower_tail(theta: Floats) -> Floats:
+        return np.zeros_like(theta)
+
+    @staticmethod
+    def _upper_tail(theta: Floats, first: Floats, second: Floats) -> Floats:
+        """Upper tail dependence of two columns with these Khoudraji exponents."""
+        return np.zeros_like(theta)
+
+    @classmethod
+    def _sample(cls, theta: Floats, dim: int, rng: np.random.Generator) -> Floats:
+        rows = rng.random((len(theta), dim))
+        above, below = theta - cls._independence > 1e-100, theta - cls._independence < -1e-100
+        if above.any():
+            rows[above] = cls._draw(theta[above], dim, rng)
+        if below.any():
+            rows[below, 1] = cls._draw_second(theta[below], *rows[below].T)
+        return rows

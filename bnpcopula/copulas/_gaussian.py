@@ -1,0 +1,153 @@
+"""The Gaussian copula with one correlation, theta, for every pair of columns."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from .._jit import Pointer, scratch
+from .._vector_math import exp, larger, log
+from ._block import SCORE, Block, Floats, Kernel, U, column
+from ._family import Family
+
+_PANEL_NODES, _PANEL_WEIGHTS = (tuple(part) for part in np.polynomial.legendre.leggauss(10))
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
+
+
+def _density(theta: float, block: Block, out: Pointer) -> None:
+    # The correlation matrix has eigenvalue `along` on the diagonal direction, `across` elsewhere.
+    dim, mean = block.dim, scratch()
+    along, across = 1.0 + (dim - 1) * theta, 1.0 - theta
+    for i in range(block.size):
+        mean[i] = 0.0
+    for j in range(dim):
+        z = column(block, SCORE, j)
+        for i in range(block.size):
+            mean[i] += z[i] * (1.0 / dim)
+    constant = -0.5 * ((dim - 1) * math.log1p(-theta) + math.log(along))
+    gain, loss = 0.5 * dim * (dim - 1) * theta / along, 0.5 * theta / across
+    for i in range(block.size):
+        out[i] = constant + gain * mean[i] * mean[i]
+    for j in range(dim):
+        z = column(block, SCORE, j)
+        for i in range(block.size):
+            out[i] -= loss * (z[i] - mean[i]) * (z[i] - mean[i])
+
+
+def _pair_cdf(theta: float, block: Block, out: Pointer) -> None:
+    # Plackett: dC/dtheta is the normal density. It is integrated over log(arccos |theta|),
+    # which crowds the nodes where a correlation near 1 makes the integrand steep.
+    x, y = column(block, SCORE, 0), column(block, SCORE, 1)
+    u, v = column(block, U, 0), column(block, U, 1)
+    sign, start = math.copysign(1.0, theta), math.log(math.acos(abs(theta)))
+    length = math.log(math.pi / 2) - start
+    panels = int(length / 0.8) + 1
+    for i in range(block.size):
+        out[i] = u[i] * v[i]
+    for panel in range(panels):
+        for node in range(len(_PANEL_NODES)):
+            angle = math.exp(start + length * (panel + 0.5 + 0.5 * _PANEL_NODES[node]) / panels)
+            weight = sign * _PANEL_WEIGHTS[node] * angle * length / (4 * math.pi * panels)
+            apart, together = 0.5 / math.sin(angle) ** 2, sign / (1.0 + math.cos(angle))
+            for i in range(block.size):
+                gap = x[i] - sign * y[i]
+                term = exp(-apart * gap * gap - together * x[i] * y[i])
+                out[i] += weight * term if term >= 0.0 else 0.0  # NaN where u is 1
+    for i in range(block.size):
+        out[i] = log(larger(out[i], 0.0))
+
+
+def _common_factor_cdf(theta: float, scores: Floats) -> Floats:
+    """Given one common normal factor the columns are independent: integrate it out."""
+    load, noise = math.sqrt(theta), math.sqrt(1 - theta)
+    # Outside this window the conditional probability is 1 or 0, or the factor is never seen.
+    lowest = scores.min(axis=1)
+    start = np.clip((lowest - 8.5 * noise) / load, -12.0, 9.0)
+    half = (np.clip((lowest + 8.5 * noise) / load, -12.0, 9.0) - start) / 2
+    factor = start[:, None] + half[:, None] * (_NODES + 1)
+    integrand = np.exp(-(factor**2) / 2) / math.sqrt(2 * math.pi)
+    for score in scores.T:
+        integrand *= ndtr((score[:, None] - load * factor) / noise)
+    return ndtr(start) + half * (integrand @ _WEIGHTS)
+
+
+def _imaginary_factor_cdf(theta: float, scores: Floats) -> Floats:
+    """The same integral holds for a negative correlation, with an imaginary loading."""
+    decay = (1 + (scores.shape[1] - 1) * theta) / (1 - theta)
+    step = 0.25
+    factor = np.arange(step / 2, min(9 / math.sqrt(decay), 400.0), step)
+    log_terms = np.zeros((len(scores), 1)) - factor**2 / 2 + 0j
+    for score in np.minimum(scores, 40.0).T:
+        argument = (score[:, None] - 1j * math.sqrt(-theta) * factor) / math.sqrt(1 - theta)
+        log_terms += np.where(score[:, None] < 40.0, log_ndtr(argument), 0.0)
+    return np.exp(log_terms).real.sum(axis=1) * step * math.sqrt(2 / math.pi)
+
+
+class Gaussian(Family):
+    """The Gaussian copula with the same correlation for every pair of columns.
+
+    Parameters
+    ----------
+    theta : float
+        The correlation, strictly between -1 / (dim - 1) and 1. 0 is independence.
+    dim : int, default=2
+        Number of columns, up to 150.
+
+    Examples
+    --------
+    >>> round(Gaussian(0.5).cdf([0.5, 0.5]), 6)
+    0.333333
+    """
+
+    _name = "gaussian"
+    _independence = 0.0
+    _prior = ("beta", 1.0, 1.0)
+
+    @classmethod
+    def _special_kernel(cls, dim: int, order: int) -> tuple[Kernel, tuple[int, ...]]:
+        return (_density, (SCORE,)) if order == dim else (_pair_cdf, (U, SCORE))
+
+    @staticmethod
+    def _theta_range(dim: int) -> tuple[float, float]:
+        return -1 / (dim - 1), 1.0
+
+    @classmethod
+    def _singular_thetas(cls, dim: int) -> tuple[float, ...]:
+        return cls._theta_range(dim)
+
+    @staticmethod
+    def _is_radially_symmetric(dim: int) -> bool:
+        return True
+
+    @staticmethod
+    def _tau(theta: Floats) -> Floats:
+        return 2 / np.pi * np.arcsin(theta)
+
+    @classmethod
+    def _theta(cls, tau: Floats) -> Floats:
+        return np.sin(np.pi / 2 * tau)
+
+    @staticmethod
+    def _joint_cdf(theta: float, rows: Floats) -> Floats:
+        if abs(theta) < 1e-100:
+            return rows.prod(axis=1)
+        integral = _common_factor_cdf if theta > 0 else _imaginary_factor_cdf
+        chunks = np.array_split(ndtri(rows), len(rows) // 1024 + 1)
+        return np.concatenate([integral(theta, chunk) for chunk in chunks])
+
+    @classmethod
+    def _sample(cls, theta: Floats, dim: int, rng: np.random.Generator) -> Floats:
+        return cls._complete(theta, np.empty((len(theta), 0)), dim, rng)
+
+    @staticmethod
+    def _complete(theta: Floats, known: Floats, dim: int, rng: np.random.Generator) -> Floats:
+        total = ndtri(known).sum(axis=1)
+        scores = rng.standard_normal((dim - known.shape[1], len(theta)))
+        for seen, score in enumerate(scores, start=known.shape[1]):
+            slope = theta / (1 + (seen - 1) * theta)
+            score *= np.sqrt(np.maximum(1 - seen * theta * slope, 0.0))
+            score += slope * total
+            total += score
+        return np.column_stack([known, ndtr(scores.T)])

@@ -1,0 +1,40 @@
+"""The known families. A family's code in a component is its place in this list."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._block import FAMILY, Floats
+
+if TYPE_CHECKING:
+    from ._family import Family
+
+FAMILIES: list[type[Family]] = []
+
+
+def register(*families: type[Family]) -> None:
+    FAMILIES.extend(families)
+
+
+def family_names() -> list[str]:
+    return [family._name for family in FAMILIES]
+
+
+def family_code(name: object) -> int:
+    """The code of a family's name, in any letter case."""
+    if not isinstance(name, str) or name.lower() not in family_names():
+        valid = ", ".join(map(repr, family_names()))
+        raise ValueError(f"Unknown family {name!r}. Choose from {valid}.")
+    return family_names().index(name.lower())
+
+
+def by_family(components: Floats) -> Iterator[tuple[type[Family], NDArray[np.bool_]]]:
+    """Each family that occurs, with the mask of its components."""
+    for code, family in enumerate(FAMILIES):
+        members = components[:, FAMILY] == code
+        if members.any():
+            yield family, members

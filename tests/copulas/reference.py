@@ -1,0 +1,121 @@
+"""Densities and cdfs in high precision, by routes that the package does not take."""
+
+from functools import cache
+
+import mpmath as mp
+
+from bnpcopula.copulas import AMH, Clayton, Frank, Gaussian, Gumbel, Joe
+
+
+def generator(family, theta):
+    """The textbook pair (phi, psi)."""
+    return {
+        AMH: (
+            lambda u: mp.log((1 - theta * (1 - u)) / u),
+            lambda t: (1 - theta) / (mp.exp(t) - theta),
+        ),
+        Clayton: (
+            lambda u: (u**-theta - 1) / theta,
+            lambda t: (1 + theta * t) ** (-1 / theta) if 1 + theta * t > 0 else mp.mpf(0),
+        ),
+        Frank: (
+            lambda u: -mp.log(mp.expm1(-theta * u) / mp.expm1(-theta)),
+            lambda t: -mp.log1p(mp.expm1(-theta) * mp.exp(-t)) / theta,
+        ),
+        Gumbel: (lambda u: (-mp.log(u)) ** theta, lambda t: mp.exp(-(t ** (1 / theta)))),
+        Joe: (
+            lambda u: -mp.log1p(-((1 - u) ** theta)),
+            lambda t: 1 - (-mp.expm1(-t)) ** (1 / theta),
+        ),
+    }[family]
+
+
+@cache
+def stirling2(n, k):
+    if n == 0 or k == 0:
+        return int(n == k)
+    return k * stirling2(n - 1, k) + stirling2(n - 1, k - 1)
+
+
+@cache
+def stirling1(n, k):
+    if n == 0 or k == 0:
+        return int(n == k)
+    return stirling1(n - 1, k - 1) - (n - 1) * stirling1(n - 1, k)
+
+
+def _negative_polylog(n, h):
+    """Li_{-n}(h)."""
+    return mp.fsum(
+        mp.factorial(k) * stirling2(n + 1, k + 1) * (h / (1 - h)) ** (k + 1) for k in range(n + 1)
+    )
+
+
+@cache
+def _gumbel_coefficients(theta, d):
+    return [
+        (-1) ** (d - k)
+        * mp.fsum(theta**-j * stirling1(d, j) * stirling2(j, k) for j in range(k, d + 1))
+        for k in range(1, d + 1)
+    ]
+
+
+def log_density(copula, point):
+    """Closed forms with Stirling numbers (Hofert, Maechler and McNeil, 2012)."""
+    family, d = type(copula), copula.dim
+    with mp.workdps(400):
+        theta, u = mp.mpf(copula.theta), [mp.mpf(float(x)) for x in point]
+        if theta == (1 if family in (Gumbel, Joe) else 0):
+            return 0.0
+        if family is Gaussian:
+            with mp.workdps(50):
+                z = [mp.sqrt(2) * mp.erfinv(2 * x - 1) for x in u]
+            squares, along = mp.fsum(x * x for x in z), 1 + (d - 1) * theta
+            form = (squares - theta * mp.fsum(z) ** 2 / along) / (1 - theta)
+            return float((squares - form - mp.log(along * (1 - theta) ** (d - 1))) / 2)
+        if family is Clayton or (family is AMH and theta == 1):
+            total = mp.fsum(x**-theta for x in u) - d + 1
+            if total <= 0:
+                return float("-inf")
+            density = mp.fprod((1 + k * theta) * x ** (-theta - 1) for k, x in enumerate(u))
+            return float(mp.log(density * total ** (-d - 1 / theta)))
+        if family is AMH:
+            h = theta * mp.fprod(x / (1 - theta * (1 - x)) for x in u)
+            slopes = mp.fprod((1 - theta) / (x * (1 - theta * (1 - x))) for x in u)
+            return float(mp.log((1 - theta) / theta * _negative_polylog(d, h) * slopes))
+        if family is Frank:
+            h = mp.fprod(-mp.expm1(-theta * x) for x in u) / (-mp.expm1(-theta)) ** (d - 1)
+            slopes = mp.fprod(theta / mp.expm1(theta * x) for x in u)
+            return float(mp.log(_negative_polylog(d - 1, h) / theta * slopes))
+        if family is Gumbel:
+            t = mp.fsum((-mp.log(x)) ** theta for x in u)
+            root = t ** (1 / theta)
+            series = mp.fsum(a * root**k for k, a in enumerate(_gumbel_coefficients(theta, d), 1))
+            slopes = mp.fprod(theta * (-mp.log(x)) ** (theta - 1) / x for x in u)
+            return float(-root + mp.log(series / t**d * slopes))
+        t = mp.fsum(-mp.log1p(-((1 - x) ** theta)) for x in u)
+        odds = 1 / mp.expm1(t)
+        series = mp.fsum(
+            stirling2(d, k + 1) * mp.rf(1 - 1 / theta, k) * odds ** (k + 1) for k in range(d)
+        )
+        slopes = mp.fprod(theta * (1 - x) ** (theta - 1) / (1 - (1 - x) ** theta) for x in u)
+        return float(mp.log((-mp.expm1(-t)) ** (1 / theta) / theta * series * slopes))
+
+
+def khoudraji_cdf(copula, exponents):
+    phi, psi = generator(type(copula), mp.mpf(copula.theta))
+    exponents = [mp.mpf(float(a)) for a in exponents]
+
+    def cdf(*u):
+        inner = psi(mp.fsum(phi(x**a) for x, a in zip(u, exponents, strict=True)))
+        return inner * mp.fprod(x ** (1 - a) for x, a in zip(u, exponents, strict=True))
+
+    return cdf
+
+
+def differentiated_log_density(copula, exponents, point, digits=120):
+    """The density straight from its definition: the mixed derivative of the cdf."""
+    with mp.workdps(digits):
+        point = [mp.mpf(float(x)) for x in point]
+        density = mp.diff(khoudraji_cdf(copula, exponents), point, (1,) * len(point))
+        return float(mp.log(density)) if density > 0 else float("-inf")

@@ -1,0 +1,139 @@
+import mpmath as mp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import multivariate_normal, norm
+
+from bnpcopula.copulas import AMH, Clayton, Frank, Gaussian, Gumbel, Joe, Khoudraji, Rotated
+
+from . import reference
+
+POSITIVE = {
+    AMH: [0, 1e-9, 0.3, 0.99, 1 - 1e-9, 1],
+    Clayton: [0, 1e-9, 0.5, 7, 200, 1e5],
+    Frank: [0, 1e-9, 0.5, 7, 40, 200],
+    Gumbel: [1, 1 + 1e-9, 1.5, 7, 200, 1e5],
+    Joe: [1, 1 + 1e-9, 1.5, 7, 200, 1e5],
+    Gaussian: [0, 1e-9, -0.01, 0.5, 1 - 1e-9],
+}
+NEGATIVE = {
+    AMH: [-1e-9, -0.5, -1],
+    Clayton: [-1e-9, -0.3, -0.5, -0.9],
+    Frank: [-1e-9, -3, -200, -800, 800],
+    Gaussian: [-1e-9, -0.7, -1 + 1e-9],
+}
+EDGES = np.array([1e-12, 1e-6, 0.02, 0.3, 0.7, 0.98, 1 - 1e-6, 1 - 1e-12])
+
+
+def hard_points(dim):
+    if dim == 2:
+        return np.array([(u, v) for u in EDGES for v in EDGES])
+    rng = np.random.default_rng(dim)
+    level = np.repeat(EDGES[[0, 3, -2, -1], None], dim, axis=1)
+    return np.vstack([level, rng.choice(EDGES, (3, dim)), rng.random((1, dim))])
+
+
+def assert_agrees(actual, expected, copula):
+    expected = np.array(expected)
+    finite = np.isfinite(expected)
+    assert np.array_equal(actual[~finite], expected[~finite]), copula
+    error = np.abs(actual[finite] - expected[finite]) / np.maximum(1, np.abs(expected[finite]))
+    assert error.max() <= 1e-8, copula
+
+
+@pytest.mark.parametrize("dim", [2, 3, 10, 100, 150])
+@pytest.mark.parametrize("family", POSITIVE)
+def test_log_density_matches_mpmath(family, dim):
+    points = hard_points(dim)
+    for theta in POSITIVE[family] + (NEGATIVE.get(family, []) if dim == 2 else []):
+        if dim == 150 and theta == -0.01:
+            continue  # not a correlation matrix
+        copula = family(theta, dim)
+        expected = [reference.log_density(copula, point) for point in points]
+        assert_agrees(copula.logpdf(points), expected, copula)
+
+
+@pytest.mark.parametrize(
+    "copula", [AMH(0.7, 3), Clayton(2, 3), Frank(4, 3), Gumbel(2, 3), Joe(3, 3)], ids=repr
+)
+def test_the_closed_forms_are_derivatives_of_the_cdf(copula):
+    point = [0.2, 0.5, 0.9]
+    direct = reference.differentiated_log_density(copula, [1, 1, 1], point)
+    assert reference.log_density(copula, point) == pytest.approx(direct, abs=1e-12)
+
+
+def test_values_that_trip_other_libraries():
+    assert Gumbel(20, 3).pdf([0.7, 0.7, 0.7]) == pytest.approx(469.15, abs=0.005)
+    assert Gumbel(63.3).pdf([1 - 0.002115107, 1 - 0.002104631]) == pytest.approx(7290.77, abs=0.005)
+
+
+@pytest.mark.parametrize("exponents", [(0.4, 0.9), (1, 0.2), (0.7, 1, 0.01), (1, 0, 0.5, 1)])
+@pytest.mark.parametrize("family", [AMH, Clayton, Frank, Gumbel, Joe])
+def test_khoudraji_density_matches_mpmath(family, exponents):
+    dim = len(exponents)
+    thetas = {AMH: [1e-9, 0.9], Gumbel: [1 + 1e-9, 2.5, 20], Joe: [1 + 1e-9, 2.5, 20]}
+    negative = NEGATIVE.get(family, [])[:3] if dim == 2 else []
+    points = hard_points(dim)[:: 3 if dim == 2 else 1]
+    for theta in thetas.get(family, [1e-9, 2.5, 20]) + negative:
+        base = family(theta, dim)
+        expected = [reference.differentiated_log_density(base, exponents, p, 300) for p in points]
+        assert_agrees(Khoudraji(base, exponents).logpdf(points), expected, base)
+
+
+@pytest.mark.parametrize("family", [AMH, Clayton, Frank, Gumbel, Joe])
+def test_khoudraji_with_a_free_column_is_the_smaller_copula(family):
+    points = hard_points(100)
+    for theta in POSITIVE[family][:5]:
+        copula = Khoudraji(family(theta, 100), [0] + [1] * 99)
+        assert_agrees(copula.logpdf(points), family(theta, 99).logpdf(points[:, 1:]), copula)
+
+
+@pytest.mark.parametrize("family", POSITIVE)
+def test_reflection_loses_no_digits_at_the_edge(family):
+    points = np.array([[2.0**-40, 0.25, 0.5], [1 - 2.0**-40, 2.0**-30, 0.75]])
+    copula = family(POSITIVE[family][3], 3)
+    expected = [reference.log_density(copula, [1 - u, v, 1 - w]) for u, v, w in points]
+    assert_agrees(Rotated(copula, [0, 2]).logpdf(points), expected, copula)
+
+
+@pytest.mark.parametrize("dim", [2, 4])
+@pytest.mark.parametrize("family", [AMH, Clayton, Frank, Gumbel, Joe])
+def test_cdf_matches_mpmath(family, dim):
+    points = hard_points(dim)
+    for theta in POSITIVE[family][1:5] + (NEGATIVE.get(family, [])[:3] if dim == 2 else []):
+        copula = family(theta, dim)
+        with mp.workdps(200):
+            cdf = reference.khoudraji_cdf(copula, [1] * dim)
+            expected = [float(cdf(*map(mp.mpf, point))) for point in points]
+        assert_allclose(copula.cdf(points), expected, rtol=1e-9, atol=1e-300, err_msg=repr(copula))
+
+
+@pytest.mark.parametrize(
+    ("theta", "dim", "tolerance"),
+    [(t, 2, 1e-11) for t in (-0.999999, -0.6, 0.3, 0.95, 0.999999)]
+    + [(t, 3, 3e-5) for t in (-0.499, -0.2, 1e-6, 0.5, 0.999)]
+    + [(-0.2, 5, 3e-5)],
+)
+def test_gaussian_cdf_matches_scipy(theta, dim, tolerance):
+    points = np.random.default_rng(0).uniform(0.2, 0.99, (5, dim))
+    points[0] = 0.6
+    correlation = np.full((dim, dim), theta) + (1 - theta) * np.eye(dim)
+    expected = multivariate_normal(cov=correlation, seed=0).cdf(norm.ppf(points))
+    assert_allclose(Gaussian(theta, dim).cdf(points), expected, atol=tolerance, rtol=0)
+
+
+@pytest.mark.parametrize(
+    "copula",
+    [AMH(t) for t in (-1, -0.09, 1e-6, 0.11, 0.999)]
+    + [Clayton(t) for t in (-0.7, 3)]
+    + [Frank(t) for t in (-30, 1e-6, 0.99, 1.01, 8)]
+    + [Gumbel(3)]
+    + [Joe(t) for t in (1.001, 1.97, 1.99, 2, 2.03, 30)],
+    ids=repr,
+)
+def test_tau_matches_the_generator_integral(copula):
+    with mp.workdps(60):
+        phi, _ = reference.generator(type(copula), mp.mpf(copula.theta))
+        ratio = lambda u: phi(u) / mp.diff(phi, u, h=mp.mpf(10) ** -25 * u * (1 - u))  # noqa: E731
+        expected = 1 + 4 * mp.quad(ratio, [1e-15, 0.1, 0.5, 0.9, 1 - 1e-15], maxdegree=5)
+    assert copula.kendall_tau() == pytest.approx(float(expected), abs=1e-11)
