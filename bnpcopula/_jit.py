@@ -15,7 +15,7 @@ from typing import Any, TypeAlias, TypeVar
 import numba
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Pointer: TypeAlias = Any  # to float64, inside compiled code
@@ -23,22 +23,23 @@ POINTER = types.CPointer(types.float64)
 
 # "contract" allows fused multiply-add and nothing else: infinities and NaN keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+# register_jitable, unlike njit, does not compile a function again for each constant argument.
 _INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def inline(function: Function) -> Function:
     """Compile a small helper into each of its callers, so that their loops vectorise."""
-    return numba.njit(**_INTERNAL, forceinline=True)(function)
+    return register_jitable(**_INTERNAL, forceinline=True)(function)
 
 
 def internal(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
-    return numba.njit(**_INTERNAL)(function)
+    return register_jitable(**_INTERNAL)(function)
 
 
 def reduction(function: Function) -> Function:
     """Like `internal`, but sums and products may be reordered, so that they vectorise."""
-    return numba.njit(**{**_INTERNAL, "fastmath": {"contract", "reassoc"}})(function)
+    return register_jitable(**{**_INTERNAL, "fastmath": {"contract", "reassoc"}})(function)
 
 
 def entry(function: Function) -> Function:

@@ -81,15 +81,10 @@ def call_kernel(typing_context: Any, address: Any, theta: Any, block: Any, out: 
 
 
 @inline
-def _column(block: Block, feature: int, j: int) -> Pointer:
-    side = 1 if block.flags[j] else 0
-    return shifted(block.features, ((feature ^ side) * block.dim + j) * block.stride)
-
-
-@inline
 def column(block: Block, feature: int, j: int) -> Pointer:
     """One transform of column j, after the component's reflection."""
-    return _column(block, int(feature), int(j))
+    side = 1 if block.flags[j] else 0
+    return shifted(block.features, ((feature ^ side) * block.dim + j) * block.stride)
 
 
 @inline

@@ -1,0 +1,141 @@
+"""Proposals for a component's family, reflections and exponents.
+
+Each changes a staged copy in place. ``atom`` is that copy's record, whose z may move too.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._jit import Pointer, internal, shifted
+from ..copulas._block import FAMILY, FLAGS
+from ..copulas._evaluation import Records
+from .state import Record, below, jump
+
+_KEEP_FAMILY = 0.5
+_KEEP_EXPONENT = 0.7
+_EXPONENT_WINDOW = 0.15
+
+
+@internal
+def _other_family(settings: Record, priors: Records, current: int, u: float) -> int:
+    """One of the model's other families, each as likely."""
+    skip = int(u * (settings["n_families"] - 1))
+    for code in range(len(priors)):
+        if priors[code]["probability"] > 0 and code != current:
+            if skip == 0:
+                return code
+            skip -= 1
+    return current
+
+
+@internal
+def propose_family(
+    settings: Record, priors: Records, component: Pointer, atom: Record, rng: np.random.Generator
+) -> float:
+    """Another family at nearly the same tau. Reflecting all columns swaps the heavy tail."""
+    dim, code = settings["dim"], _other_family(settings, priors, int(component[FAMILY]), rng.random())
+    component[FAMILY] = code
+    atom["z"] += 0.15 * jump(rng) * rng.random()
+    turn = settings["rotations"] and rng.random() < 0.5
+    for j in range(FLAGS, FLAGS + dim):
+        if turn:
+            component[j] = 1.0 - component[j]
+        if component[dim + j] != 1.0 and not priors[code]["archimedean"]:
+            return -math.inf
+    return 0.0
+
+
+@internal
+def propose_reflection(
+    settings: Record, component: Pointer, atom: Record, rng: np.random.Generator
+) -> float:
+    """Reflect one column, or all; of two columns, perhaps with the opposite sign of tau."""
+    dim = settings["dim"]
+    chosen = below(rng, dim + 1)
+    for j in range(dim):
+        if chosen == j or chosen == dim:
+            component[FLAGS + j] = 1.0 - component[FLAGS + j]
+    if dim == 2 and chosen < dim and rng.random() < 0.5:
+        atom["z"] = -atom["z"]
+    return 0.0
+
+
+@internal
+def propose_exponent(
+    settings: Record,
+    component: Pointer,
+    atom: Record,
+    step: float,
+    toggle: bool,
+    rng: np.random.Generator,
+) -> float:
+    """Move one free exponent by ``step``, or with ``toggle`` free it from 1 or put it back.
+
+    A lower exponent weakens dependence, so z rises by a random multiple of the fall.
+    """
+    dim = settings["dim"]
+    exponent = shifted(component, FLAGS + dim + below(rng, dim))
+    old, log_ratio = exponent[0], 0.0
+    if toggle:
+        # The fall from 1 is the square of a uniform: density 1 / (2 sqrt(fall)).
+        new = 1.0 - rng.random() ** 2 if old == 1.0 else 1.0
+        log_ratio = 0.5 * math.log(4.0 * abs(new - old)) * (1.0 if old == 1.0 else -1.0)
+    else:
+        new = old + step * jump(rng)
+        if old == 1.0:
+            return math.nan
+        if not 0.0 < new < 1.0:
+            return -math.inf
+    exponent[0] = new
+    atom["z"] += (old - new) * rng.random() * 2.0 / dim
+    return log_ratio
+
+
+@internal
+def vary_offspring(
+    settings: Record, priors: Records, component: Pointer, rng: np.random.Generator
+) -> bool:
+    """Give a copy of a parent a shape near the parent's. False if the shape is not valid."""
+    dim, code = settings["dim"], int(component[FAMILY])
+    if settings["n_families"] > 1 and rng.random() > _KEEP_FAMILY:
+        code = _other_family(settings, priors, code, rng.random())
+        component[FAMILY] = code
+    for j in range(FLAGS, FLAGS + dim):
+        if settings["rotations"] and rng.random() < 0.5 / dim:
+            component[j] = 1.0 - component[j]
+        exponent = component[dim + j]
+        if not (settings["asymmetric"] and priors[code]["archimedean"]):
+            exponent = 1.0
+        elif rng.random() > _KEEP_EXPONENT:
+            exponent = min(2.0 * rng.random(), 1.0)
+        elif exponent < 1.0:
+            exponent += _EXPONENT_WINDOW * (2.0 * rng.random() - 1.0)
+            if not 0.0 < exponent < 1.0:
+                return False
+        component[dim + j] = exponent
+    return True
+
+
+@internal
+def log_offspring_density(
+    settings: Record, priors: Records, parent: Pointer, offspring: Pointer
+) -> float:
+    """The log density with which `vary_offspring` turns ``parent`` into ``offspring``."""
+    dim, others, value = settings["dim"], settings["n_families"] - 1, 0.0
+    if others:
+        same = parent[FAMILY] == offspring[FAMILY]
+        value += math.log(_KEEP_FAMILY if same else (1.0 - _KEEP_FAMILY) / others)
+    for j in range(FLAGS, FLAGS + dim):
+        if settings["rotations"]:
+            value += math.log(1.0 - 0.5 / dim if parent[j] == offspring[j] else 0.5 / dim)
+        if settings["asymmetric"] and priors[int(offspring[FAMILY])]["archimedean"]:
+            old, new, near = parent[dim + j], offspring[dim + j], 0.0
+            if old == 1.0 and new == 1.0:
+                near = 1.0
+            elif old < 1.0 and new < 1.0 and abs(new - old) < _EXPONENT_WINDOW:
+                near = 0.5 / _EXPONENT_WINDOW
+            value += math.log(_KEEP_EXPONENT * near + (1.0 - _KEEP_EXPONENT) * 0.5)
+    return value
