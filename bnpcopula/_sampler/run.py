@@ -20,7 +20,7 @@ from .record import COMPONENT, SIZE, TRACES, WEIGHT
 from .state import MOVES
 
 # Label draws serve only the search for a partition; their memory stops growing here.
-MAX_LABEL_DRAWS = 1000
+MAX_LABEL_DRAWS = 500
 _LABEL_CELLS = 64_000_000
 
 _PILOT_ROWS, _PILOT_GROWTH, _PILOT_SWEEPS = 2000, 4, 200

@@ -1,4 +1,8 @@
-"""The known families. A family's code in a component is its place in this list."""
+"""The known families.
+
+A family's code in a component is its place in this list. Saved models hold those codes, so a
+new family goes at the end.
+"""
 
 from __future__ import annotations
 

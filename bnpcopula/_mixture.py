@@ -1,0 +1,396 @@
+"""The estimator: it validates, calls and stores."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import DensityMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted
+
+from . import _input, _ranks
+from ._arguments import Seed, check_choice, check_integer, column_index, is_number, make_generator
+from ._assumptions import AssumptionWarning, broken_assumptions
+from ._parameters import check_execution, checked_model, checked_schedule
+from ._posterior import predictive
+from ._posterior.components import align, membership, representative
+from ._posterior.diagnostics import monitored, r_hat
+from ._posterior.draws import Estimate, flattened, padded
+from ._queries import PosteriorQueries
+from ._sampler.base_measure import base_measure
+from ._sampler.model import Model, Schedule
+from ._sampler.run import sample_posterior
+from .copulas._block import THETA, Floats
+from .copulas._evaluation import Integers
+from .copulas._probability import mixture_cdf
+from .copulas._simulation import draw_rows
+
+_R_HAT_LIMIT = 1.05
+_RANK_REMEDY = "Fit with margins='rank' to work with raw values."
+
+
+class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
+    """A Poisson-Dirichlet mixture of copulas, fitted by Markov chain Monte Carlo.
+
+    It finds groups of rows that differ in how the columns depend on each other, not in where
+    they lie, and learns how many groups there are.
+
+    Parameters
+    ----------
+    family : str or list of str, default="frank"
+        "amh", "clayton", "frank", "gumbel", "joe" or "gaussian", in any letter case. With a
+        list of them, or "all", each component chooses its own.
+    rotations : bool, default=False
+        Let each component reflect any of its columns (u becomes 1 - u).
+    asymmetric : bool, default=False
+        Give each Archimedean component one Khoudraji exponent a column, so that pairs of
+        columns can differ in dependence.
+    margins : {"auto", "rank", "uniform"}, default="auto"
+        "uniform": the rows are pseudo-observations, strictly inside (0, 1). "rank": rank them
+        first. "auto": "uniform" if every training value is strictly inside (0, 1), else "rank".
+    discount, strength : float or None, default=None
+        The Poisson-Dirichlet parameters a in [0, 1) and b > -a. None learns one, a number
+        fixes it. Both 0 fits a single copula.
+    discount_prior : pair of float, default=(1, 20)
+        The shapes of the beta prior of a.
+    strength_prior : pair of float, default=(1, 20)
+        The shape and rate of the gamma prior of a + b.
+    theta_prior : pair of float or None, default=None
+        The base measure. Frank: mean and standard deviation of a normal, by default (0, 4).
+        Clayton, Gumbel, Joe: shape and rate of a gamma that starts at the lowest theta, (4, 1).
+        AMH, Gaussian: shapes of a beta on (-1, 1), (1, 1). Several families: shapes of a beta
+        for Kendall's tau on (-1, 1), (2, 2). Each is cut to the valid range.
+    n_iter : int, default=3000
+        Sweeps a chain, burn-in included.
+    burn_in : int or None, default=None
+        Sweeps discarded; None discards a third.
+    thin : int, default=5
+        Keep one draw in this many sweeps.
+    n_chains : int, default=4
+    n_jobs : int or None, default=None
+        Chains run at once, through joblib. It does not change the result.
+    random_state : int, Generator, RandomState or None, default=None
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The number of reported components. Specks of under sqrt(n_samples) / 2 rows do not count.
+    weights_, thetas_ : ndarray of shape (n_components_,)
+        Their posterior means, the heaviest first. The weights sum to 1.
+    components_ : list of Copula
+        The same components as `bnpcopula.copulas` objects.
+    labels_ : ndarray of shape (n_samples,)
+        `predict` of the training rows.
+    lpml_ : float
+        Log pseudo-marginal likelihood, the sum of ``log_cpo_``. Higher is better.
+    lpml_mcse_ : float
+        Its Monte Carlo standard error.
+    log_cpo_ : ndarray of shape (n_samples,)
+        Each row's log density given all the other rows.
+    posterior_ : Bunch
+        The kept draws. Of shape (chain, draw): ``n_components`` (specks included), ``discount``,
+        ``strength``, ``log_likelihood``, ``mean_tau``. Of shape (chain, draw, component), the
+        largest first and padded with 0 or NaN: ``sizes``, ``weights``, ``thetas`` and, with
+        several families, ``families``. With a further axis of columns, under their options:
+        ``reflections`` and ``exponents``.
+    acceptance_rates_ : dict
+        For each kind of move, the share accepted after burn-in.
+    margins_ : {"rank", "uniform"}
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Only if ``X`` had string column names.
+
+    Examples
+    --------
+    >>> from bnpcopula.copulas import Frank
+    >>> from bnpcopula.datasets import make_copula_mixture
+    >>> X, _ = make_copula_mixture(600, [Frank(12), Frank(-8)], [0.7, 0.3], random_state=0)
+    >>> model = ArchimedeanPDMixture(family="frank", random_state=0).fit(X)
+    >>> model.n_components_
+    2
+    >>> model.weights_.round(1).tolist()
+    [0.7, 0.3]
+    """
+
+    margins_: str
+    labels_: Integers
+    log_cpo_: Floats
+    lpml_: float
+    lpml_mcse_: float
+    n_components_: int
+    weights_: Floats
+    thetas_: Floats
+    _ordered: Floats | None  # the training margins, if rows are ranked
+
+    def __init__(
+        self,
+        family: str | Sequence[str] = "frank",
+        *,
+        rotations: bool = False,
+        asymmetric: bool = False,
+        margins: str = "auto",
+        discount: float | None = None,
+        strength: float | None = None,
+        discount_prior: tuple[float, float] = (1, 20),
+        strength_prior: tuple[float, float] = (1, 20),
+        theta_prior: tuple[float, float] | None = None,
+        n_iter: int = 3000,
+        burn_in: int | None = None,
+        thin: int = 5,
+        n_chains: int = 4,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.family = family
+        self.rotations = rotations
+        self.asymmetric = asymmetric
+        self.margins = margins
+        self.discount = discount
+        self.strength = strength
+        self.discount_prior = discount_prior
+        self.strength_prior = strength_prior
+        self.theta_prior = theta_prior
+        self.n_iter = n_iter
+        self.burn_in = burn_in
+        self.thin = thin
+        self.n_chains = n_chains
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: None = None) -> ArchimedeanPDMixture:
+        """Sample the posterior. If this fails or is interrupted, any earlier fit stays whole.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Finite numbers, in 2 to 150 columns.
+        y : ignored
+
+        Warns
+        -----
+        AssumptionWarning
+            If the data are beyond the kernel, not uniform when taken to be, or heavily tied.
+        ConvergenceWarning
+            If the chains disagree.
+        """
+        margins = check_choice("margins", self.margins, ("auto", "rank", "uniform"))
+        check_execution(self.n_jobs, self.verbose)
+        rng, parameters = make_generator(self.random_state), self.get_params(deep=False)
+        _input.check_column_count(X)
+        rows, columns = _input.read_training_rows(X)
+        _input.check_column_count(rows)
+        model = checked_model(parameters, rows.shape[1])
+        schedule = checked_schedule(parameters, rows.shape[1])
+        base_measure(model)  # refuses a theta_prior outside the family's range
+
+        if margins == "auto":
+            margins = "uniform" if rows.min() > 0 and rows.max() < 1 else "rank"
+        ordered = _ranks.sort_columns(rows) if margins == "rank" else None
+        if ordered is None:
+            _input.check_unit_interval(rows, columns["_columns"], False, _RANK_REMEDY)
+        else:
+            rows = _ranks.to_uniform(ordered, rows)
+        for message in broken_assumptions(rows, columns["_columns"], model, ordered is None):
+            warnings.warn(message, AssumptionWarning, stacklevel=2)
+
+        fitted = self._sample_posterior(rows, model, schedule, rng)
+        _warn_if_chains_disagree(fitted["posterior_"], model, schedule)
+        self._commit_fit({**columns, **fitted, "margins_": margins, "_ordered": ordered})
+        return self
+
+    def _sample_posterior(
+        self, rows: Floats, model: Model, schedule: Schedule, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        with _progress_bar(schedule) if self.verbose else nullcontext() as bar:
+            sample = sample_posterior(rows, model, schedule, rng, self.n_jobs, bar)
+        posterior = Bunch(**padded(sample, model))
+        aligned = align(flattened(posterior, model), rows)
+        return {
+            "posterior_": posterior,
+            "n_components_": aligned.weights.shape[1],
+            "weights_": aligned.weights.mean(axis=0),
+            "thetas_": np.array([representative(d)[THETA] for d in aligned.components.swapaxes(0, 1)]),
+            "labels_": membership(aligned, rows).argmax(axis=1),
+            "log_cpo_": sample.log_cpo,
+            "lpml_": float(sample.log_cpo.sum()),
+            "lpml_mcse_": sample.lpml_error,
+            "acceptance_rates_": sample.acceptance,
+            "_model_fields": model._asdict(),
+            "_aligned_fields": aligned._asdict(),
+            "_rows": rows,
+            "_label_draws": sample.labels,
+            "_seed": int(rng.integers(2**63)),
+        }
+
+    def _to_uniform(self, rows: Floats, as_levels: bool = False) -> Floats:
+        """Levels of a cdf may be 0 or 1, and include all the rows that tie with them."""
+        if self._ordered is not None:
+            return _ranks.to_uniform(self._ordered, rows, top_of_ties=as_levels)
+        _input.check_unit_interval(rows, self._columns, as_levels, _RANK_REMEDY)
+        return rows
+
+    def _read(self, X: ArrayLike, as_levels: bool = False) -> Floats:
+        check_is_fitted(self)
+        return self._to_uniform(_input.read_new_rows(self, X), as_levels)
+
+    def _read_some(self, name: str, values: Any, as_levels: bool) -> dict[int, float]:
+        """A mapping from columns to values, on the uniform scale and keyed by position."""
+        if not isinstance(values, Mapping) or not values or not all(map(is_number, values.values())):
+            raise ValueError(
+                f"{name} must map one or more columns to finite numbers, such as {{0: 0.9}}; "
+                f"got {values!r}."
+            )
+        columns = [column_index(name, c, self.n_features_in_, self._columns) for c in values]
+        if len(set(columns)) < len(columns):
+            raise ValueError(f"{name} names a column twice: {values!r}. Give each column once.")
+        row = np.full((1, self.n_features_in_), 0.5)
+        row[0, columns] = list(values.values())
+        return dict(zip(columns, self._to_uniform(row, as_levels)[0, columns], strict=True))
+
+    def _predictive(self) -> tuple[Floats, Floats]:
+        return predictive.predictive_mixture(*self._draws())
+
+    def fit_predict(self, X: ArrayLike, y: None = None) -> Integers:
+        """Fit, and return ``labels_``."""
+        return self.fit(X).labels_.copy()
+
+    def predict(self, X: ArrayLike) -> Integers:
+        """Each row's likeliest reported component; shape (n_samples,)."""
+        return self.predict_proba(X).argmax(axis=1)
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        """Probabilities of the reported components; shape (n_samples, n_components_)."""
+        return membership(self._aligned(), self._read(X))
+
+    def score_samples(self, X: ArrayLike) -> Floats:
+        """Log posterior predictive copula density; shape (n_samples,).
+
+        It includes the chance of a new component. It leaves out the margins, so independence
+        scores 0.
+        """
+        return predictive.log_density(*self._predictive(), self._read(X))
+
+    def score(self, X: ArrayLike, y: None = None) -> float:
+        """The mean of `score_samples`. On training rows it is optimistic; see `lpml_scorer`."""
+        return float(self.score_samples(X).mean())
+
+    def cdf(self, X: ArrayLike) -> Floats:
+        """Predictive probability that no column is above the row's value; shape (n_samples,).
+
+        ``X`` is on the scale that `fit` was given.
+        """
+        return mixture_cdf(*self._predictive(), self._read(X, as_levels=True))
+
+    def exceedance_probability(self, levels: ArrayLike | Mapping[Any, float]) -> Estimate:
+        """The probability that all columns are above their levels, as ``(mean, low, high)``.
+
+        Parameters
+        ----------
+        levels : array-like of shape (n_features,) or (n_samples, n_features), or dict
+            On the scale that `fit` was given. A dict, keyed by position or name, bounds only
+            the columns in it. At most 16 columns can be bounded.
+
+        Returns
+        -------
+        named tuple of floats, or of arrays of shape (n_samples,)
+            The 95% interval covers the uncertainty in the copula, not in the margins.
+        """
+        draws, model = self._draws()
+        if hasattr(levels, "to_dict") and np.ndim(levels) == 1:  # such as frame.quantile(0.95)
+            levels = levels.to_dict()
+        if isinstance(levels, Mapping):
+            known = self._read_some("levels", levels, as_levels=True)
+            rows, single = np.array([[known.get(j, 0.0) for j in range(model.dim)]]), True
+        elif single := np.ndim(levels) == 1:
+            if np.size(levels) != model.dim:
+                raise ValueError(f"levels must hold {model.dim} values, or be a dict by column.")
+            rows = self._to_uniform(_input.as_rows([list(np.asarray(levels))]), as_levels=True)
+        else:
+            rows = self._read(levels, as_levels=True)
+        n = len(self._rows)
+        for j in np.flatnonzero((rows > n / (n + 1)).any(axis=0) & (self._ordered is not None)):
+            warnings.warn(
+                f"The level of column {self._columns[j]!r} is above every training value, where "
+                "ranks say nothing. Model that margin's tail, and fit with margins='uniform'.",
+                AssumptionWarning,
+                stacklevel=2,
+            )
+        result = predictive.exceedance(draws, model, rows)
+        return Estimate(*(float(part[0]) for part in result)) if single else result
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Floats, Integers]:
+        """Independent rows from the posterior predictive.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+        random_state : int, Generator, RandomState or None, default=None
+            None gives new rows on every call.
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, n_features)
+            On the scale that `fit` was given, and within its range if rows were ranked.
+        labels : ndarray of shape (n_samples,)
+            Each row's reported component.
+        """
+        components, weights = self._predictive()
+        n_samples, rng = check_integer("n_samples", n_samples, 1), make_generator(random_state)
+        rows = draw_rows(components[rng.choice(len(weights), n_samples, p=weights)], rng)
+        return self._labelled(rows, rng)
+
+    def sample_conditional(
+        self, given: Mapping[Any, float], n_samples: int = 1, random_state: Seed = None
+    ) -> tuple[Floats, Integers]:
+        """Like `sample`, with some columns held at given values.
+
+        Parameters
+        ----------
+        given : dict
+            From column positions or names to values, on the scale that `fit` was given.
+        n_samples : int, default=1
+        random_state : int, Generator, RandomState or None, default=None
+        """
+        components, weights = self._predictive()
+        n_samples, rng = check_integer("n_samples", n_samples, 1), make_generator(random_state)
+        known = self._read_some("given", given, as_levels=False)
+        if len(known) == self.n_features_in_:
+            raise ValueError("given fixes every column. Leave at least one to be sampled.")
+        rows = predictive.conditional_rows(components, weights, known, n_samples, rng)
+        rows, labels = self._labelled(rows, rng)
+        rows[:, list(known)] = list(given.values())
+        return rows, labels
+
+    def _labelled(self, rows: Floats, rng: np.random.Generator) -> tuple[Floats, Integers]:
+        # Drawn given the row, since specks and new components have no reported number.
+        reach = membership(self._aligned(), rows).cumsum(axis=1)
+        labels = (reach[:, :-1] < rng.random((len(rows), 1))).sum(axis=1)
+        return rows if self._ordered is None else _ranks.from_uniform(self._ordered, rows), labels
+
+
+def _progress_bar(schedule: Schedule) -> Any:
+    from tqdm.auto import tqdm  # late: on import it looks for notebook widgets, and may warn
+
+    return tqdm(total=schedule.n_chains * schedule.n_iter, unit="sweep", desc="Sampling")
+
+
+def _warn_if_chains_disagree(posterior: Bunch, model: Model, schedule: Schedule) -> None:
+    values = {name: r_hat(posterior[name]) for name in monitored(model)}
+    high = [f"{value:.2f} for {name}" for name, value in values.items() if value > _R_HAT_LIMIT]
+    if high:
+        warnings.warn(
+            f"The chains disagree: R-hat is {', '.join(high)} (above {_R_HAT_LIMIT}). Raise n_iter "
+            f"from {schedule.n_iter} to {4 * schedule.n_iter} or more, and see diagnostics().",
+            ConvergenceWarning,
+            stacklevel=3,
+        )

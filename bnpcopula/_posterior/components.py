@@ -1,0 +1,107 @@
+"""The reported components: how many there are, and which is which in each draw.
+
+A component counts in a draw if it holds at least sqrt(n) / 2 rows (and 3). The reported number
+is the commonest count. Draws with that count are aligned by the rows that their components
+claim (after Stephens, 2000), which compares any family with any other.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..copulas._block import FAMILY, THETA, Floats, exponents_of, reflections_of
+from ..copulas._evaluation import log_each, log_mixtures
+from .draws import Draws, evenly
+
+_MOST_DRAWS = 1000
+_PREDICTION_DRAWS = 128
+_PROBE_CELLS = 4_000_000
+
+
+class Aligned(NamedTuple):
+    """Draws in which position k is the same component throughout, the heaviest first."""
+
+    components: Floats  # (draw, component, parameter)
+    weights: Floats  # (draw, component), summing to 1 in each draw
+
+
+def _shares(log_terms: Floats, weights: Floats) -> Floats:
+    """Normalise over the last axis but one. Where no term is positive, fall back on the weights."""
+    top = log_terms.max(axis=-2, keepdims=True)
+    if np.isinf(top).any():
+        log_terms = np.where(np.isinf(top), np.log(weights)[..., None], log_terms)
+        top = np.where(np.isinf(top), 0.0, top)
+    terms = np.exp(log_terms - top)
+    return terms / terms.sum(axis=-2, keepdims=True)
+
+
+def _matching(components: Floats, weights: Floats, probes: Floats) -> np.ndarray:
+    """For each draw, the order of its components that best fits the mean memberships."""
+    n_draws, count = weights.shape
+    logs = log_each(components.reshape(n_draws * count, -1), probes).reshape(n_draws, count, -1)
+    roots = np.sqrt(_shares(logs + np.log(weights)[..., None], weights))  # Hellinger geometry
+    # Begin from the draw that separates the rows most as the others do.
+    sharpness = roots.max(axis=1)
+    pivot = ((sharpness - sharpness.mean(axis=0)) ** 2).sum(axis=1).argmin()
+    reference, order = roots[pivot], np.zeros((n_draws, count), int)
+    for _ in range(30):
+        affinity = np.einsum("kp,djp->dkj", reference, roots)
+        previous, order = order, np.array([linear_sum_assignment(-a)[1] for a in affinity])
+        if np.array_equal(order, previous):
+            break
+        reference = roots[np.arange(n_draws)[:, None], order].mean(axis=0)
+    return order
+
+
+def align(draws: Draws, rows: Floats) -> Aligned:
+    counted = draws.sizes >= max(np.sqrt(len(rows)) / 2, 3)
+    counted[draws.bounds[:-1]] = True  # a draw's largest component always counts
+    counts = draws.total(counted.astype(np.int64))
+    count = np.bincount(counts).argmax()
+    modal = np.flatnonzero(counts == count)
+    counted &= np.isin(draws.owners, modal[evenly(len(modal), _MOST_DRAWS)])
+    components = draws.components[counted].reshape(-1, count, draws.components.shape[1])
+    weights = draws.weights[counted].reshape(-1, count)
+    weights = np.maximum(weights, 1e-300)
+    weights /= weights.sum(axis=1, keepdims=True)
+    if count == 1:
+        return Aligned(components, weights)
+    probes = rows[evenly(len(rows), max(min(64 * count, _PROBE_CELLS // weights.size), 64))]
+    order = _matching(components, weights, probes)
+    heaviest = np.argsort(-np.take_along_axis(weights, order, axis=1).mean(axis=0), kind="stable")
+    index = np.arange(len(weights))[:, None], order[:, heaviest]
+    return Aligned(components[index], weights[index])
+
+
+def membership(aligned: Aligned, rows: Floats) -> Floats:
+    """P(component | row), with weights and parameters averaged over the draws."""
+    count = aligned.weights.shape[1]
+    if count == 1:
+        return np.ones((len(rows), 1))
+    chosen = evenly(len(aligned.weights), _PREDICTION_DRAWS)
+    components = np.concatenate(aligned.components[chosen].swapaxes(0, 1))
+    weights, bounds = aligned.weights[chosen].T.ravel(), np.arange(count + 1) * len(chosen)
+    pieces = np.array_split(rows, min(rows.size * len(weights) // 2**23 + 1, len(rows)))
+    mean = aligned.weights.mean(axis=0)
+    return np.vstack([_shares(log_mixtures(components, weights, bounds, p), mean).T for p in pieces])
+
+
+def likeliest_form(draws: Floats) -> np.ndarray:
+    """Which draws of one component have its commonest family and, given that, reflections."""
+    chosen = draws[:, FAMILY] == np.bincount(draws[:, FAMILY].astype(int)).argmax()
+    if reflections_of(draws).any():
+        patterns, counts = np.unique(reflections_of(draws)[chosen], axis=0, return_counts=True)
+        chosen &= (reflections_of(draws) == patterns[counts.argmax()]).all(axis=1)
+    return chosen
+
+
+def representative(draws: Floats) -> Floats:
+    """One component's likeliest form, with its mean theta and its median exponents."""
+    draws = draws[likeliest_form(draws)]
+    component = draws[0].copy()
+    component[THETA] = draws[:, THETA].mean()
+    exponents_of(component)[:] = np.median(exponents_of(draws), axis=0)
+    return component

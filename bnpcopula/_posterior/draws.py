@@ -1,0 +1,145 @@
+"""The kept draws, in the padded form that users see and the flat form that formulas use."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._sampler.model import Model
+from .._sampler.run import Sample
+from ..copulas._block import FAMILY, THETA, Floats, exponents_of, pack, reflections_of
+from ..copulas._concordance import kernel_tau
+from ..copulas._evaluation import Integers
+from ..copulas._probability import canonical
+from ..copulas._registry import family_code, family_names
+
+
+class Estimate(NamedTuple):
+    """A posterior mean and its central 95% credible interval."""
+
+    mean: Any
+    low: Any
+    high: Any
+
+
+def estimate(values: Floats) -> Estimate:
+    """Summarise along the first axis."""
+    parts = values.mean(axis=0), *np.quantile(values, [0.025, 0.975], axis=0)
+    return Estimate(*(part if np.ndim(part) else float(part) for part in parts))
+
+
+def evenly(count: int, most: int) -> Integers:
+    """Up to ``most`` evenly spaced positions among ``count``."""
+    return np.arange(min(count, most)) * count // min(count, most)
+
+
+class Draws(NamedTuple):
+    """All chains' draws end to end. Draw t has the components ``bounds[t]:bounds[t + 1]``."""
+
+    components: Floats
+    sizes: Integers
+    weights: Floats  # a draw's weights fall short of 1 by the mass of its unseen components
+    bounds: Integers
+    discount: Floats
+    strength: Floats
+
+    @property
+    def n_draws(self) -> int:
+        return len(self.discount)
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.sizes[: self.bounds[1]].sum())
+
+    @property
+    def owners(self) -> Integers:
+        """The draw that each component belongs to."""
+        return np.repeat(np.arange(self.n_draws), np.diff(self.bounds))
+
+    def total(self, values: Any) -> Any:
+        """The sum over each draw's components."""
+        return np.add.reduceat(values, self.bounds[:-1], axis=0)
+
+    def select(self, chosen: Integers) -> Draws:
+        """The draws at these increasing positions."""
+        kept = np.isin(self.owners, chosen)
+        bounds = np.r_[0, np.cumsum(np.diff(self.bounds)[chosen])]
+        parts = self.components[kept], self.sizes[kept], self.weights[kept]
+        return Draws(*parts, bounds, self.discount[chosen], self.strength[chosen])
+
+    def thinned(self, most: int) -> Draws:
+        return self if self.n_draws <= most else self.select(evenly(self.n_draws, most))
+
+
+def _mean_pair_factor(components: Floats, model: Model) -> Floats:
+    """How reflections and exponents scale tau, on average over pairs of columns.
+
+    The exponents' factor is exact at perfect dependence (Marshall-Olkin), and close elsewhere.
+    """
+    if not (model.rotations or model.asymmetric):
+        return np.ones(len(components))
+    pairs = np.array(np.triu_indices(model.dim, 1))
+    sign, alpha, total = 1 - 2 * reflections_of(components).T, exponents_of(components).T, 0.0
+    chosen = pairs.T[evenly(pairs.shape[1], 100)]
+    for j, k in chosen:
+        both = alpha[j] * alpha[k]
+        total += sign[j] * sign[k] * both / np.maximum(alpha[j] + alpha[k] - both, 1e-300)
+    return np.asarray(total) / len(chosen)
+
+
+def padded(sample: Sample, model: Model) -> dict[str, Any]:
+    """Arrays that lead with (chain, draw); within a draw, the largest component first."""
+    counts = sample.traces["n_components"].astype(np.int64)
+    owners = np.repeat(np.arange(counts.size), counts.ravel())
+    order = np.lexsort((-sample.sizes, owners))
+    components, weights = sample.components[order], sample.weights[order]
+    if model.rotations:
+        components = canonical(components)
+    present = np.arange(counts.max()) < counts[..., None]
+
+    def pad(values: Any, filler: Any) -> Any:
+        out = np.full(present.shape + values.shape[1:], filler, values.dtype)
+        out[present] = values
+        return out
+
+    sizes = sample.sizes[order]
+    tau = sizes * kernel_tau(components) * _mean_pair_factor(components, model)
+    arrays = {
+        **sample.traces,
+        "n_components": counts,
+        "mean_tau": pad(tau, 0.0).sum(axis=-1) / len(sample.log_cpo),
+        "sizes": pad(sizes, 0),
+        "weights": pad(weights, 0.0),
+        "thetas": pad(components[:, THETA], np.nan),
+    }
+    if len(model.families) > 1:
+        arrays["families"] = pad(np.array(family_names())[components[:, FAMILY].astype(int)], "")
+    if model.rotations:
+        arrays["reflections"] = pad(reflections_of(components) > 0, False)
+    if model.asymmetric:
+        arrays["exponents"] = pad(exponents_of(components), np.nan)
+    return arrays
+
+
+def flattened(arrays: Mapping[str, Any], model: Model) -> Draws:
+    """The inverse of `padded`."""
+    present = np.asarray(arrays["sizes"]) > 0
+    components = pack(
+        family_code(model.families[0]),
+        arrays["thetas"][present],
+        model.dim,
+        arrays["reflections"][present] if model.rotations else 0.0,
+        arrays["exponents"][present] if model.asymmetric else 1.0,
+    )
+    for name in model.families[1:]:
+        components[arrays["families"][present] == name, FAMILY] = family_code(name)
+    return Draws(
+        components,
+        arrays["sizes"][present],
+        arrays["weights"][present],
+        np.r_[0, np.cumsum(arrays["n_components"])],
+        arrays["discount"].ravel(),
+        arrays["strength"].ravel(),
+    )

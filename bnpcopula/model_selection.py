@@ -1,0 +1,130 @@
+"""Choose between models by leave-one-out predictive density."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+from sklearn.model_selection import BaseCrossValidator
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from ._mixture import ArchimedeanPDMixture
+from ._posterior.predictive import log_density
+from .copulas._evaluation import Integers
+
+__all__ = ["FullSample", "compare_models", "lpml_scorer"]
+
+# Steps before the mixture may round differently in `transform` than in `fit_transform`.
+_SAME_ROW = 1e-10
+
+
+def _unwrap(estimator: Any) -> tuple[list[Any], ArchimedeanPDMixture]:
+    """The transformers in front of a fitted mixture, and the mixture."""
+    steps = []
+    while not isinstance(estimator, ArchimedeanPDMixture):
+        if isinstance(estimator, Pipeline):
+            steps += [step for _, step in estimator.steps[:-1] if step not in (None, "passthrough")]
+            estimator = estimator[-1]
+        elif hasattr(estimator, "best_estimator_"):
+            estimator = estimator.best_estimator_
+        else:
+            raise TypeError(
+                "Expected a fitted ArchimedeanPDMixture, or a Pipeline or fitted search that ends "
+                f"in one; got {type(estimator).__name__}."
+            )
+    check_is_fitted(estimator)
+    return steps, estimator
+
+
+def lpml_scorer(estimator: Any, X: ArrayLike, y: None = None) -> float:
+    """The sum over rows of log p(row | the other training rows). Pass it as ``scoring``.
+
+    A row that equals a training row is scored with that row left out, and any other by its
+    predictive density. On the training set, in any order, the sum is ``lpml_``. No row is
+    ever scored by a model that has seen it, so the score is honest under any ``cv``.
+
+    Parameters
+    ----------
+    estimator : fitted ArchimedeanPDMixture, or a Pipeline that ends in one
+    X : array-like of shape (n_samples, n_features)
+    y : ignored
+    """
+    steps, mixture = _unwrap(estimator)
+    for step in steps:
+        X = step.transform(X)
+    rows = mixture._read(X)
+    # Copies of a row estimate the same quantity; their mean makes the sum free of row order.
+    distinct, which = np.unique(mixture._rows, axis=0, return_inverse=True)
+    log_cpo = np.bincount(which.ravel(), mixture.log_cpo_) / np.bincount(which.ravel())
+    distance, nearest = KDTree(distinct).query(rows, p=np.inf, distance_upper_bound=_SAME_ROW)
+    seen = np.isfinite(distance)
+    total = log_cpo[nearest[seen]].sum()
+    if not seen.all():
+        total += log_density(*mixture._predictive(), rows[~seen]).sum()
+    return float(total)
+
+
+class FullSample(BaseCrossValidator):
+    """A splitter with one split, and all rows on both sides.
+
+    A search then fits each candidate once. Use it with `lpml_scorer` only: any other score
+    would be measured on the rows that the model was fitted to.
+
+    Examples
+    --------
+    >>> [(train.tolist(), test.tolist()) for train, test in FullSample().split([[1], [2]])]
+    [([0, 1], [0, 1])]
+    """
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Integers, Integers]]:
+        """Yield all row positions, twice."""
+        n = X.shape[0] if hasattr(X, "shape") else len(X)
+        yield np.arange(n), np.arange(n)
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Always 1."""
+        return 1
+
+
+def compare_models(models: Mapping[Any, Any] | Sequence[Any]) -> pd.DataFrame:
+    """Rank models fitted to the same rows by LPML, and show which differences are real.
+
+    Parameters
+    ----------
+    models : dict or list of fitted ArchimedeanPDMixture, or of Pipelines that end in one
+
+    Returns
+    -------
+    DataFrame
+        A row a model, the best first: ``lpml``, its Monte Carlo error ``lpml_mcse``, its
+        ``difference`` from the best, that difference's standard error over rows
+        ``difference_se``, and ``n_components``. Within about two standard errors, models tie.
+    """
+    if not isinstance(models, Mapping | list | tuple) or not models:
+        raise ValueError("models must be a dict or list of one or more fitted models.")
+    named = models.items() if isinstance(models, Mapping) else enumerate(models)
+    fits = [(name, _unwrap(model)[1]) for name, model in named]
+    fits.sort(key=lambda item: -item[1].log_cpo_.sum())
+    (best_name, best), lines = fits[0], []
+    for name, fit in fits:
+        if fit._rows.shape != best._rows.shape or np.abs(fit._rows - best._rows).max() > _SAME_ROW:
+            raise ValueError(
+                f"Models {name!r} and {best_name!r} were fitted to different pseudo-observations. "
+                "Fit all to the same rows, in the same order, with the same margins and tie seed."
+            )
+        gaps = fit.log_cpo_ - best.log_cpo_
+        lines.append(
+            {
+                "lpml": fit.lpml_,
+                "lpml_mcse": fit.lpml_mcse_,
+                "difference": gaps.sum(),
+                "difference_se": gaps.std(ddof=1) * np.sqrt(len(gaps)),
+                "n_components": fit.n_components_,
+            }
+        )
+    return pd.DataFrame(lines, index=pd.Index([name for name, _ in fits], name="model", tupleize_cols=False))

@@ -1,0 +1,87 @@
+"""From raw columns to pseudo-observations, and back."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from . import _input, _ranks
+from ._arguments import Seed, check_choice, make_generator
+from ._persistence import SavedEstimator
+from .copulas._block import Floats
+
+__all__ = ["PseudoObservations"]
+
+
+class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator):
+    """Map each column through its empirical distribution: rank / (n + 1).
+
+    New values are interpolated between the training values. Beyond the training range they
+    keep their order and stay strictly inside (0, 1).
+
+    Parameters
+    ----------
+    ties : {"average", "random"}, default="average"
+        Tied values share their mean rank, or take their ranks in random order. The random
+        order is fixed at `fit`: the same rows always get the same ranks.
+    random_state : int, Generator, RandomState or None, default=None
+        Seeds ``ties="random"``.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Only if ``X`` had string column names.
+
+    Examples
+    --------
+    >>> ranks = PseudoObservations().fit([[10.0], [30.0], [20.0]])
+    >>> ranks.transform([[10.0], [25.0]]).ravel().tolist()
+    [0.25, 0.625]
+    >>> ranks.inverse_transform([[0.625]]).item()
+    25.0
+    """
+
+    n_features_in_: int
+    _columns: list[Any]
+    _ordered: Floats
+    _ordered_keys: Floats | None
+    _seed: int
+
+    def __init__(self, ties: str = "average", random_state: Seed = None) -> None:
+        self.ties = ties
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: None = None) -> PseudoObservations:
+        """Learn each column's distribution from ``X``, of shape (n_samples, n_features)."""
+        at_random = check_choice("ties", self.ties, ("average", "random")) == "random"
+        rng = make_generator(self.random_state)
+        rows, columns = _input.read_training_rows(X)
+        ordered, seed = _ranks.sort_columns(rows), int(rng.integers(2**63)) if at_random else 0
+        keys = _ranks.sort_columns(_ranks.tie_order(ordered, rows, seed)) if at_random else None
+        self._commit_fit({**columns, "_ordered": ordered, "_ordered_keys": keys, "_seed": seed})
+        return self
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Pseudo-observations of the same shape as ``X``, strictly inside (0, 1)."""
+        check_is_fitted(self)
+        rows = _input.read_new_rows(self, X)
+        if self._ordered_keys is None:
+            return _ranks.to_uniform(self._ordered, rows)
+        return _ranks.to_uniform_untied(self._ordered, self._ordered_keys, rows, self._seed)
+
+    def inverse_transform(self, X: ArrayLike) -> Floats:
+        """Values in [0, 1] back in the data's units, always within the training range."""
+        check_is_fitted(self)
+        _input.check_same_order(self._columns, X)
+        rows = _input.as_rows(X)
+        if rows.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"X has {rows.shape[1]} features, but PseudoObservations is expecting "
+                f"{self.n_features_in_} features as input."
+            )
+        _input.check_unit_interval(rows, self._columns, True, "Pass transformed or sampled rows.")
+        return _ranks.from_uniform(self._ordered, rows)
