@@ -1,5 +1,6 @@
 """Densities and cdfs in high precision, by routes that the package does not take."""
 
+import itertools
 from functools import cache
 
 import mpmath as mp
@@ -60,16 +61,20 @@ def _gumbel_coefficients(theta, d):
     ]
 
 
+@cache
+def _normal_score(u):
+    return mp.sqrt(2) * mp.erfinv(2 * u - 1)
+
+
 def log_density(copula, point):
     """Closed forms with Stirling numbers (Hofert, Maechler and McNeil, 2012)."""
     family, d = type(copula), copula.dim
-    with mp.workdps(400):
+    with mp.workdps(150 + 2 * d if family is Gumbel else 400 if family is Frank else 80):
         theta, u = mp.mpf(copula.theta), [mp.mpf(float(x)) for x in point]
         if theta == (1 if family in (Gumbel, Joe) else 0):
             return 0.0
         if family is Gaussian:
-            with mp.workdps(50):
-                z = [mp.sqrt(2) * mp.erfinv(2 * x - 1) for x in u]
+            z = [_normal_score(x) for x in u]
             squares, along = mp.fsum(x * x for x in z), 1 + (d - 1) * theta
             form = (squares - theta * mp.fsum(z) ** 2 / along) / (1 - theta)
             return float((squares - form - mp.log(along * (1 - theta) ** (d - 1))) / 2)
@@ -95,9 +100,8 @@ def log_density(copula, point):
             return float(-root + mp.log(series / t**d * slopes))
         t = mp.fsum(-mp.log1p(-((1 - x) ** theta)) for x in u)
         odds = 1 / mp.expm1(t)
-        series = mp.fsum(
-            stirling2(d, k + 1) * mp.rf(1 - 1 / theta, k) * odds ** (k + 1) for k in range(d)
-        )
+        rising = itertools.accumulate((k - 1 / theta for k in range(1, d)), mp.fmul, initial=1)
+        series = mp.fsum(stirling2(d, k) * r * odds**k for k, r in enumerate(rising, 1))
         slopes = mp.fprod(theta * (1 - x) ** (theta - 1) / (1 - (1 - x) ** theta) for x in u)
         return float(mp.log((-mp.expm1(-t)) ** (1 / theta) / theta * series * slopes))
 
@@ -114,8 +118,12 @@ def khoudraji_cdf(copula, exponents):
 
 
 def differentiated_log_density(copula, exponents, point, digits=120):
-    """The density straight from its definition: the mixed derivative of the cdf."""
+    """The density straight from its definition: the mass of a tiny box, over its volume."""
     with mp.workdps(digits):
-        point = [mp.mpf(float(x)) for x in point]
-        density = mp.diff(khoudraji_cdf(copula, exponents), point, (1,) * len(point))
-        return float(mp.log(density)) if density > 0 else float("-inf")
+        cdf, point = khoudraji_cdf(copula, exponents), [mp.mpf(float(x)) for x in point]
+        sides = [x * (1 - x) * mp.mpf(10) ** -14 for x in point]
+        mass = mp.fsum(
+            (-1) ** sum(corner) * cdf(*(x - c * s for x, c, s in zip(point, corner, sides, strict=True)))
+            for corner in itertools.product([0, 1], repeat=len(point))
+        )
+        return float(mp.log(mass / mp.fprod(sides))) if mass > 0 else float("-inf")

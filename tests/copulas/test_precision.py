@@ -76,7 +76,7 @@ def test_khoudraji_density_matches_mpmath(family, exponents):
     points = hard_points(dim)[:: 3 if dim == 2 else 1]
     for theta in thetas.get(family, [1e-9, 2.5, 20]) + negative:
         base = family(theta, dim)
-        expected = [reference.differentiated_log_density(base, exponents, p, 300) for p in points]
+        expected = [reference.differentiated_log_density(base, exponents, p, 700) for p in points]
         assert_agrees(Khoudraji(base, exponents).logpdf(points), expected, base)
 
 

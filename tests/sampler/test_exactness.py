@@ -1,0 +1,169 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bnpcopula
+from bnpcopula._sampler import chain
+from bnpcopula._sampler.model import Model, Schedule
+from bnpcopula._sampler.run import sample_posterior
+
+from . import exact
+
+ROWS = np.array(
+    [
+        [0.10, 0.14, 0.20],
+        [0.85, 0.90, 0.80],
+        [0.50, 0.46, 0.55],
+        [0.30, 0.75, 0.40],
+        [0.80, 0.25, 0.60],
+        [0.66, 0.70, 0.35],
+        [0.22, 0.30, 0.27],
+    ]
+)
+# Wider than the defaults, so that many components, and so every move, matter on seven rows.
+LOOSE = {"discount_prior": (2.0, 6.0), "strength_prior": (2.0, 2.0)}
+ALL = tuple(exact.CLASSES)
+# Each is four or more Monte Carlo standard errors of the run in `errors`.
+TOLERANCES = {
+    "counts": 0.01,
+    "together": 0.012,
+    "lpml": 0.03,
+    "discount": 0.005,
+    "strength": 0.025,
+    "shape": 0.01,
+}
+
+
+def errors(model, prior=None, n_iter=125_000):
+    """How far the sampler is from the exact answers, in units of the tolerances."""
+    rows = ROWS[:, : model.dim]
+    schedule, rng = Schedule(n_iter, 1000, 2, 2), np.random.default_rng(0)
+    sample = sample_posterior(rows, model, schedule, rng, max_label_draws=10**6)
+    counts = sample.traces["n_components"].astype(int).ravel()
+    found = exact.Answers(
+        counts=np.bincount(counts - 1, minlength=len(rows)) / len(counts),
+        together=(sample.labels[:, :, None] == sample.labels[:, None]).mean(axis=0),
+        lpml=sample.log_cpo.sum(),
+        discount=sample.traces["discount"].mean(),
+        strength=sample.traces["strength"].mean(),
+        shape=np.average(exact.describe(sample.components), axis=0, weights=sample.sizes),
+    )
+    truth = exact.solve(rows, model, prior)
+    return {
+        name: float(np.abs(getattr(found, name) - getattr(truth, name)).max() / tolerance)
+        for name, tolerance in TOLERANCES.items()
+    }
+
+
+def assert_exact(model, **options):
+    found = errors(model, **options)
+    assert max(found.values()) < 1, found
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("family", ALL)
+def test_every_family(family, dim):
+    assert_exact(Model(dim, (family,), **LOOSE))
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        {},
+        {"discount": 0.0, "strength": 2.0},
+        {"discount": 0.6, "strength": -0.3},
+        {"discount": 0.3, "strength_prior": (2.0, 2.0)},
+        {"discount": 0.0, "strength_prior": (2.0, 2.0)},
+        {"strength": -0.2, "discount_prior": (2.0, 4.0)},
+        {"strength": 0.0, "discount_prior": (2.0, 4.0)},
+        {"discount": 0.0, "strength": 0.0},
+    ],
+    ids=str,
+)
+def test_default_fixed_and_learned_hyperparameters(prior):
+    assert_exact(Model(2, ("frank",), **prior))
+
+
+@pytest.mark.parametrize(
+    ("family", "parameters", "law"),
+    [
+        ("frank", (3.0, 2.0), stats.norm(3, 2)),
+        ("joe", (1.5, 0.5), stats.gamma(1.5, loc=1, scale=2)),
+        ("amh", (3.0, 1.5), stats.beta(3, 1.5, -1, 2)),
+    ],
+)
+def test_a_chosen_base_measure(family, parameters, law):
+    assert_exact(Model(3, (family,), theta_prior=parameters, **LOOSE), prior=law)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize(
+    ("families", "rotations", "asymmetric"),
+    [
+        (ALL, False, False),
+        (("clayton", "gumbel"), False, False),
+        (("clayton",), True, False),
+        (("gumbel",), False, True),
+        (("frank",), True, True),
+        (ALL, True, True),
+    ],
+    ids=str,
+)
+def test_every_option(families, rotations, asymmetric, dim):
+    assert_exact(Model(dim, families, rotations, asymmetric, **LOOSE))
+
+
+@pytest.mark.parametrize(
+    "move", ["theta", "family", "reflection", "exponent", "symmetry", "weight", "ridge", "birth", "split"]
+)
+def test_each_move_alone(move, monkeypatch):
+    """Among the others, a wrong move's bias is diluted. Here it is the only one, made often."""
+    monkeypatch.setattr(chain, "move_frequencies", lambda model: {move: 3.0})
+    assert_exact(Model(2, ("clayton", "gumbel", "gaussian"), True, True, **LOOSE), n_iter=250_000)
+
+
+# An auxiliary scheme that forgets a singleton's own theta, and proposals whose
+# asymmetry is not corrected, are the usual ways to get this sampler wrong.
+PLANTED = {
+    "a singleton's own theta gives way to a fresh draw": (
+        "pitman_yor.py",
+        """        if atom["mass"] <= LIGHTEST_MASS:\n""",
+        """        if atom["n_rows"] == 1:
+            atom["z"], own = take_from_pool(state)[THETA], row_of(state.components, slots[position])
+            atom["log_prior"] = place(target.priors, target.knots, own, atom["z"])
+            fill_densities(target, state, slots[position])
+        if atom["mass"] <= LIGHTEST_MASS:\n""",
+    ),
+    "the strength's proposal is treated as symmetric": (
+        "pitman_yor.py",
+        """settings["strength_shape"] * math.log(c)""",
+        """(settings["strength_shape"] - 1.0) * math.log(c)""",
+    ),
+}
+
+
+@pytest.mark.parametrize("fault", PLANTED)
+def test_a_planted_fault_is_caught(fault, tmp_path):
+    name, right, wrong = PLANTED[fault]
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(bnpcopula.__file__).parent, tmp_path / "bnpcopula", ignore=ignored)
+    path = tmp_path / "bnpcopula" / "_sampler" / name
+    assert path.read_text().count(right) == 1
+    path.write_text(path.read_text().replace(right, wrong) + "\nfrom .state import row_of\n")
+    script = (
+        "import json; from tests.sampler.test_exactness import *\n"
+        "print(json.dumps(errors(Model(2, ('frank',), **LOOSE))))"
+    )
+    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])}
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert max(json.loads(done.stdout).values()) > 2
