@@ -68,6 +68,13 @@ def expm1(x: float) -> float:
 
 
 @inline
+def exp_and_expm1(x: float) -> tuple[float, float]:
+    """Both for the price of one, for x <= 0."""
+    power, excess = _split_exp(larger(-708.0, x))
+    return 0.0 if x < -708.0 else power + power * excess, (power - 1.0) + power * excess
+
+
+@inline
 def _split_log(x: float) -> tuple[float, float]:
     """(k, m) with x = 2^k m and m between sqrt(1/2) and sqrt(2)."""
     bits = float_to_bits(x) + (_ONE - _SQRT_HALF)

@@ -49,7 +49,12 @@ def prepare(rows: Floats, model: Model) -> tuple[Records, Floats]:
     return kernels, transform(rows, reads)
 
 
-def _settings(model: Model, schedule: Schedule) -> Records:
+def screen(n: int) -> tuple[int, float]:
+    """The rows that can veto a proposal early, and their margin; see `_likelihood_agrees`."""
+    return (0 if n < 400 else 16 * round(n / 128)), 3.0
+
+
+def _settings(model: Model, schedule: Schedule, n: int) -> Records:
     settings = np.zeros(1, SETTINGS)
     settings["discount_p"], settings["discount_q"] = model.discount_prior
     settings["strength_shape"], settings["strength_rate"] = model.strength_prior
@@ -60,10 +65,11 @@ def _settings(model: Model, schedule: Schedule) -> Records:
     settings["learn_discount"] = model.discount is None
     settings["learn_strength"] = model.strength is None
     settings["burn_in"], settings["thin"] = schedule.burn_in, schedule.thin
+    settings["screen_rows"], settings["screen_margin"] = screen(n)
     return settings
 
 
-def move_frequencies(model: Model) -> dict[str, float]:
+def move_frequencies(model: Model, n: int) -> dict[str, float]:
     """Attempts a sweep; see `run_sweeps`. Chosen for effective samples a second."""
     mixture = not model.is_single_copula
     return {
@@ -72,17 +78,18 @@ def move_frequencies(model: Model) -> dict[str, float]:
         "reflection": 0.2 * model.rotations,
         "exponent": 0.3 * min(model.dim, 10) * model.asymmetric,
         "symmetry": 0.15 * min(model.dim, 10) * model.asymmetric,
-        "weight": 0.5 * mixture,
-        "ridge": 0.2 * mixture,
-        "birth": 1.0 * mixture,
+        "weight": 0.7 * mixture,
+        "ridge": 0.07 * mixture,
+        "birth": 0.5 * mixture,
         "split": 1.0 * mixture,
+        "discount": 1 if n < 500 else 3,  # and strength; they cost nothing beside many rows
     }
 
 
-def _tuning(model: Model) -> Records:
+def _tuning(model: Model, n: int) -> Records:
     tuning = np.zeros(len(MOVES), TUNING)
     tuning["step"] = 2.0
-    for name, frequency in move_frequencies(model).items():
+    for name, frequency in move_frequencies(model, n).items():
         tuning["frequency"][MOVES.index(name)] = frequency
     return tuning
 
@@ -131,7 +138,7 @@ class Chain:
         # Kernels are looked up here, in the worker: addresses do not cross processes.
         kernels = prepare(rows[:0], model)[0]
         features = np.require(features, requirements="CWE")
-        settings = _settings(model, schedule)
+        settings = _settings(model, schedule, n)
         self.target = Target(settings, features, kernels, self.base.priors, self.base.knots)
         self.state = State(
             scalars=_scalars(model),
@@ -143,7 +150,7 @@ class Chain:
             labels=np.zeros(n),
             held=np.zeros(n),
             pool=np.empty((0, width)),
-            tuning=_tuning(model),
+            tuning=_tuning(model, n),
             work=workspace(model.dim),
         )
         self.output = Output(

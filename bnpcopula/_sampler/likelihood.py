@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from .._jit import BLOCK, Pointer, internal, pointer_to, scratch, shifted
-from .._vector_math import exp, smaller, sum_of_logs
+from .._vector_math import exp, larger, smaller, sum_of_logs
 from ..copulas._evaluation import evaluate_block
 from .base_measure import place
 from .state import LIGHTEST_MASS, State, Target, row_of, swap
 
 
 @internal
-def fill_densities(target: Target, state: State, slot: int) -> None:
-    _, dim, n = target.features.shape
+def fill_densities(target: Target, state: State, slot: int, first: int, stop: int) -> None:
+    dim = target.features.shape[1]
     component, work, logs = row_of(state.components, slot), pointer_to(state.work), scratch()
-    for start in range(0, n, BLOCK):
-        size = min(BLOCK, n - start)
+    for start in range(first, stop, BLOCK):
+        size = min(BLOCK, stop - start)
         evaluate_block(target.kernels, component, target.features, start, size, dim, work, logs)
         out = shifted(row_of(state.densities, slot), start)
         scale = shifted(pointer_to(state.log_scale), start)
@@ -44,17 +46,47 @@ def mix_block(state: State, start: int, size: int, total: Pointer) -> None:
 
 
 @internal
-def trial_log_likelihood(state: State) -> float:
-    n, total, value = len(state.labels), scratch(), 0.0
-    for start in range(0, n, BLOCK):
-        size = min(BLOCK, n - start)
+def trial_log_likelihood(state: State, first: int, stop: int) -> float:
+    total, value = scratch(), 0.0
+    for start in range(first, stop, BLOCK):
+        size = min(BLOCK, stop - start)
         mix_block(state, start, size, total)
         value += sum_of_logs(total, size)
     return value
 
 
 @internal
-def settle(target: Target, state: State, log_hastings: float, log_uniform: float) -> bool:
+def _evaluate(target: Target, state: State, first: int, stop: int) -> float:
+    now = state.scalars[0]
+    for position in range(now["n_atoms"], now["n_atoms"] + now["n_staged"]):
+        fill_densities(target, state, state.slots[position], first, stop)
+    return trial_log_likelihood(state, first, stop)
+
+
+@internal
+def _likelihood_agrees(
+    target: Target, state: State, log_ratio: float, rng: np.random.Generator
+) -> bool:
+    """Delayed acceptance (Christen and Fox, 2005): a few rows can veto before the rest are read.
+
+    The veto uses their log likelihood ratio beyond a margin, so it spares every fair proposal.
+    It is an odd function of that ratio, and is taken off again at the end, which keeps balance.
+    """
+    now, settings = state.scalars[0], target.settings[0]
+    head = _evaluate(target, state, 0, settings["screen_rows"])
+    change = head - now["head_log_likelihood"]
+    veto = math.copysign(larger(0.0, abs(change) - settings["screen_margin"]), change)
+    if not (veto >= 0 or math.log(rng.random()) < veto):
+        return False
+    tail = _evaluate(target, state, settings["screen_rows"], len(state.labels))
+    if not math.log(rng.random()) < log_ratio + change - veto + tail - now["tail_log_likelihood"]:
+        return False
+    now["head_log_likelihood"], now["tail_log_likelihood"] = head, tail
+    return True
+
+
+@internal
+def settle(target: Target, state: State, log_hastings: float, rng: np.random.Generator) -> bool:
     """Accept or reject the trial masses and staged atoms. A NaN ratio rejects."""
     now, slots = state.scalars[0], state.slots
     first, stop = now["n_held"], now["n_atoms"] + now["n_staged"]
@@ -71,22 +103,16 @@ def settle(target: Target, state: State, log_hastings: float, log_uniform: float
         if new != old and old != 0:
             log_ratio -= log_prior - power * math.log(old) - old
 
-    accepted = False
-    if -math.inf < log_ratio < math.inf:
-        for position in range(now["n_atoms"], stop):
-            fill_densities(target, state, slots[position])
-        log_likelihood = trial_log_likelihood(state)
-        accepted = log_uniform < log_ratio + log_likelihood - now["log_likelihood"]
-        if accepted:
-            now["log_likelihood"] = log_likelihood
-            # A staged atom takes the place of the one that it replaces.
-            for position in range(stop - 1, first - 1, -1):
-                atom = state.atoms[slots[position]]
-                atom["mass"] = atom["trial"]
-                if atom["mass"] == 0:
-                    stop -= 1
-                    swap(slots, position, stop)
-            now["n_atoms"] = stop
+    accepted = -math.inf < log_ratio < math.inf and _likelihood_agrees(target, state, log_ratio, rng)
+    if accepted:
+        # A staged atom takes the place of the one that it replaces.
+        for position in range(stop - 1, first - 1, -1):
+            atom = state.atoms[slots[position]]
+            atom["mass"] = atom["trial"]
+            if atom["mass"] == 0:
+                stop -= 1
+                swap(slots, position, stop)
+        now["n_atoms"] = stop
     now["n_staged"] = 0
     for position in range(first, now["n_atoms"]):
         atom = state.atoms[slots[position]]

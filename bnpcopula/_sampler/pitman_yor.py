@@ -109,7 +109,7 @@ def _add_empty_atoms(target: Target, state: State, rng: np.random.Generator) -> 
             atom, component = state.atoms[slot], stage(state, template, template[THETA], mass)
             atom["mass"] = mass
             atom["log_prior"] = place(target.priors, target.knots, component, atom["z"])
-            fill_densities(target, state, slot)
+            fill_densities(target, state, slot, 0, len(state.labels))
             now["n_atoms"] += 1
             now["n_staged"] = 0
 

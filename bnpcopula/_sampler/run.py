@@ -114,6 +114,9 @@ def sample_posterior(
 ) -> Sample:
     """Each chain has its own seed, so the result is the same for any ``n_jobs`` and backend."""
     monitor, n_chains = Monitor(bar), schedule.n_chains
+    # The leading rows screen proposals, so they should be typical even if the input is sorted.
+    order = rng.permutation(len(rows))
+    rows = rows[order]
     data = rows, prepare(rows, model)[1], log_new_density(rows, model, monitor)
     label_budget = min(max_label_draws, _LABEL_CELLS // len(rows)) // n_chains
     n_label_draws = min(max(label_budget, 1), schedule.n_draws)
@@ -129,10 +132,10 @@ def sample_posterior(
                 monitor(max(len(results) * schedule.n_iter - bar.n, 0))
     finally:
         monitor.stopped = True
-    return _gather(results)
+    return _gather(results, np.argsort(order))
 
 
-def _gather(results: list[ChainResult]) -> Sample:
+def _gather(results: list[ChainResult], places: Integers) -> Sample:
     traces = np.stack([result.traces for result in results])
     atoms = np.concatenate([result.atoms for result in results])
     log_sums = logsumexp([result.log_inverse_cpo for result in results], axis=0)
@@ -143,8 +146,8 @@ def _gather(results: list[ChainResult]) -> Sample:
         components=np.ascontiguousarray(atoms[:, COMPONENT:]),
         sizes=atoms[:, SIZE].astype(np.int64),
         weights=atoms[:, WEIGHT].copy(),
-        labels=np.concatenate([result.labels for result in results]),
-        log_cpo=math.log(traces.shape[0] * traces.shape[1]) - log_sums,
+        labels=np.concatenate([result.labels[:, places] for result in results]),
+        log_cpo=math.log(traces.shape[0] * traces.shape[1]) - log_sums[places],
         lpml_error=float(batches.std(ddof=1) / len(batches) ** 0.5) if len(batches) > 1 else math.nan,
         acceptance={name: float(accepted[k] / tried[k]) for k, name in enumerate(MOVES) if tried[k]},
     )

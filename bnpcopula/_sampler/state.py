@@ -35,11 +35,13 @@ def _record_type(floats: str, integers: str) -> np.dtype:
 ATOM = _record_type("mass trial z log_prior", "n_rows")
 TUNING = _record_type("frequency step", "tried accepted")
 SETTINGS = _record_type(
-    "discount_p discount_q strength_shape strength_rate fixed_strength",
-    "dim n_families rotations asymmetric single learn_discount learn_strength burn_in thin",
+    "discount_p discount_q strength_shape strength_rate fixed_strength screen_margin",
+    "dim n_families rotations asymmetric single learn_discount learn_strength burn_in thin "
+    "screen_rows",
 )
 SCALARS = _record_type(
-    "discount discount_plus_strength log_rate log_likelihood log_scale_sum",
+    "discount discount_plus_strength log_rate head_log_likelihood tail_log_likelihood "
+    "log_scale_sum",
     "sweep n_held n_atoms n_staged n_light_candidates n_candidates pool_left rows_held",
 )
 

@@ -58,6 +58,7 @@ from .state import (
 
 # Slots and pool draws that one sweep's moves can need, beyond its empty atoms.
 HEADROOM = 12
+_FULL_EFFORT_MASS = 5.0
 
 
 @internal
@@ -92,7 +93,7 @@ def _attempt(
             log_ratio = propose_exponent(settings, component, atom, step, kind == SYMMETRY_MOVE, rng)
         else:
             log_ratio = math.nan
-    accepted = settle(target, state, log_ratio, math.log(rng.random()))
+    accepted = settle(target, state, log_ratio, rng)
     if not math.isnan(log_ratio):  # NaN: the move does not apply to this atom
         tally(move, accepted, now["sweep"] < settings["burn_in"])
 
@@ -103,13 +104,15 @@ def run_sweeps(
 ) -> bool:
     """Sweep until number ``stop``, or until Python must make room. True: renew ``log_scale``."""
     now, settings = state.scalars[0], target.settings[0]
+    head = settings["screen_rows"]
     while now["sweep"] < stop:
         extra = now["n_candidates"] + HEADROOM
         room = min(len(state.slots), len(output.atoms) - output.counts[0]) - now["n_atoms"]
         if extra > min(room, now["pool_left"]):
             break
         draw_masses(target, state, rng)
-        now["log_likelihood"] = trial_log_likelihood(state)
+        now["head_log_likelihood"] = trial_log_likelihood(state, 0, head)
+        now["tail_log_likelihood"] = trial_log_likelihood(state, head, len(state.labels))
 
         # `frequency` is a count of attempts a sweep, for each atom or for the whole set. The
         # count of births, deaths, splits and merges must not depend on the number of atoms.
@@ -119,7 +122,10 @@ def run_sweeps(
                 continue
             if kind < BIRTH:
                 for position in range(now["n_held"], now["n_atoms"]):
-                    for _ in range(int(frequency + rng.random())):
+                    # A light atom is soon replaced anyway. Its own moves leave its mass alone.
+                    mass = state.atoms[state.slots[position]]["mass"]
+                    effort = min(mass / _FULL_EFFORT_MASS, 1.0) if kind < WEIGHT_MOVE else 1.0
+                    for _ in range(int(effort * frequency + rng.random())):
                         _attempt(target, state, kind, position, rng)
             else:
                 for _ in range(int(frequency + rng.random())):
@@ -128,7 +134,8 @@ def run_sweeps(
 
         rescale = draw_labels(state, rng)
         if not settings["single"]:
-            update_discount_and_strength(settings, state, rng)
+            for _ in range(int(state.tuning[DISCOUNT_MOVE]["frequency"])):
+                update_discount_and_strength(settings, state, rng)
             plan_empty_atoms(state, rng)
         since_burn_in = now["sweep"] - settings["burn_in"]
         if since_burn_in >= 0 and since_burn_in % settings["thin"] == 0:

@@ -12,7 +12,7 @@ from scipy.special import exprel, xlogy
 
 from .._jit import Pointer, scratch
 from .._vector_math import exp, log
-from ._archimedean import Recurrence, fill_derivatives, frailty_arguments
+from ._archimedean import Recurrence, fill_derivatives, odds_polynomial, frailty_arguments
 from ._block import LOG_U, U_BAR, Block, Floats, U, column, row
 from ._family import Family
 
@@ -33,6 +33,32 @@ def _pair_density(theta: float, block: Block, out: Pointer) -> None:
             above = (1.0 + theta) - 2.0 * theta * (u_bar[i] + v_bar[i]) + bend * both
             below = 1.0 - theta * both
             out[i] = log(above / (below * below * below))
+
+
+def _density(theta: float, block: Block, out: Pointer) -> None:
+    # The generator's formulas with h = theta prod p, after the logs of each column cancel.
+    size, gap = block.size, max(1.0 - theta, 1e-290)
+    h, rest, scales = scratch(), scratch(), scratch()
+    for i in range(size):
+        h[i], rest[i], scales[i], out[i] = theta, 1.0, 1.0, 0.0
+    for j in range(block.dim):
+        u, u_bar = column(block, U, j), column(block, U_BAR, j)
+        for i in range(size):
+            scale = 1.0 / (gap + theta * u[i])
+            rest[i] += h[i] * u_bar[i] * scale
+            h[i] *= u[i] * scale
+            scales[i] *= scale
+        # A scale is at most 1 / gap, so this many of them cannot overflow.
+        if j == block.dim - 1 or j % 16 == 15 or theta == 1:
+            for i in range(size):
+                out[i] += 2.0 * log(scales[i])
+                scales[i] = 1.0
+    for i in range(size):
+        out[i] -= (block.dim + 1) * log(rest[i])
+        rest[i] *= gap
+    odds_polynomial(block, h, rest, Recurrence(1.0, 0.0, 1.0, 1.0, 1), scales)
+    for i in range(size):
+        out[i] += log(scales[i])
 
 
 def _generator(theta: float, block: Block, out: Pointer) -> None:
@@ -90,6 +116,7 @@ class AMH(Family):
     _prior = ("beta", 1.0, 1.0)
     _pair_kernel = staticmethod(_pair_density)
     _pair_reads = (U, U_BAR)
+    _density_kernel = staticmethod(_density)
     _generator_kernel = staticmethod(_generator)
     _generator_reads = (U, U_BAR, LOG_U)
 

@@ -47,6 +47,16 @@ class Recurrence(NamedTuple):
 
 
 @internal
+def _advance(coefficients: Pointer, n: int, rule: Recurrence) -> None:
+    """From the coefficients of P_n to those of P_(n + 1), in place."""
+    coefficients[n] = 0.0
+    for m in range(n, -1, -1):
+        coefficients[m] *= rule.stay * (m + 1) + rule.lag * (n - 1 - m)
+        if m:
+            coefficients[m] += (rule.climb * (m - 1) + rule.start) * coefficients[m - 1]
+
+
+@internal
 def fill_derivatives(
     block: Block, out: Pointer, base: Pointer, step: Pointer, log_r: Pointer, rule: Recurrence
 ) -> None:
@@ -71,11 +81,23 @@ def fill_derivatives(
             for i in range(block.size):
                 polynomial = log(total[i]) + (n - 1) * larger(log_r[i], 0.0)
                 derivative[i] = base[i] + k * step[i] + polynomial
-        coefficients[n] = 0.0
-        for m in range(n, -1, -1):
-            coefficients[m] *= rule.stay * (m + 1) + rule.lag * (n - 1 - m)
-            if m:
-                coefficients[m] += (rule.climb * (m - 1) + rule.start) * coefficients[m - 1]
+        _advance(coefficients, n, rule)
+
+
+@internal
+def odds_polynomial(block: Block, h: Pointer, rest: Pointer, rule: Recurrence, out: Pointer) -> None:
+    """The density's polynomial at r = h / rest, times rest^degree. h + rest is 1."""
+    coefficients, power, degree = scratch(), scratch(), block.dim + rule.offset - 1
+    coefficients[0] = 1.0
+    for n in range(1, degree + 1):
+        _advance(coefficients, n, rule)
+    for i in range(block.size):
+        out[i], power[i] = coefficients[degree], 1.0
+    for m in range(degree - 1, -1, -1):
+        coefficient = coefficients[m]
+        for i in range(block.size):
+            power[i] *= rest[i]
+            out[i] = out[i] * h[i] + coefficient * power[i]
 
 
 def log1mexp(log_t: Floats) -> Floats:

@@ -45,7 +45,12 @@ def khoudraji_kernel(theta: float, block: Block, out: Pointer) -> None:
             kept_exponents[kept], unreflected[kept] = alpha, 0.0
             kept += 1
     generated = row(features, N_FEATURES * dim)
-    inner = Block(features, BLOCK, dim, size, unreflected, order, 0, 0, 0, generated)
+    # Each differentiated column with exponent 1 takes the lowest derivative out of the sum.
+    lowest = 0
+    for j in range(order):
+        lowest += kept_exponents[j] == 1.0
+    lowest = max(min(lowest, order - 1), 0)
+    inner = Block(features, BLOCK, dim, size, unreflected, order, lowest, 0, 0, generated)
     call_kernel(block.generator, theta, inner, generated)
     if order:
         _add_log_sum(inner, kept_exponents, out)
@@ -58,29 +63,35 @@ def khoudraji_kernel(theta: float, block: Block, out: Pointer) -> None:
 @internal
 def _add_log_sum(block: Block, exponents: Pointer, out: Pointer) -> None:
     """Add log sum_k psi^(k) e_k. x is rescaled by the growth of psi^(k), so floats hold it."""
-    size, order = block.size, block.order
+    size, order, lowest, degree = block.size, block.order, block.lowest_order, 0
     derivatives = row(block.work, block.dim)
     coefficients = row(derivatives, block.dim + 1)
     scale, constant, linear = scratch(), scratch(), scratch()
-    first, last, before = row(derivatives, 1), row(derivatives, order), row(derivatives, order - 1)
+    first, second = row(derivatives, lowest), row(derivatives, lowest + 1)
+    before, last = row(derivatives, order - 1), row(derivatives, order)
     for i in range(size):
-        growth = larger(last[i] - before[i], first[i] - derivatives[i])
+        growth = larger(last[i] - before[i], second[i] - first[i])
         scale[i] = growth if abs(growth) < math.inf else 0.0
         coefficients[i] = 1.0
 
     for j in range(order):
         log_v, slope = row(block.features, LOG_U * block.dim + j), row(block.work, j)
         log_alpha, log_rest = math.log(exponents[j]), math.log1p(-exponents[j])
+        if exponents[j] == 1.0:  # the factor is a multiple of x
+            for i in range(size):
+                out[i] += slope[i] + scale[i]
+            continue
         for i in range(size):
             log_constant, log_linear = log_rest - log_v[i], log_alpha + slope[i] + scale[i]
             ratio = exp(-abs(log_constant - log_linear))
             out[i] += larger(log_constant, log_linear)
             constant[i] = 1.0 if log_constant > log_linear else ratio
             linear[i] = ratio if log_constant > log_linear else 1.0
-        newest = row(coefficients, j + 1)
+        degree += 1
+        newest = row(coefficients, degree)
         for i in range(size):
             newest[i] = 0.0
-        for k in range(j, -1, -1):
+        for k in range(degree - 1, -1, -1):
             lower, upper = row(coefficients, k), row(coefficients, k + 1)
             for i in range(size):
                 upper[i] += lower[i] * linear[i]
@@ -88,10 +99,10 @@ def _add_log_sum(block: Block, exponents: Pointer, out: Pointer) -> None:
 
     top, total = constant, linear
     for i in range(size):
-        top[i] = larger(larger(derivatives[i], last[i] - order * scale[i]), -1e300)
+        top[i] = larger(larger(first[i] - lowest * scale[i], last[i] - order * scale[i]), -1e300)
         total[i] = 0.0
-    for k in range(order + 1):
-        derivative, coefficient = row(derivatives, k), row(coefficients, k)
+    for k in range(order - degree, order + 1):
+        derivative, coefficient = row(derivatives, k), row(coefficients, k - order + degree)
         for i in range(size):
             total[i] += coefficient[i] * exp(derivative[i] - k * scale[i] - top[i])
     for i in range(size):

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from .._jit import BLOCK, POINTER, Pointer, callback, inline, internal, shifted
-from .._vector_math import exp, expm1, log, log_of_either
+from .._vector_math import exp_and_expm1, log, log_of_either
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -156,7 +156,8 @@ def transform_logs(features: Pointer, dim: int, j: int, size: int, wanted: int) 
     u, u_bar = row(features, U * dim + j), row(features, U_BAR * dim + j)
     if wanted & (1 << U | 1 << U_BAR | 1 << LOG_U_BAR):
         for i in range(size):
-            u[i], u_bar[i] = exp(log_u[i]), -expm1(log_u[i])
+            u[i], minus_rest = exp_and_expm1(log_u[i])
+            u_bar[i] = -minus_rest
     if wanted >> LOG_U_BAR & 1:
         log_u_bar = row(features, LOG_U_BAR * dim + j)
         for i in range(size):

@@ -31,11 +31,13 @@ class Family(Copula):
     # range), and its two parameters.
     _prior: ClassVar[tuple[str, float, float]]
 
-    # An Archimedean family needs its generator kernel, and may add a faster one for pairs.
+    # An Archimedean family needs its generator kernel. It may add faster kernels for the density
+    # of a pair, and of more columns; the latter reads what the generator reads.
     _generator_kernel: ClassVar[Kernel | None] = None
     _generator_reads: ClassVar[tuple[int, ...]] = ()
     _pair_kernel: ClassVar[Kernel | None] = None
     _pair_reads: ClassVar[tuple[int, ...]] = ()
+    _density_kernel: ClassVar[Kernel | None] = None
     # Draws for theta above independence, and the second of two columns for theta below it.
     _draw: ClassVar[Callable[[Floats, int, np.random.Generator], Floats]]
     _draw_second: ClassVar[Callable[[Floats, Floats, Floats], Floats]]
@@ -116,7 +118,9 @@ class Family(Copula):
     @classmethod
     def _special_kernel(cls, dim: int, order: int) -> tuple[Kernel | None, tuple[int, ...]]:
         """A kernel that answers this question without the generator, and what it reads."""
-        return (cls._pair_kernel, cls._pair_reads) if dim == order == 2 else (None, ())
+        if dim == order == 2:
+            return cls._pair_kernel, cls._pair_reads
+        return cls._density_kernel if order == dim else None, cls._generator_reads
 
     @staticmethod
     def _is_radially_symmetric(dim: int) -> bool:

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import bernoulli, factorial, spence
 
 from .._jit import Pointer, internal, scratch
-from .._vector_math import exp, expm1, larger, log, log1p, smaller
-from ._archimedean import Recurrence, fill_derivatives, frailty_arguments, log1mexp, log_geometric
+from .._vector_math import exp, exp_and_expm1, expm1, larger, log, log1p, smaller
+from ._archimedean import Recurrence, fill_derivatives, odds_polynomial, frailty_arguments, log1mexp, log_geometric
 from ._block import U_BAR, Block, Floats, U, column, row
 from ._family import Family
 
@@ -24,11 +24,19 @@ def _pair_density(theta: float, block: Block, out: Pointer) -> None:
     # Reflecting one column changes the sign of theta.
     u, v = column(block, U, 0), column(block, U if theta > 0 else U_BAR, 1)
     theta = abs(theta)
+    constant = math.log(-theta * math.expm1(-theta))
+    if 0.001 < theta < 600.0:  # here the textbook form neither cancels nor underflows
+        floor = math.exp(-theta)
+        for i in range(block.size):
+            x, y = exp(-theta * u[i]), exp(-theta * v[i])
+            out[i] = (x - floor) + y * (1.0 - x)
+        for i in range(block.size):
+            out[i] = constant - theta * (u[i] + v[i]) - 2.0 * log(out[i])
+        return
     for i in range(block.size):
         high = larger(u[i], v[i])
         decay = exp(-theta * abs(u[i] - v[i]))
         out[i] = -expm1(-theta * high) - decay * expm1(-theta * (1.0 - high))
-    constant = math.log(-theta * math.expm1(-theta))
     for i in range(block.size):
         out[i] = constant - theta * abs(u[i] - v[i]) - 2.0 * log(out[i])
 
@@ -54,45 +62,75 @@ def _negative_generator(size: float, block: Block, out: Pointer) -> None:
         second[i] = first[i] - softplus
 
 
+@internal
+def _fold_columns(
+    theta: float, block: Block, factors: Pointer, h: Pointer, rest: Pointer, log_rest: Pointer
+) -> None:
+    """Each column's p, then h, 1 - h and its log. 1 - h is summed from positive terms."""
+    size, norm, shift, floor = block.size, -math.expm1(-theta), scratch(), scratch()
+    scaled, least = theta > 600.0, math.exp(-theta)
+    for i in range(size):
+        h[i], shift[i], floor[i], rest[i] = 1.0, theta * scaled, least, least
+    if scaled:  # by exp(theta min u), against underflow
+        for j in range(block.dim):
+            u = column(block, U, j)
+            for i in range(size):
+                shift[i] = smaller(theta * u[i], shift[i])
+        for i in range(size):
+            floor[i] = rest[i] = exp(shift[i] - theta)
+    for j in range(block.dim):
+        u, p = column(block, U, j), row(factors, j)
+        for i in range(size):
+            decay, fall = exp_and_expm1(-theta * u[i])
+            log_rest[i], p[i] = decay, fall * (-1.0 / norm)
+        if scaled:
+            for i in range(size):
+                log_rest[i] = exp(shift[i] - theta * u[i])
+        for i in range(size):
+            rest[i] += h[i] * (log_rest[i] - floor[i])
+            h[i] *= p[i]
+    for i in range(size):
+        h[i] *= norm
+        log_rest[i] = log(rest[i]) - shift[i]
+        rest[i] = 1.0 - h[i] if scaled else rest[i]
+
+
+def _density(theta: float, block: Block, out: Pointer) -> None:
+    h, rest, log_rest = scratch(), scratch(), scratch()
+    _fold_columns(theta, block, block.work, h, rest, log_rest)
+    odds_polynomial(block, h, rest, Recurrence(1.0, 0.0, 1.0, 1.0, 0), out)
+    constant = (block.dim - 1) * math.log(-theta / math.expm1(-theta))
+    for i in range(block.size):
+        out[i] = constant + log(out[i]) - block.dim * log_rest[i]
+    for j in range(block.dim):
+        u = column(block, U, j)
+        for i in range(block.size):
+            out[i] -= theta * u[i]
+
+
 def _generator(theta: float, block: Block, out: Pointer) -> None:
     if theta < 0:
         _negative_generator(-theta, block, out)
         return
-    # 1 - h is summed from positive terms, each scaled by exp(theta min u) against underflow.
-    size, norm, log_theta = block.size, -math.expm1(-theta), math.log(theta)
-    low, floor, rest, product, log_h = scratch(), scratch(), scratch(), scratch(), scratch()
-    log_norm = math.log(norm)
+    size, log_norm, log_theta = block.size, math.log(-math.expm1(-theta)), math.log(theta)
+    h, rest, log_rest, log_h = scratch(), scratch(), scratch(), scratch()
+    _fold_columns(theta, block, out, h, rest, log_rest)
     for i in range(size):
-        low[i] = 1.0
-    for j in range(block.dim):
-        u = column(block, U, j)
-        for i in range(size):
-            low[i] = smaller(u[i], low[i])
-    for i in range(size):
-        floor[i] = rest[i] = exp(-theta * (1.0 - low[i]))
-        product[i], log_h[i] = 1.0, log_norm
+        log_h[i] = log_norm
     for j in range(block.dim):
         u, slope = column(block, U, j), row(out, j)
-        for i in range(size):
-            rest[i] += product[i] * (exp(-theta * (u[i] - low[i])) - floor[i])
-            slope[i] = -expm1(-theta * u[i]) * (1.0 / norm)
-            product[i] *= slope[i]
         for i in range(size):
             log_p = log(slope[i])
             log_h[i] += log_p
             slope[i] = (log_theta - log_norm) - theta * u[i] - log_p
-    for i in range(size):
-        rest[i] = log(rest[i]) - theta * low[i]
-
     if block.lowest_order == 0:
         log_psi = row(out, block.dim)
         for i in range(size):
-            h = norm * product[i]
-            depth = -log1p(-h) if h < 0.5 else -rest[i]
+            depth = -log1p(-h[i]) if h[i] < 0.5 else -log_rest[i]
             log_psi[i] = (log_h[i] if log_h[i] < -40.0 else log(depth)) - log_theta
-    base, step, log_r = low, floor, log_h
+    base, step, log_r = h, rest, log_h
     for i in range(size):
-        log_r[i] = log_h[i] - rest[i]
+        log_r[i] = log_h[i] - log_rest[i]
         base[i], step[i] = log_r[i] - log_theta, 0.0
     fill_derivatives(block, out, base, step, log_r, Recurrence(1.0, 0.0, 1.0, 1.0, 0))
 
@@ -118,6 +156,7 @@ class Frank(Family):
     _prior = ("normal", 0.0, 4.0)
     _pair_kernel = staticmethod(_pair_density)
     _pair_reads = (U, U_BAR)
+    _density_kernel = staticmethod(_density)
     _generator_kernel = staticmethod(_generator)
     _generator_reads = (U,)
 

@@ -10,11 +10,12 @@ import math
 import numpy as np
 from scipy.special import digamma, zeta
 
-from .._jit import Pointer, scratch
-from .._vector_math import exp, expm1, larger, log, log1p
+from .._jit import Pointer, internal, scratch
+from .._vector_math import exp, exp_and_expm1, expm1, larger, log, log1p
 from ._archimedean import (
     Recurrence,
     fill_derivatives,
+    odds_polynomial,
     frailty_arguments,
     log1mexp,
     log_gamma,
@@ -38,39 +39,75 @@ def _pair_density(theta: float, block: Block, out: Pointer) -> None:
         out[i] += power * log(scaled[i])
 
 
-def _generator(theta: float, block: Block, out: Pointer) -> None:
-    # 1 - h is summed from positive terms, each scaled by the largest against underflow.
-    size, beta, log_theta = block.size, 1.0 / theta, math.log(theta)
-    high, rest, product, log_h = scratch(), scratch(), scratch(), scratch()
+@internal
+def _fold_columns(
+    theta: float, block: Block, factors: Pointer, h: Pointer, log_rest: Pointer
+) -> None:
+    """Each column's p, then h and log(1 - h). 1 - h is summed from positive terms."""
+    size, high, power, deep = block.size, scratch(), scratch(), 0
     for i in range(size):
-        high[i], rest[i], product[i], log_h[i] = -1e300, 0.0, 1.0, 0.0
+        high[i], log_rest[i], h[i] = -1e300, 0.0, 1.0
     for j in range(block.dim):
         log_u_bar = column(block, LOG_U_BAR, j)
         for i in range(size):
             high[i] = larger(log_u_bar[i], high[i])
+    for i in range(size):
+        deep += theta * high[i] < -600.0
+    for j in range(block.dim):
+        log_u_bar, p = column(block, LOG_U_BAR, j), row(factors, j)
+        for i in range(size):
+            power[i], fall = exp_and_expm1(theta * log_u_bar[i])
+            p[i] = -fall
+        if deep:  # scale by each row's largest term, against underflow
+            for i in range(size):
+                power[i] = exp(theta * (log_u_bar[i] - high[i]))
+        for i in range(size):
+            log_rest[i] += h[i] * power[i]
+            h[i] *= p[i]
+    for i in range(size):
+        log_rest[i] = log(log_rest[i]) + (theta * high[i] if deep else 0.0)
+
+
+def _density(theta: float, block: Block, out: Pointer) -> None:
+    h, rest, log_rest = scratch(), scratch(), scratch()
+    _fold_columns(theta, block, block.work, h, log_rest)
+    for i in range(block.size):
+        rest[i] = 1.0 - h[i]
+    if theta < 1.001:  # the top coefficient vanishes, so the last digits of 1 - h count
+        for i in range(block.size):
+            rest[i] = exp(log_rest[i])
+    odds_polynomial(block, h, rest, Recurrence(1.0, 0.0, 1.0, (theta - 1.0) / theta, 0), out)
+    constant, power = (block.dim - 1) * math.log(theta), 1.0 / theta - block.dim
+    for i in range(block.size):
+        out[i] = constant + log(out[i]) + power * log_rest[i]
+    for j in range(block.dim):
+        log_u_bar = column(block, LOG_U_BAR, j)
+        for i in range(block.size):
+            out[i] += (theta - 1.0) * log_u_bar[i]
+
+
+def _generator(theta: float, block: Block, out: Pointer) -> None:
+    size, beta, log_theta = block.size, 1.0 / theta, math.log(theta)
+    h, log_rest, log_h = scratch(), scratch(), scratch()
+    _fold_columns(theta, block, out, h, log_rest)
+    for i in range(size):
+        log_h[i] = 0.0
     for j in range(block.dim):
         log_u_bar, slope = column(block, LOG_U_BAR, j), row(out, j)
-        for i in range(size):
-            rest[i] += product[i] * exp(theta * (log_u_bar[i] - high[i]))
-            slope[i] = -expm1(theta * log_u_bar[i])
-            product[i] *= slope[i]
         for i in range(size):
             log_p = log(slope[i])
             log_h[i] += log_p
             slope[i] = log_theta + (theta - 1.0) * log_u_bar[i] - log_p
-    for i in range(size):
-        rest[i] = log(rest[i]) + theta * high[i]
-
     if block.lowest_order == 0:
         log_psi = row(out, block.dim)
         for i in range(size):
-            log_psi[i] = -expm1(beta * (log1p(-product[i]) if product[i] < 0.5 else rest[i]))
+            log_psi[i] = -expm1(beta * (log1p(-h[i]) if h[i] < 0.5 else log_rest[i]))
         for i in range(size):
             log_psi[i] = log_h[i] - log_theta if log_h[i] < -40.0 else log(log_psi[i])
-    base, step, log_r = high, product, log_h
+    base, step, log_r = log_rest, h, log_h
     for i in range(size):
-        log_r[i] = log_h[i] - rest[i]
-        base[i], step[i] = beta * rest[i] + log_r[i] - log_theta, 0.0
+        log_r[i] = log_h[i] - log_rest[i]
+        base[i], step[i] = beta * log_rest[i] + log_r[i] - log_theta, 0.0
     rule = Recurrence(1.0, 0.0, 1.0, (theta - 1.0) / theta, 0)
     fill_derivatives(block, out, base, step, log_r, rule)
 
@@ -97,6 +134,7 @@ class Joe(Family):
     _prior = ("gamma", 4.0, 1.0)
     _pair_kernel = staticmethod(_pair_density)
     _pair_reads = (LOG_U_BAR,)
+    _density_kernel = staticmethod(_density)
     _generator_kernel = staticmethod(_generator)
     _generator_reads = (LOG_U_BAR,)
     _upper_tail = staticmethod(logistic_tail)

@@ -125,8 +125,15 @@ def test_every_option(families, rotations, asymmetric, dim):
 )
 def test_each_move_alone(move, monkeypatch):
     """Among the others, a wrong move's bias is diluted. Here it is the only one, made often."""
-    monkeypatch.setattr(chain, "move_frequencies", lambda model: {move: 3.0})
+    monkeypatch.setattr(chain, "move_frequencies", lambda *_: {move: 3.0, "discount": 1})
     assert_exact(Model(2, ("clayton", "gumbel", "gaussian"), True, True, **LOOSE), n_iter=250_000)
+
+
+@pytest.mark.parametrize("family", ["clayton", "frank"])
+def test_early_rejection(family, monkeypatch):
+    """Seven rows are too few for the screen to run, so it is forced, with a narrow margin."""
+    monkeypatch.setattr(chain, "screen", lambda n: (3, 0.2))
+    assert_exact(Model(2, (family,), **LOOSE))
 
 
 # An auxiliary scheme that forgets a singleton's own theta, and proposals whose
@@ -138,7 +145,7 @@ PLANTED = {
         """        if atom["n_rows"] == 1:
             atom["z"], own = take_from_pool(state)[THETA], row_of(state.components, slots[position])
             atom["log_prior"] = place(target.priors, target.knots, own, atom["z"])
-            fill_densities(target, state, slots[position])
+            fill_densities(target, state, slots[position], 0, len(state.labels))
         if atom["mass"] <= LIGHTEST_MASS:\n""",
     ),
     "the strength's proposal is treated as symmetric": (
