@@ -74,7 +74,7 @@ def _source_digest() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if b"_jit import" in source or path.name == "_jit.py":
+        if b"_jit import" in source or b"from numba" in source:  # all that can be compiled
             digest.update(source)
     return digest.hexdigest()[:12]
 

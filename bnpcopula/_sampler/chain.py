@@ -245,7 +245,7 @@ class Chain:
         while (done := int(self.now["sweep"])) < stop:
             self._make_room()
             began, until = time.perf_counter(), min(stop, done + self.sweeps_a_call)
-            if run_sweeps(self.target, self.state, self.output, until, self.rng):
+            if run_sweeps((self.target, self.state, self.output), until, self.rng):
                 self._rescale()
             swept = int(self.now["sweep"]) - done
             pace = swept * _SECONDS_A_CALL / max(time.perf_counter() - began, 1e-6)

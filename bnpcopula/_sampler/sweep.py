@@ -28,6 +28,7 @@ import math
 
 import numpy as np
 
+from .._by_reference import by_reference
 from .._jit import entry, internal
 from ..copulas._block import FAMILY
 from .allocation import draw_labels
@@ -100,9 +101,11 @@ def _attempt(
 
 @entry
 def run_sweeps(
-    target: Target, state: State, output: Output, stop: int, rng: np.random.Generator
+    arguments: tuple[Target, State, Output], stop: int, rng: np.random.Generator
 ) -> bool:
     """Sweep until number ``stop``, or until Python must make room. True: renew ``log_scale``."""
+    target, state = by_reference(arguments[0]), by_reference(arguments[1])
+    output = by_reference(arguments[2])
     now, settings = state.scalars[0], target.settings[0]
     head = settings["screen_rows"]
     while now["sweep"] < stop:

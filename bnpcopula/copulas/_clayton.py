@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .._jit import Pointer, inline, scratch
-from .._vector_math import exp, expm1, larger, log1p, log_of_either, smaller
+from .._vector_math import exp_and_expm1, expm1, larger, log1p, log_of_either, smaller
 from ._archimedean import frailty_arguments, log_gamma
 from ._block import LOG_U, Block, Floats, column, row
 from ._family import Family
@@ -19,8 +19,9 @@ _LARGEST_LOG = 600.0
 @inline
 def _log_sum_of_negative_pair(theta: float, log_u: float, log_v: float) -> float:
     """log S for theta < 0; NaN or -inf outside the support."""
-    low, high = -theta * smaller(log_u, log_v), expm1(-theta * larger(log_u, log_v))
-    return log_of_either(exp(low) + high, expm1(low) + high)
+    low, low_minus_one = exp_and_expm1(-theta * smaller(log_u, log_v))
+    high_minus_one = expm1(-theta * larger(log_u, log_v))
+    return log_of_either(low + high_minus_one, low_minus_one + high_minus_one)
 
 
 def _pair_density(theta: float, block: Block, out: Pointer) -> None:

@@ -1,0 +1,54 @@
+"""Pass a named tuple between compiled functions as one pointer.
+
+numba otherwise copies it on each call, seven words for each array. For the sampler's state
+that costs a sixth of a sweep on small data, and seconds of compilation.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import lower_getattr_generic
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, models, register_model
+
+
+class _Reference(types.Type):
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(name=f"Reference({target})")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple]:
+        return f"Reference{self.target.instance_class.__name__}", ()
+
+
+@register_model(_Reference)
+class _ReferenceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Reference) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _FieldType(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, kind: _Reference, field: str) -> Any:
+        return dict(zip(kind.target.fields, kind.target.types, strict=True)).get(field)
+
+
+@lower_getattr_generic(_Reference)
+def _load_field(context: Any, builder: Any, kind: _Reference, pointer: Any, field: str) -> Any:
+    return builder.load(cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(field)))
+
+
+@intrinsic
+def by_reference(typing_context: Any, fields: Any) -> Any:
+    """A stand-in with the same fields, valid until the calling function returns."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once_value(builder, arguments[0])
+
+    return _Reference(fields)(fields), generate
