@@ -14,7 +14,9 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the CSV files")
-    parser.add_argument("--output", type=Path, default=Path("benchmarks/output"), help="for figures")
+    parser.add_argument(
+        "--output", type=Path, default=Path("benchmarks/output"), help="for figures"
+    )
     options = parser.parse_args()
     for part in set(options.parts) - set(PARTS):
         parser.error(f"unknown part {part!r}; choose from {', '.join(PARTS)}")

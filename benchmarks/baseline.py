@@ -147,7 +147,9 @@ def chain(family, rows, n_iter, burn_in, thin, rng):
         for i in range(n):
             k = labels[i]
             if ratios[k] > -np.inf:
-                ratios[k] += np.log(density(family, proposed[k], rows, i) / density(family, thetas[k], rows, i))
+                ratios[k] += np.log(
+                    density(family, proposed[k], rows, i) / density(family, thetas[k], rows, i)
+                )
         for k in range(m):
             accepted = math.log(rng.random()) < ratios[k] - log_base(family, d, thetas[k])
             thetas[k] = proposed[k] if accepted else thetas[k]

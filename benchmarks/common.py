@@ -19,7 +19,9 @@ STUDY_3_WEIGHTS = (0.2, 0.3, 0.5)
 def load(folder, name):
     path = folder / f"{name}.csv"
     if not path.exists():
-        raise SystemExit(f"{path} is missing. Pass --data FOLDER; docs/performance.md lists the files.")
+        raise SystemExit(
+            f"{path} is missing. Pass --data FOLDER; docs/performance.md lists the files."
+        )
     frame = pd.read_csv(path)
     return frame[WINE_COLUMNS] if name == "wine" else frame
 

@@ -21,7 +21,9 @@ def run(options):
         for name in SETS.split():
             rows, line = load(options.data, name), {"data": name}
             for label, model in models.items():
-                fits = (ArchimedeanPDMixture(**model, n_jobs=-1, random_state=s) for s in range(SEEDS))
+                fits = (
+                    ArchimedeanPDMixture(**model, n_jobs=-1, random_state=s) for s in range(SEEDS)
+                )
                 line[label] = max(fit.fit(rows).diagnostics()["r_hat"].max() for fit in fits)
             lines.append(line)
     show(f"The worst R-hat over {SEEDS} seeds; fit warns above 1.05", lines)

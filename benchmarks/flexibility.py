@@ -34,10 +34,15 @@ def gaussian_data(folder):
 def two_families():
     lines = []
     for seed in range(10):
-        rows, _ = make_copula_mixture(3000, [Clayton.from_tau(0.7), Gumbel.from_tau(0.7)], random_state=seed)
+        rows, _ = make_copula_mixture(
+            3000, [Clayton.from_tau(0.7), Gumbel.from_tau(0.7)], random_state=seed
+        )
         table = fit(rows, family="all").summary()
         found = sorted(table.itertuples(), key=lambda line: line.family)
-        text = [f"{c.family} (P {c.family_probability:.2f}, weight {c.weight:.2f}, tau {c.tau:.2f})" for c in found]
+        text = [
+            f"{c.family} (P {c.family_probability:.2f}, weight {c.weight:.2f}, tau {c.tau:.2f})"
+            for c in found
+        ]
         lines.append({"sample": seed, "components": "; ".join(text)})
     show("Clayton and Gumbel at tau 0.7, 3,000 rows", lines)
 
@@ -48,12 +53,26 @@ def wine_pairs(folder):
     fits, lines = {name: fit(wine, **options) for name, options in models.items()}, []
     for pair in itertools.combinations(wine.columns, 2):
         fitted = {name: model.kendall_tau(pair).mean for name, model in fits.items()}
-        lines.append({"pair": ", ".join(pair), "empirical": kendalltau(*wine[list(pair)].T.values)[0], **fitted})
+        lines.append(
+            {
+                "pair": ", ".join(pair),
+                "empirical": kendalltau(*wine[list(pair)].T.values)[0],
+                **fitted,
+            }
+        )
     show("Kendall's tau of the wine pairs", lines, digits=3)
     lines = []
     for n_chains, n_jobs in ((1, 1), (4, 1), (4, 2)):
-        model = ArchimedeanPDMixture(**ALL_OPTIONS, n_chains=n_chains, n_jobs=n_jobs, random_state=0)
-        lines.append({"chains": n_chains, "cores": n_jobs, "seconds": min(timed(model.fit, wine)[0] for _ in range(2))})
+        model = ArchimedeanPDMixture(
+            **ALL_OPTIONS, n_iter=3000, n_chains=n_chains, n_jobs=n_jobs, random_state=0
+        )
+        lines.append(
+            {
+                "chains": n_chains,
+                "cores": n_jobs,
+                "seconds": min(timed(model.fit, wine)[0] for _ in range(2)),
+            }
+        )
     show("3,000 sweeps a chain of the wine data, all options", lines, digits=1)
 
 
@@ -75,7 +94,14 @@ def held_out(folder):
             scores["bnpcopula"][test] = fit(rows[train], **ALL_OPTIONS).score_samples(rows[test])
         gaps = scores["bnpcopula"] - scores["parametric vine"]
         means = {model: values.mean() for model, values in scores.items()}
-        lines.append({"set": name, **means, "minus parametric": gaps.mean(), "its s.e.": gaps.std() / len(gaps) ** 0.5})
+        lines.append(
+            {
+                "set": name,
+                **means,
+                "minus parametric": gaps.mean(),
+                "its s.e.": gaps.std() / len(gaps) ** 0.5,
+            }
+        )
     show("Held-out log density a row, five folds, all options", lines, digits=3)
 
 

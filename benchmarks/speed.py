@@ -24,19 +24,37 @@ def sweeps(folder):
     for family in FAMILIES:
         model = ArchimedeanPDMixture(family, n_chains=1, random_state=0, **PAPER_RUN).fit(rows)
         # A shared machine changes speed, so the two are interleaved and each keeps its best.
-        seconds, yardstick = np.min([(timed(model.fit, rows)[0], exp_seconds()) for _ in range(15)], axis=0)
+        seconds, yardstick = np.min(
+            [(timed(model.fit, rows)[0], exp_seconds()) for _ in range(15)], axis=0
+        )
         each = seconds / len(rows) / PAPER_RUN["n_iter"]
-        lines.append({"family": family, "seconds": seconds, "ns a row a sweep": each * 1e9, "exp, ns": yardstick * 1e9, "exp calls": each / yardstick})
+        lines.append(
+            {
+                "family": family,
+                "seconds": seconds,
+                "ns a row a sweep": each * 1e9,
+                "exp, ns": yardstick * 1e9,
+                "exp calls": each / yardstick,
+            }
+        )
     show("A whole fit: occupancy, one chain, 15,000 sweeps", lines)
 
 
 def effective_samples(folder):
     occupancy, wine = load(folder, "occupancy_ranks"), load(folder, "wine_ranks")
-    cases = [(name, rows, family) for name, rows in (("occupancy", occupancy), ("wine", wine)) for family in FAMILIES]
+    cases = [
+        (name, rows, family)
+        for name, rows in (("occupancy", occupancy), ("wine", wine))
+        for family in FAMILIES
+    ]
     run = {**PAPER_RUN, "thin": 1}  # thinning would cap the faster mixer's count
     lines = []
     for name, rows, family in [*cases, ("study 3", study_3()[0], "clayton")]:
-        rows, code, rng = np.array(rows, order="C"), FAMILIES.index(family), np.random.default_rng(0)
+        rows, code, rng = (
+            np.array(rows, order="C"),
+            FAMILIES.index(family),
+            np.random.default_rng(0),
+        )
         baseline.chain(code, rows, 10, 5, 1, rng)
         ArchimedeanPDMixture(family, n_iter=10).fit(rows)
         rates = {"baseline": [], "bnpcopula": []}
@@ -48,7 +66,14 @@ def effective_samples(folder):
             seconds = timed(model.fit, rows)[0]
             rates["bnpcopula"].append(model.diagnostics().loc[list(traces), "ess_bulk"] / seconds)
         worst = {sampler: np.mean(values, axis=0).min() for sampler, values in rates.items()}
-        lines.append({"data": name, "family": family, **worst, "ratio": worst["bnpcopula"] / worst["baseline"]})
+        lines.append(
+            {
+                "data": name,
+                "family": family,
+                **worst,
+                "ratio": worst["bnpcopula"] / worst["baseline"],
+            }
+        )
     show("Effective samples a second, worst quantity", lines, digits=1)
 
 
@@ -66,19 +91,32 @@ def log_densities():
     for ours, theirs in cases:
         name = type(ours).__name__.lower()
         vine = pv.Bicop(getattr(pv.BicopFamily, name), parameters=np.array([[ours.theta]]))
-        calls = [(ours.logpdf, rows), (vine.pdf, by_column), *([(theirs.logpdf, rows)] if theirs else [])]
+        calls = [
+            (ours.logpdf, rows),
+            (vine.pdf, by_column),
+            *([(theirs.logpdf, rows)] if theirs else []),
+        ]
         with threadpool_limits(1):
             best = np.min([[timed(*call)[0] for call in calls] for _ in range(9)], axis=0)
-        ratios = {"times pyvinecopulib": best[1] / best[0], "times statsmodels": best[2] / best[0] if theirs else np.nan}
+        ratios = {
+            "times pyvinecopulib": best[1] / best[0],
+            "times statsmodels": best[2] / best[0] if theirs else np.nan,
+        }
         lines.append({"family": name, "ms": best[0] * 1e3, **ratios})
     show("logpdf of a million pairs, one thread", lines, digits=1)
 
 
 def two_cores(folder):
     rows = load(folder, "wine_ranks")
-    models = [ArchimedeanPDMixture("gumbel", n_chains=2, n_jobs=k, random_state=0, **PAPER_RUN) for k in (1, 2)]
+    models = [
+        ArchimedeanPDMixture("gumbel", n_chains=2, n_jobs=k, random_state=0, **PAPER_RUN)
+        for k in (1, 2)
+    ]
     one, two = np.min([[timed(model.fit, rows)[0] for model in models] for _ in range(7)], axis=0)
-    show("Two chains: wine, Gumbel, 15,000 sweeps", [{"one core, s": one, "two cores, s": two, "ratio": one / two}])
+    show(
+        "Two chains: wine, Gumbel, 15,000 sweeps",
+        [{"one core, s": one, "two cores, s": two, "ratio": one / two}],
+    )
 
 
 def start_up():
@@ -92,9 +130,18 @@ def start_up():
         with tempfile.TemporaryDirectory() as cache:
             environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
             scripts = (imports, first_fit, first_fit)
-            seconds.append([timed(subprocess.run, [sys.executable, "-c", s], env=environment, check=True)[0] for s in scripts])
+            seconds.append(
+                [
+                    timed(subprocess.run, [sys.executable, "-c", s], env=environment, check=True)[0]
+                    for s in scripts
+                ]
+            )
     bare, cold, warm = np.min(seconds, axis=0)
-    line = {"importing scikit-learn and numba": bare, "more, empty cache": cold - bare, "more, with a cache": warm - bare}
+    line = {
+        "importing scikit-learn and numba": bare,
+        "more, empty cache": cold - bare,
+        "more, with a cache": warm - bare,
+    }
     show("Seconds for a default fit in a new process", [line], digits=1)
 
 

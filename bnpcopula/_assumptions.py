@@ -60,10 +60,10 @@ def _influence(rows: Floats, pair: Any) -> Floats:
     return 2 * (np.sign(x[:, None] - x) * np.sign(y[:, None] - y)).mean(axis=1)
 
 
-def _is_clear(gap: float, influence: Floats, n: int, comparisons: int) -> bool:
+def _is_clear(gap: float, variance: float, n: int, comparisons: int) -> bool:
     # The second term is the variance that is left when the first-order one vanishes.
-    error = math.sqrt(influence.var() / n + 4 / n**2)
-    return gap > -special.ndtri(_FALSE_ALARM / comparisons) * error
+    error = math.sqrt(variance / n + 4 / n**2)
+    return gap > -special.stdtrit(n, _FALSE_ALARM / comparisons) * error
 
 
 def _dependence_problems(rows: Floats, columns: Sequence[Any], model: Model) -> Iterator[str]:
@@ -81,7 +81,10 @@ def _dependence_problems(rows: Floats, columns: Sequence[Any], model: Model) -> 
     high, family = max(end for _, end in ranges), " or ".join(model.families)
     low = -high if model.rotations else min(end for end, _ in ranges)
     for pair, tau, gap in ((weakest, least, low - least), (strongest, most, most - high)):
-        if gap > _TAU_GAP and _is_clear(gap, _influence(rows, pair), n, len(pairs)):
+        if gap <= _TAU_GAP:
+            continue
+        # A sample that is extreme by chance also understates its variance; 4/9 is independence's.
+        if _is_clear(gap, max(_influence(rows, pair).var(), 4 / 9), n, len(pairs)):
             remedy = (
                 "Choose a family that reaches stronger dependence, such as family='frank'"
                 if abs(tau) > high
@@ -93,7 +96,7 @@ def _dependence_problems(rows: Floats, columns: Sequence[Any], model: Model) -> 
             )
     if most - least > 2 * _TAU_GAP and not (model.rotations or model.asymmetric):
         difference = _influence(rows, strongest) - _influence(rows, weakest)
-        if _is_clear(most - least, difference, n, len(pairs) ** 2):
+        if _is_clear(most - least, difference.var(), n, len(pairs) ** 2):
             yield (
                 f"Columns {named(strongest, most)}, but {named(weakest, least)}. This exchangeable "
                 "kernel gives all pairs the same dependence. Pass asymmetric=True with an "

@@ -14,7 +14,14 @@ from sklearn.utils.validation import check_array, validate_data
 
 from .copulas._block import MAX_COLUMNS, Floats
 
-_DATES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
+_DATES = (
+    datetime.date,
+    datetime.time,
+    datetime.timedelta,
+    np.datetime64,
+    np.timedelta64,
+    pd.Period,
+)
 
 
 def column_labels(X: Any) -> list[Any] | None:
@@ -58,7 +65,10 @@ def _to_floats(X: Any, labels: list[Any] | None) -> Any:
     if labels:
         columns = [c for _, c in X.items()] if hasattr(X, "iloc") else [X[c] for c in labels]
         return np.column_stack(
-            [_numbers(np.asarray(c.to_numpy()), name) for c, name in zip(columns, labels, strict=True)]
+            [
+                _numbers(np.asarray(c.to_numpy()), name)
+                for c, name in zip(columns, labels, strict=True)
+            ]
         )
     if sparse.issparse(X):
         return X
@@ -110,7 +120,11 @@ def read_training_rows(X: Any) -> tuple[Floats, dict[str, Any]]:
 def check_same_order(columns: Sequence[Any], X: Any) -> None:
     """Also for integer labels, which scikit-learn does not compare."""
     labels = column_labels(X)
-    if labels and labels != list(columns) and sorted(map(repr, labels)) == sorted(map(repr, columns)):
+    if (
+        labels
+        and labels != list(columns)
+        and sorted(map(repr, labels)) == sorted(map(repr, columns))
+    ):
         moved = next(new for new, old in zip(labels, columns, strict=True) if new != old)
         raise ValueError(
             "The feature names should match those that were passed during fit.\n"
@@ -131,19 +145,23 @@ def read_new_rows(estimator: Any, X: Any) -> Floats:
     return rows
 
 
-def check_column_count(X: Any) -> None:
-    """Runs before any conversion, so that a table far too wide costs nothing."""
-    shape = X.shape if hasattr(X, "shape") else np.shape(X[:1]) if isinstance(X, list | tuple) else ()
-    if len(shape) == 1 and shape[0] or len(shape) == 2 and shape[1] == 1:
-        raise ValueError(
-            "X has 1 feature(s), but a copula describes how columns depend on each other. "
-            "Reshape your data to one row an observation, with at least two columns."
-        )
+def read_copula_rows(X: Any) -> tuple[Floats, dict[str, Any]]:
+    """`read_training_rows`, for 2 to ``MAX_COLUMNS`` columns."""
+    # The width is checked before any conversion, so that a table far too wide costs nothing.
+    shape = np.shape(X[:1]) if isinstance(X, list | tuple) else getattr(X, "shape", ())
     if len(shape) == 2 and shape[1] > MAX_COLUMNS:
         raise ValueError(
             f"X has {shape[1]:,} columns; the limit is {MAX_COLUMNS}. Select fewer columns, "
             "or transpose X if its rows are the variables."
         )
+    if len(shape) != 1 or shape[0] == 0:
+        rows, columns = read_training_rows(X)
+        if rows.shape[1] > 1:
+            return rows, columns
+    raise ValueError(
+        "X has 1 feature(s), but a copula describes how columns depend on each other. "
+        "Reshape your data to one row an observation, with at least two columns."
+    )
 
 
 def check_unit_interval(rows: Floats, columns: Sequence[Any], closed: bool, remedy: str) -> None:

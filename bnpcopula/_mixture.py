@@ -66,7 +66,7 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
         Clayton, Gumbel, Joe: shape and rate of a gamma that starts at the lowest theta, (4, 1).
         AMH, Gaussian: shapes of a beta on (-1, 1), (1, 1). Several families: shapes of a beta
         for Kendall's tau on (-1, 1), (2, 2). Each is cut to the valid range.
-    n_iter : int, default=3000
+    n_iter : int, default=4500
         Sweeps a chain, burn-in included.
     burn_in : int or None, default=None
         Sweeps discarded; None discards a third.
@@ -142,7 +142,7 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
         discount_prior: tuple[float, float] = (1, 20),
         strength_prior: tuple[float, float] = (1, 20),
         theta_prior: tuple[float, float] | None = None,
-        n_iter: int = 3000,
+        n_iter: int = 4500,
         burn_in: int | None = None,
         thin: int = 5,
         n_chains: int = 4,
@@ -186,9 +186,7 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
         margins = check_choice("margins", self.margins, ("auto", "rank", "uniform"))
         check_execution(self.n_jobs, self.verbose)
         rng, parameters = make_generator(self.random_state), self.get_params(deep=False)
-        _input.check_column_count(X)
-        rows, columns = _input.read_training_rows(X)
-        _input.check_column_count(rows)
+        rows, columns = _input.read_copula_rows(X)
         model = checked_model(parameters, rows.shape[1])
         schedule = checked_schedule(parameters, rows.shape[1])
         base_measure(model)  # refuses a theta_prior outside the family's range
@@ -219,7 +217,9 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
             "posterior_": posterior,
             "n_components_": aligned.weights.shape[1],
             "weights_": aligned.weights.mean(axis=0),
-            "thetas_": np.array([representative(d)[THETA] for d in aligned.components.swapaxes(0, 1)]),
+            "thetas_": np.array(
+                [representative(d)[THETA] for d in aligned.components.swapaxes(0, 1)]
+            ),
             "labels_": membership(aligned, rows).argmax(axis=1),
             "log_cpo_": sample.log_cpo,
             "lpml_": float(sample.log_cpo.sum()),
@@ -245,7 +245,11 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
 
     def _read_some(self, name: str, values: Any, as_levels: bool) -> dict[int, float]:
         """A mapping from columns to values, on the uniform scale and keyed by position."""
-        if not isinstance(values, Mapping) or not values or not all(map(is_number, values.values())):
+        if (
+            not isinstance(values, Mapping)
+            or not values
+            or not all(map(is_number, values.values()))
+        ):
             raise ValueError(
                 f"{name} must map one or more columns to finite numbers, such as {{0: 0.9}}; "
                 f"got {values!r}."

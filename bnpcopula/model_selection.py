@@ -81,7 +81,9 @@ class FullSample(BaseCrossValidator):
     [([0, 1], [0, 1])]
     """
 
-    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Integers, Integers]]:
+    def split(
+        self, X: Any, y: Any = None, groups: Any = None
+    ) -> Iterator[tuple[Integers, Integers]]:
         """Yield all row positions, twice."""
         n = X.shape[0] if hasattr(X, "shape") else len(X)
         yield np.arange(n), np.arange(n)
@@ -127,4 +129,6 @@ def compare_models(models: Mapping[Any, Any] | Sequence[Any]) -> pd.DataFrame:
                 "n_components": fit.n_components_,
             }
         )
-    return pd.DataFrame(lines, index=pd.Index([name for name, _ in fits], name="model", tupleize_cols=False))
+    return pd.DataFrame(
+        lines, index=pd.Index([name for name, _ in fits], name="model", tupleize_cols=False)
+    )

@@ -1,7 +1,12 @@
-import itertools
+import subprocess
+import sys
+import textwrap
 
 import numpy as np
+from numpy.testing import assert_array_equal
 from scipy.special import ndtr
+
+from bnpcopula import ArchimedeanPDMixture
 
 
 def cube_quadrature(dim, n_nodes):
@@ -15,6 +20,32 @@ def cube_quadrature(dim, n_nodes):
 def partitions(n):
     """Every partition of n rows, as labels in order of first appearance."""
     found = [[0]]
-    for _ in itertools.repeat(None, n - 1):
+    for _ in range(n - 1):
         found = [[*labels, k] for labels in found for k in range(max(labels) + 2)]
     return np.array(found)
+
+
+def quick(*arguments, **options):
+    """A fit too short to converge, for tests of everything but the posterior."""
+    run = {"n_iter": 60, "thin": 2, "n_chains": 2, "random_state": 0}
+    return ArchimedeanPDMixture(*arguments, **{**run, **options})
+
+
+def assert_same_fit(first, second):
+    for name, values in first.posterior_.items():
+        assert_array_equal(second.posterior_[name], values, err_msg=name)
+    assert_array_equal(second.log_cpo_, first.log_cpo_)
+    assert_array_equal(second.labels_, first.labels_)
+
+
+def python(script, *arguments, **options):
+    """Run a script in a new process, and return what it printed."""
+    done = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(script), *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=300,
+        **options,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

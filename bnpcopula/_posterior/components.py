@@ -86,7 +86,9 @@ def membership(aligned: Aligned, rows: Floats) -> Floats:
     weights, bounds = aligned.weights[chosen].T.ravel(), np.arange(count + 1) * len(chosen)
     pieces = np.array_split(rows, min(rows.size * len(weights) // 2**23 + 1, len(rows)))
     mean = aligned.weights.mean(axis=0)
-    return np.vstack([_shares(log_mixtures(components, weights, bounds, p), mean).T for p in pieces])
+    return np.vstack(
+        [_shares(log_mixtures(components, weights, bounds, p), mean).T for p in pieces]
+    )
 
 
 def likeliest_form(draws: Floats) -> np.ndarray:

@@ -55,7 +55,9 @@ def r_hat(chains: Floats) -> float:
         return math.nan
     halves = _halves(chains)
     folded = np.abs(halves - np.median(halves))
-    return float(np.fmax(_plain_r_hat(_normal_scores(halves)), _plain_r_hat(_normal_scores(folded))))
+    return float(
+        np.fmax(_plain_r_hat(_normal_scores(halves)), _plain_r_hat(_normal_scores(folded)))
+    )
 
 
 def autocovariance(chains: Floats) -> Floats:

@@ -25,10 +25,16 @@ def _pooled(components: Floats, weights: Floats) -> tuple[Floats, Floats]:
     order = np.lexsort(keys.T)
     components, weights = components[order], weights[order]
     starts = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
-    pooled, totals, theta = components[starts], np.add.reduceat(weights, starts), components[:, THETA]
+    pooled, totals, theta = (
+        components[starts],
+        np.add.reduceat(weights, starts),
+        components[:, THETA],
+    )
     mean = np.add.reduceat(weights * theta, starts) / totals
     # Rounding must not carry a mean past the end of its family's range.
-    pooled[:, THETA] = mean.clip(np.minimum.reduceat(theta, starts), np.maximum.reduceat(theta, starts))
+    pooled[:, THETA] = mean.clip(
+        np.minimum.reduceat(theta, starts), np.maximum.reduceat(theta, starts)
+    )
     return pooled, totals
 
 

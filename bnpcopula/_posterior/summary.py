@@ -57,7 +57,10 @@ def summary_given_partition(
     for k in order:
         with np.errstate(invalid="ignore"):  # a lone row has no leave-one-out density
             sample = sample_posterior(rows[codes == k], single, _CONDITIONAL_RUN, rng, n_jobs=1)
-        own, others = rng.gamma(sizes[k] - a), rng.gamma(np.maximum(b + a + len(rows) - sizes[k], 0))
+        own, others = (
+            rng.gamma(sizes[k] - a),
+            rng.gamma(np.maximum(b + a + len(rows) - sizes[k], 0)),
+        )
         weights = own / np.maximum(own + others, 1e-300)
         line = _describe(canonical(sample.components), weights, model, columns)
         line["weight"] = float(np.mean((sizes[k] - a) / (b + len(rows))))

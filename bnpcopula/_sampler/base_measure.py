@@ -5,7 +5,7 @@ for all of them, so that at any tau the families that reach it have equal prior 
 column is reflected with probability 1/2. Each exponent is 1 with probability 1/2, else uniform.
 
 The chain moves z = atanh(x), on which one step size suits every family and any strength. x is
-Kendall's tau to about 1e-6: theta / (1 + |theta|) is interpolated linearly between knots of x.
+Kendall's tau to within 1e-4: theta / (1 + |theta|) is interpolated linearly between knots of x.
 The Jacobian is that of the interpolation itself, so a prior on theta is met exactly.
 """
 

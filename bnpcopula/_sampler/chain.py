@@ -15,10 +15,9 @@ from ..copulas._evaluation import Records, kernel_table, log_each
 from .base_measure import base_measure, place_atoms
 from .model import Model, Schedule
 from .record import COMPONENT, TRACES, Output
-from .state import ATOM, MOVES, SCALARS, SETTINGS, TUNING, State, Target
+from .state import ATOM, MAX_COMPONENTS, MOVES, SCALARS, SETTINGS, TUNING, State, Target
 from .sweep import HEADROOM, run_sweeps
 
-MAX_COMPONENTS = 5000
 _MAX_DENSITY_CELLS = 10**9
 _SECONDS_A_CALL = 0.05  # Python sees Ctrl-C only between compiled calls
 _BATCHES = 5  # of each chain, for the Monte Carlo error of LPML
@@ -101,7 +100,9 @@ def _scalars(model: Model) -> Records:
     a = lowest + (1 - lowest) * p / (p + q) if model.discount is None else model.discount
     scalars = np.zeros(1, SCALARS)
     scalars["discount"] = a
-    scalars["discount_plus_strength"] = shape / rate if model.strength is None else model.strength + a
+    scalars["discount_plus_strength"] = (
+        shape / rate if model.strength is None else model.strength + a
+    )
     return scalars
 
 
@@ -187,14 +188,14 @@ class Chain:
 
     def _grow(self, needed: int) -> None:
         state, n = self.state, len(self.rows)
-        if needed <= len(state.slots):
-            return
         if needed > MAX_COMPONENTS or needed * n > _MAX_DENSITY_CELLS:
             raise ValueError(
-                f"The chain needs room for {needed:,} components of {n:,} rows; the limits are "
+                f"The chain needs room for {needed:,} or more components of {n:,} rows; the limits are "
                 f"{MAX_COMPONENTS:,} components and {_MAX_DENSITY_CELLS:,} for their product. "
                 "Lower strength and discount, or the means of their priors."
             )
+        if needed <= len(state.slots):
+            return
         # Pages that no atom has touched cost no memory, so only slots in use are copied.
         size, used = needed + needed // 2, state.slots[: self.now["n_atoms"]]
         grown = {}
@@ -238,7 +239,9 @@ class Chain:
         logs -= state.log_scale
         state.densities[slots] = np.exp(logs, out=logs)
         self.now["log_scale_sum"] = state.log_scale.sum()
-        np.exp(np.clip(self.log_new_density - state.log_scale, -650, 650), out=self.output.new_density)
+        np.exp(
+            np.clip(self.log_new_density - state.log_scale, -650, 650), out=self.output.new_density
+        )
 
     def advance(self, stop: int, report: Callable[[int], None]) -> None:
         """Run up to sweep ``stop``. The draws do not depend on how the calls are cut."""

@@ -99,11 +99,15 @@ def settle(target: Target, state: State, log_hastings: float, rng: np.random.Gen
             atom["log_prior"] = place(target.priors, target.knots, component, atom["z"])
         old, new, log_prior = atom["mass"], atom["trial"], now["log_rate"] + atom["log_prior"]
         if new != old and new != 0:
-            log_ratio += log_prior - power * math.log(new) - new if new > LIGHTEST_MASS else -math.inf
+            log_ratio += (
+                log_prior - power * math.log(new) - new if new > LIGHTEST_MASS else -math.inf
+            )
         if new != old and old != 0:
             log_ratio -= log_prior - power * math.log(old) - old
 
-    accepted = -math.inf < log_ratio < math.inf and _likelihood_agrees(target, state, log_ratio, rng)
+    accepted = -math.inf < log_ratio < math.inf and _likelihood_agrees(
+        target, state, log_ratio, rng
+    )
     if accepted:
         # A staged atom takes the place of the one that it replaces.
         for position in range(stop - 1, first - 1, -1):

@@ -73,8 +73,12 @@ def propose_transfer(
     log_stretch = -0.5 * (gain_a + gain_b)
     mean, gap = share * a["z"] + (1.0 - share) * b["z"], (a["z"] - b["z"]) * math.exp(log_stretch)
     a["trial"] = b["trial"] = 0.0
-    stage(state, row_of(state.components, slot_a), mean + (1.0 - new_share) * gap, new_share * total)
-    stage(state, row_of(state.components, slot_b), mean - new_share * gap, (1.0 - new_share) * total)
+    stage(
+        state, row_of(state.components, slot_a), mean + (1.0 - new_share) * gap, new_share * total
+    )
+    stage(
+        state, row_of(state.components, slot_b), mean - new_share * gap, (1.0 - new_share) * total
+    )
     return gain_a + gain_b + log_stretch
 
 

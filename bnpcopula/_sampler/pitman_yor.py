@@ -14,6 +14,7 @@ from .moves import stage, take_from_pool
 from .state import (
     DISCOUNT_MOVE,
     LIGHTEST_MASS,
+    MAX_COMPONENTS,
     STRENGTH_MOVE,
     Record,
     State,
@@ -52,7 +53,9 @@ def update_discount_and_strength(settings: Record, state: State, rng: np.random.
     a, c = now["discount"], now["discount_plus_strength"]
     current, adapting = _log_posterior(settings, state, a, c), now["sweep"] < settings["burn_in"]
     for kind in (DISCOUNT_MOVE, STRENGTH_MOVE):
-        if not (settings["learn_discount"] if kind == DISCOUNT_MOVE else settings["learn_strength"]):
+        if not (
+            settings["learn_discount"] if kind == DISCOUNT_MOVE else settings["learn_strength"]
+        ):
             continue
         move = state.tuning[kind]
         factor, new_a, new_c = math.exp(move["step"] * jump(rng)), a, c
@@ -74,7 +77,7 @@ def update_discount_and_strength(settings: Record, state: State, rng: np.random.
 def plan_empty_atoms(state: State, rng: np.random.Generator) -> None:
     """Draw the Poisson rate, and how many empty atoms the next sweep will consider.
 
-    Knowing that number lets Python make room before the sweep starts.
+    Knowing that number lets Python make room before the sweep starts, or refuse.
     """
     now = state.scalars[0]
     a, rate = now["discount"], unseen_mass(now)
@@ -86,7 +89,7 @@ def plan_empty_atoms(state: State, rng: np.random.Generator) -> None:
     light = -rate * LIGHTEST_MASS**-a * math.log(LIGHTEST_MASS)
     now["n_light_candidates"] = now["n_candidates"] = 0
     arrival = -math.log(rng.random())
-    while arrival < light + rate / math.e:
+    while arrival < light + rate / math.e and now["n_candidates"] <= MAX_COMPONENTS:
         now["n_light_candidates"] += arrival < light
         now["n_candidates"] += 1
         arrival -= math.log(rng.random())

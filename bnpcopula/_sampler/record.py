@@ -43,7 +43,10 @@ def _add_row_terms(state: State, output: Output) -> float:
             predictive[i], fitted[i] = 0.0, 0.0
         for position in range(now["n_atoms"]):
             slot = state.slots[position]
-            count, density = state.atoms[slot]["n_rows"], shifted(row_of(state.densities, slot), start)
+            count, density = (
+                state.atoms[slot]["n_rows"],
+                shifted(row_of(state.densities, slot), start),
+            )
             # Without its own row a singleton vanishes, and there is one component fewer.
             own, own_unseen = (count - 1 - a, unseen) if count > 1 else (0.0, unseen - a)
             for i in range(size):

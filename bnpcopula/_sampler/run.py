@@ -148,6 +148,10 @@ def _gather(results: list[ChainResult], places: Integers) -> Sample:
         weights=atoms[:, WEIGHT].copy(),
         labels=np.concatenate([result.labels[:, places] for result in results]),
         log_cpo=math.log(traces.shape[0] * traces.shape[1]) - log_sums[places],
-        lpml_error=float(batches.std(ddof=1) / len(batches) ** 0.5) if len(batches) > 1 else math.nan,
-        acceptance={name: float(accepted[k] / tried[k]) for k, name in enumerate(MOVES) if tried[k]},
+        lpml_error=float(batches.std(ddof=1) / len(batches) ** 0.5)
+        if len(batches) > 1
+        else math.nan,
+        acceptance={
+            name: float(accepted[k] / tried[k]) for k, name in enumerate(MOVES) if tried[k]
+        },
     )

@@ -36,7 +36,10 @@ def propose_family(
     settings: Record, priors: Records, component: Pointer, atom: Record, rng: np.random.Generator
 ) -> float:
     """Another family at nearly the same tau. Reflecting all columns swaps the heavy tail."""
-    dim, code = settings["dim"], _other_family(settings, priors, int(component[FAMILY]), rng.random())
+    dim, code = (
+        settings["dim"],
+        _other_family(settings, priors, int(component[FAMILY]), rng.random()),
+    )
     component[FAMILY] = code
     atom["z"] += 0.15 * jump(rng) * rng.random()
     turn = settings["rotations"] and rng.random() < 0.5

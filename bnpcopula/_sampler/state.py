@@ -14,6 +14,7 @@ Record: TypeAlias = Any  # one element of an array with named fields
 
 # Atoms lighter than this, in rows, sit out a sweep. Any positive value gives the same posterior.
 LIGHTEST_MASS = 0.2
+MAX_COMPONENTS = 5000
 
 # Moves made on each atom in turn; pairs of moves that undo each other; hyperparameter moves.
 THETA_MOVE, FAMILY_MOVE, REFLECTION_MOVE, EXPONENT_MOVE, SYMMETRY_MOVE = range(5)

@@ -76,7 +76,9 @@ def _attempt(
         partner += partner >= position
 
     if kind in (WEIGHT_MOVE, RIDGE_MOVE):
-        log_ratio = propose_transfer(state, position, partner, move["step"], kind == RIDGE_MOVE, rng)
+        log_ratio = propose_transfer(
+            state, position, partner, move["step"], kind == RIDGE_MOVE, rng
+        )
     elif kind in (BIRTH, DEATH):
         log_ratio = propose_birth_or_death(target, state, position, kind == BIRTH, rng)
     elif kind in (SPLIT, MERGE):
@@ -91,7 +93,9 @@ def _attempt(
         elif kind == REFLECTION_MOVE:
             log_ratio = propose_reflection(settings, component, atom, rng)
         elif target.priors[int(component[FAMILY])]["archimedean"]:
-            log_ratio = propose_exponent(settings, component, atom, step, kind == SYMMETRY_MOVE, rng)
+            log_ratio = propose_exponent(
+                settings, component, atom, step, kind == SYMMETRY_MOVE, rng
+            )
         else:
             log_ratio = math.nan
     accepted = settle(target, state, log_ratio, rng)

@@ -85,7 +85,9 @@ def fill_derivatives(
 
 
 @internal
-def odds_polynomial(block: Block, h: Pointer, rest: Pointer, rule: Recurrence, out: Pointer) -> None:
+def odds_polynomial(
+    block: Block, h: Pointer, rest: Pointer, rule: Recurrence, out: Pointer
+) -> None:
     """The density's polynomial at r = h / rest, times rest^degree. h + rest is 1."""
     coefficients, power, degree = scratch(), scratch(), block.dim + rule.offset - 1
     coefficients[0] = 1.0

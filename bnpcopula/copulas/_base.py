@@ -15,7 +15,7 @@ from ._evaluation import log_mixture
 from ._probability import mixture_cdf
 from ._simulation import draw_rows
 
-_GRID_CELLS = 512
+_GRID_CELLS = 1024
 
 
 class TailDependence(NamedTuple):

@@ -98,9 +98,7 @@ def workspace(dim: int) -> Floats:
     return np.empty(((N_FEATURES + 3) * dim + 2) * BLOCK)
 
 
-def pack(
-    family: Any, theta: Any, dim: int, reflections: Any = 0.0, exponents: Any = 1.0
-) -> Floats:
+def pack(family: Any, theta: Any, dim: int, reflections: Any = 0.0, exponents: Any = 1.0) -> Floats:
     """Components, one row for each value of theta."""
     components = np.empty((np.size(theta), FLAGS + 2 * dim))
     components[:, FAMILY] = family

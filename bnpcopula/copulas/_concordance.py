@@ -58,7 +58,9 @@ def _cdf_grids(pairs: Floats, cells: int) -> Floats:
 def mixture_cdf_grid(pairs: Floats, weights: Floats, cells: int) -> Floats:
     """The cdf of one mixture at the corners of a grid; shape (cells + 1, cells + 1)."""
     batches = np.array_split(np.arange(len(pairs)), len(pairs) * cells**2 // _CELLS + 1)
-    return np.sum([np.tensordot(weights[b], _cdf_grids(pairs[b], cells), 1) for b in batches], axis=0)
+    return np.sum(
+        [np.tensordot(weights[b], _cdf_grids(pairs[b], cells), 1) for b in batches], axis=0
+    )
 
 
 def _refined(grid: Floats, cells: int) -> Floats:
@@ -76,7 +78,9 @@ def _checkerboard(grids: Floats) -> Floats:
     return np.array([np.einsum("gij,gij->g", mass, corners) - 1, 3 * corners.mean((1, 2)) - 3])
 
 
-def grid_concordance(pairs: Floats, weights: Floats, bounds: Any, cells: int, rest: Floats | None = None) -> Floats:
+def grid_concordance(
+    pairs: Floats, weights: Floats, bounds: Any, cells: int, rest: Floats | None = None
+) -> Floats:
     """(tau, rho) of each mixture ``pairs[bounds[g]:bounds[g + 1]]``; shape (2, groups).
 
     Tau is quadratic in the weights, so it is taken from the mixture's cdf on a grid. The cdf

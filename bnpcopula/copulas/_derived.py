@@ -134,7 +134,9 @@ class Mixture(Copula):
         dims, count = sorted({part.dim for part in components}), len(components)
         if len(dims) > 1:
             raise ValueError(f"components must all have the same dim; got {dims}.")
-        weights = _as_tuple("weights", [1 / count] * count if self.weights is None else self.weights)
+        weights = _as_tuple(
+            "weights", [1 / count] * count if self.weights is None else self.weights
+        )
         valid = len(weights) == count and all(is_number(w) and w >= 0 for w in weights)
         if not valid or abs(sum(weights) - 1) > 1e-6:
             raise ValueError(

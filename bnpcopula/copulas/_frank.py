@@ -12,7 +12,14 @@ from scipy.special import bernoulli, factorial, spence
 
 from .._jit import Pointer, internal, scratch
 from .._vector_math import exp, exp_and_expm1, expm1, larger, log, log1p, smaller
-from ._archimedean import Recurrence, fill_derivatives, odds_polynomial, frailty_arguments, log1mexp, log_geometric
+from ._archimedean import (
+    Recurrence,
+    fill_derivatives,
+    odds_polynomial,
+    frailty_arguments,
+    log1mexp,
+    log_geometric,
+)
 from ._block import U_BAR, Block, Floats, U, column, row
 from ._family import Family
 

@@ -123,7 +123,8 @@ def differentiated_log_density(copula, exponents, point, digits=120):
         cdf, point = khoudraji_cdf(copula, exponents), [mp.mpf(float(x)) for x in point]
         sides = [x * (1 - x) * mp.mpf(10) ** -14 for x in point]
         mass = mp.fsum(
-            (-1) ** sum(corner) * cdf(*(x - c * s for x, c, s in zip(point, corner, sides, strict=True)))
+            (-1) ** sum(corner)
+            * cdf(*(x - c * s for x, c, s in zip(point, corner, sides, strict=True)))
             for corner in itertools.product([0, 1], repeat=len(point))
         )
         return float(mp.log(mass / mp.fprod(sides))) if mass > 0 else float("-inf")

@@ -118,7 +118,9 @@ def test_tail_dependence_is_the_limit_of_the_cdf(copula):
     # The Gaussian ratio falls to zero only as a small power of q.
     tolerance = 0.02 if "Gaussian" in repr(copula) else 0.002
     assert copula.cdf([q, q, *rest]) / q == pytest.approx(lower, abs=tolerance)
-    assert (2 * q - 1 + copula.cdf([1 - q, 1 - q, *rest])) / q == pytest.approx(upper, abs=tolerance)
+    assert (2 * q - 1 + copula.cdf([1 - q, 1 - q, *rest])) / q == pytest.approx(
+        upper, abs=tolerance
+    )
 
 
 @every

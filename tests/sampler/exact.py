@@ -35,7 +35,12 @@ class Answers(NamedTuple):
 def describe(components):
     """Label-free features of a component: bounded theta, family, reflections, exponents."""
     theta, families = components[:, 1:2], components[:, :1] == np.arange(len(CLASSES))
-    parts = [theta / (1 + abs(theta)), families, reflections_of(components), exponents_of(components)]
+    parts = [
+        theta / (1 + abs(theta)),
+        families,
+        reflections_of(components),
+        exponents_of(components),
+    ]
     return np.hstack(parts)
 
 

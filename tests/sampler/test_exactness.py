@@ -1,8 +1,7 @@
 import json
 import os
 import shutil
-import subprocess
-import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ import bnpcopula
 from bnpcopula._sampler import chain
 from bnpcopula._sampler.model import Model, Schedule
 from bnpcopula._sampler.run import sample_posterior
+from tests.helpers import python
 
 from . import exact
 
@@ -41,6 +41,11 @@ TOLERANCES = {
 }
 
 
+@cache
+def solved(model, prior):
+    return exact.solve(ROWS[:, : model.dim], model, prior)
+
+
 def errors(model, prior=None, n_iter=125_000):
     """How far the sampler is from the exact answers, in units of the tolerances."""
     rows = ROWS[:, : model.dim]
@@ -55,7 +60,7 @@ def errors(model, prior=None, n_iter=125_000):
         strength=sample.traces["strength"].mean(),
         shape=np.average(exact.describe(sample.components), axis=0, weights=sample.sizes),
     )
-    truth = exact.solve(rows, model, prior)
+    truth = solved(model, prior)
     return {
         name: float(np.abs(getattr(found, name) - getattr(truth, name)).max() / tolerance)
         for name, tolerance in TOLERANCES.items()
@@ -121,7 +126,8 @@ def test_every_option(families, rotations, asymmetric, dim):
 
 
 @pytest.mark.parametrize(
-    "move", ["theta", "family", "reflection", "exponent", "symmetry", "weight", "ridge", "birth", "split"]
+    "move",
+    ["theta", "family", "reflection", "exponent", "symmetry", "weight", "ridge", "birth", "split"],
 )
 def test_each_move_alone(move, monkeypatch):
     """Among the others, a wrong move's bias is diluted. Here it is the only one, made often."""
@@ -166,11 +172,7 @@ def test_a_planted_fault_is_caught(fault, tmp_path):
     path.write_text(path.read_text().replace(right, wrong) + "\nfrom .state import row_of\n")
     script = (
         "import json; from tests.sampler.test_exactness import *\n"
-        "print(json.dumps(errors(Model(2, ('frank',), **LOOSE))))"
+        "print(json.dumps(errors(Model(3, ('clayton',), **LOOSE))))"
     )
     environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])}
-    done = subprocess.run(
-        [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    assert max(json.loads(done.stdout).values()) > 2
+    assert max(json.loads(python(script, cwd=tmp_path, env=environment)).values()) > 2

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from bnpcopula import ArchimedeanPDMixture
+from bnpcopula._posterior.components import align
+from bnpcopula._posterior.draws import Draws
+from bnpcopula.copulas import Clayton, Frank, Gaussian, Gumbel, Joe, Khoudraji, Mixture, Rotated
+from bnpcopula.datasets import make_copula_mixture
+
+
+def test_alignment_undoes_label_switching_and_ignores_specks():
+    """The two real components have the same weight and tau, so no ordering could tell them apart."""
+    rng, parts, sizes = np.random.default_rng(0), [], []
+    for _ in range(200):
+        draw = [(Clayton(rng.normal(2, 0.1)), 199), (Gumbel(rng.normal(2, 0.1)), 198), (Joe(9), 3)]
+        for k in rng.permutation(3):
+            parts.append(draw[k][0])
+            sizes.append(draw[k][1])
+    weights = np.array(sizes) / 400 * rng.uniform(0.9, 1.1, 600)
+    draws = Draws(
+        Mixture(parts)._parts()[0],
+        np.array(sizes),
+        weights,
+        3 * np.arange(201),
+        *np.zeros((2, 200)),
+    )
+    aligned = align(
+        draws.select(np.flatnonzero(draws.sizes[::3] > 3)), Mixture(parts[:3]).sample(400, 0)
+    )
+    families = aligned.components[:, :, 0]
+    assert families.shape[1] == 2 and (families == families[0]).all()
+
+
+def test_summary_and_attributes_agree_and_hold_the_truth(cross):
+    frame, truth, model = cross
+    table = model.summary()
+    names = [f"{name}{end}" for name in ("weight", "theta", "tau") for end in ("", "_low", "_high")]
+    assert list(table.columns) == ["family", *names]
+    assert model.components_ == [Frank(theta) for theta in model.thetas_]
+    assert_allclose(table[["weight", "theta"]].T, [model.weights_, model.thetas_])
+    assert ((table.theta_low < [10, -8]) & (table.theta_high > [10, -8])).all()
+    assert ((table.weight_low < [0.7, 0.3]) & (table.weight_high > [0.7, 0.3])).all()
+    best = 0.3 * Frank(-8).pdf(frame) > 0.7 * Frank(10).pdf(frame)
+    assert np.mean(model.labels_ == truth) > np.mean(best == truth) - 0.02
+    assert_allclose(model.predict_proba(frame).sum(axis=1), 1)
+    assert_array_equal(model.predict(frame), model.labels_)
+
+
+@pytest.mark.parametrize(
+    "copula", [Frank(4), Gumbel(2), Clayton(2, 4), Gaussian(-0.3, 3)], ids=repr
+)
+def test_a_single_copula_gives_one_component(copula):
+    model = ArchimedeanPDMixture(type(copula).__name__, random_state=0).fit(copula.sample(400, 0))
+    assert model.n_components_ == 1
+    assert model.components_[0].kendall_tau() == pytest.approx(copula.kendall_tau(), abs=0.05)
+
+
+def test_families_that_share_a_tau_are_told_apart():
+    rows, _ = make_copula_mixture(
+        3000, [Clayton.from_tau(0.7), Gumbel.from_tau(0.7)], random_state=0
+    )
+    model = ArchimedeanPDMixture("all", n_iter=1500, n_chains=2, random_state=0).fit(rows)
+    table = model.summary()
+    assert sorted(table.family) == ["clayton", "gumbel"]
+    assert (table.family_probability > 0.9).all()
+    assert_allclose(table.tau, 0.7, atol=0.03)
+
+
+def test_every_chain_keeps_moving_between_families_that_fit_alike():
+    model = ArchimedeanPDMixture("all", rotations=True, random_state=0).fit(Joe(3).sample(300, 0))
+    heaviest = model.posterior_.families[:, :, 0]  # Joe and reflected Clayton are near twins
+    assert ((heaviest[:, 1:] != heaviest[:, :-1]).sum(axis=1) > 10).all()
+
+
+def test_reflections_and_exponents_are_recovered(rich):
+    _, _, model = rich
+    table = model.summary()
+    assert table.family[0] == "gumbel" and table.reflected[0] == ()
+    assert_allclose(table.exponents[0], [1, 1, 0.4], atol=0.06)
+    assert (table.family[1], table.reflected[1]) in [("clayton", ("a",)), ("joe", ("b", "c"))]
+    assert isinstance(model.components_[0], Khoudraji) and isinstance(model.components_[1], Rotated)
+    assert table.tau[0] == pytest.approx(model.components_[0].kendall_tau((0, 1)), abs=0.01)
+
+
+def test_reflections_are_found_among_a_million_patterns():
+    truth = Rotated(Gumbel(2, 20), [1, 4, 5, 11, 17])
+    model = ArchimedeanPDMixture("gumbel", rotations=True, n_iter=600, n_chains=2, random_state=0)
+    assert model.fit(truth.sample(200, 0)).components_[0].columns == truth.columns
+
+
+@pytest.mark.parametrize("family", ["frank", "gaussian"])
+def test_a_reflection_that_only_negates_theta_is_not_reported(family):
+    model = ArchimedeanPDMixture(family, rotations=True, random_state=0).fit(
+        Frank(-7).sample(300, 0)
+    )
+    line = model.summary().iloc[0]
+    assert line.reflected == () and line.theta_high < 0 and line.tau_high < 0

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from bnpcopula._posterior.dependence import RHO, TAU, concordance_by_draw
+from bnpcopula.copulas import Clayton, Frank, Gumbel, Joe, Khoudraji, Mixture, Rotated
+from tests.helpers import quick
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda s: Mixture([Gumbel(40 * s), Gumbel(200 * s)]),
+        lambda s: Mixture([Clayton(-0.5 * s), Clayton(10 * s)], [0.4 * s, 1 - 0.4 * s]),
+        lambda s: Mixture([Frank(-60 * s), Rotated(Joe(15 * s), [0])]),
+        lambda s: Mixture([Khoudraji(Gumbel(30 * s), [0.7 * s, 1]), Clayton(30 * s)]),
+    ],
+)
+def test_each_draw_is_integrated_to_three_decimals(build):
+    mixtures = [build(scale) for scale in np.random.default_rng(0).normal(1, 0.1, 200)]
+    components, weights = map(np.concatenate, zip(*(m._parts() for m in mixtures), strict=True))
+    for measure, exact in ((TAU, Mixture.kendall_tau), (RHO, Mixture.spearman_rho)):
+        values = concordance_by_draw(measure, components, weights, 2 * np.arange(201))
+        assert_allclose(values[::20], [exact(m) for m in mixtures[::20]], atol=0.0015)
+
+
+def test_the_interval_is_that_of_the_mixtures_tau(cross):
+    frame, _, model = cross
+    mean, low, high = model.kendall_tau(("rain", "flow"))
+    assert low < Mixture([Frank(10), Frank(-8)], [0.7, 0.3]).kendall_tau() < high
+    assert high - low < 0.15  # the components' own taus are 1.3 apart
+    assert mean == pytest.approx(stats.kendalltau(frame.rain, frame.flow)[0], abs=0.03)
+
+
+def test_new_components_count():
+    """On ten rows with a large strength, most of the mass is the base measure's."""
+    model = quick("gumbel", strength=20.0, n_iter=3000).fit(Gumbel(1.2).sample(10, 0))
+    rows = model.sample(100_000, random_state=0)[0]
+    assert model.spearman_rho().mean == pytest.approx(stats.spearmanr(rows)[0], abs=0.004)
+    assert model.kendall_tau().mean == pytest.approx(stats.kendalltau(*rows.T)[0], abs=0.005)
+    q = 1e-6
+    upper = model.exceedance_probability([1 - q, 1 - q]).mean / q
+    assert model.tail_dependence().upper.mean == pytest.approx(upper, abs=0.001)
+    assert model.tail_dependence().lower == (0, 0, 0)
+
+
+def test_a_single_copula_agrees_with_its_summary():
+    model = quick("clayton", discount=0, strength=0, n_iter=900).fit(Clayton(12).sample(200, 0))
+    line = model.summary().iloc[0]
+    assert_allclose(model.kendall_tau(), [line.tau, line.tau_low, line.tau_high])
+    assert model.tail_dependence().lower.mean == pytest.approx(
+        np.mean(2 ** (-1 / model.posterior_.thetas))
+    )
+
+
+@pytest.mark.parametrize("pair", [(0, 1), (2, 0), (1, 2)])
+def test_pairs_differ_under_the_options(rich, pair):
+    truth, frame, model = rich
+    empirical = stats.kendalltau(*frame.to_numpy()[:, pair].T)[0]
+    truth = Mixture(truth, [0.65, 0.35])
+    assert model.kendall_tau(pair).mean == pytest.approx(empirical, abs=0.03)
+    assert_allclose(
+        [t.mean for t in model.tail_dependence(pair)], truth.tail_dependence(pair), atol=0.07
+    )

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from scipy.special import logsumexp
+
+from bnpcopula import ArchimedeanPDMixture
+from bnpcopula._sampler import chain, run
+from bnpcopula._sampler.base_measure import base_measure
+from bnpcopula._sampler.model import Model, Schedule
+from bnpcopula.copulas import Clayton, Frank, Gumbel
+from bnpcopula.copulas._concordance import kernel_tau
+from bnpcopula.datasets import make_copula_mixture
+from tests.helpers import assert_same_fit, quick
+
+from .exact import CLASSES, PAPER_PRIORS
+
+ROWS = make_copula_mixture(100, random_state=0)[0]
+
+
+@pytest.mark.parametrize("family", PAPER_PRIORS)
+def test_base_measures_are_the_papers_and_are_cut_beyond_two_columns(family):
+    law = PAPER_PRIORS[family]
+    for dim in (2, 3):
+        theta = base_measure(Model(dim, (family,))).draw(20_000, np.random.default_rng(0))[0][:, 1]
+        cut = law.cdf(CLASSES[family]._theta_range(dim)[0])
+        assert stats.kstest((law.cdf(theta) - cut) / (1 - cut), "uniform").pvalue > 0.001
+
+
+def test_several_families_have_equal_odds_at_any_tau_that_they_reach():
+    components, z = base_measure(Model(2, tuple(CLASSES))).draw(400_000, np.random.default_rng(0))
+    tau = kernel_tau(components)
+    assert_allclose(tau, np.tanh(z), atol=1e-4)
+    weak = components[(tau > 0.05) & (tau < 0.3), 0].astype(int)
+    assert_allclose(np.bincount(weak) / len(weak), 1 / 6, atol=0.006)
+
+
+def test_steps_adapt_in_burn_in_only():
+    model, rng = Model(2, ("frank",)), np.random.default_rng(0)
+    data = ROWS, chain.prepare(ROWS, model)[1], np.zeros(len(ROWS))
+    walker = chain.Chain(
+        *data, model, Schedule(900, 600, 1, 1), 1, chain.random_start(ROWS, model, rng), rng
+    )
+    before = walker.state.tuning["step"].copy()
+    walker.advance(600, lambda sweeps: None)
+    tuned = walker.state.tuning["step"].copy()
+    walker.advance(900, lambda sweeps: None)
+    assert (tuned != before).any()
+    assert_array_equal(walker.state.tuning["step"], tuned)
+
+
+def test_draws_do_not_depend_on_the_clock(monkeypatch):
+    whole = quick(n_iter=3000, strength=2.0).fit(ROWS)
+    monkeypatch.setattr(chain, "_SECONDS_A_CALL", 0.0)
+    assert_same_fit(whole, quick(n_iter=3000, strength=2.0).fit(ROWS))
+
+
+def test_room_grows_for_many_components_up_to_a_limit():
+    model = quick(strength=100.0, n_iter=300).fit(ROWS)
+    # With so weak a likelihood the count stays near its prior mean, about 70.
+    assert 60 < model.posterior_.n_components.mean() < 80
+    assert (model.posterior_.sizes.sum(axis=2) == len(ROWS)).all()
+    with pytest.raises(ValueError, match="Lower strength"):
+        quick(strength=1e12).fit(ROWS)
+
+
+def test_densities_beyond_the_range_of_a_float():
+    rows = np.vstack([Gumbel(300, 150).sample(30, 0), Gumbel(1.5, 150).sample(30, 1)])
+    model = quick("gumbel", n_iter=600, theta_prior=(1, 0.01), n_chains=1).fit(rows)
+    assert_allclose(sorted(model.thetas_), [1.5, 300], rtol=0.05)
+    sizes, thetas = model.posterior_.sizes[0, -1], model.posterior_.thetas[0, -1]
+    terms = [
+        np.log(k / 60) + Gumbel(t, 150).logpdf(rows)
+        for k, t in zip(sizes, thetas, strict=True)
+        if k
+    ]
+    assert np.max(terms) > 709
+    assert model.posterior_.log_likelihood[0, -1] == pytest.approx(logsumexp(terms, axis=0).sum())
+    assert 0 < model.score_samples(rows).sum() - model.lpml_ < 10
+
+
+def test_many_rows_start_settled_and_store_few_labels(monkeypatch):
+    monkeypatch.setattr(run, "_LABEL_CELLS", 200_000)
+    rows, _ = make_copula_mixture(40_000, [Clayton(-0.4), Clayton(6)], [0.3, 0.7], random_state=0)
+    model = ArchimedeanPDMixture("clayton", n_iter=60, thin=1, n_chains=1, random_state=0).fit(rows)
+    assert_allclose(model.thetas_, [6, -0.4], rtol=0.03)
+    assert model._label_draws.shape == (5, 40_000)
+
+
+def test_sorted_rows_keep_their_own_cpo_and_labels():
+    rows = np.vstack([Frank(30).sample(300, 0), Frank(-30).sample(200, 1)])
+    model = quick(n_iter=600).fit(rows)
+    assert np.corrcoef(model.log_cpo_, model.score_samples(rows))[0, 1] > 0.99
+    assert np.mean(model.partition() == (np.arange(500) >= 300)) > 0.85
