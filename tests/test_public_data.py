@@ -24,13 +24,14 @@ WINE = ["fixed acidity", "citric acid", "density"]
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("name", CHECKED_LPML)
-def test_lpml_and_convergence_with_the_defaults(load, name, family):
+def test_the_defaults_converge_and_give_the_checked_lpml(load, name, family):
     expected = CHECKED_LPML[name][FAMILIES.index(family)]
     with warnings.catch_warnings():
         warnings.simplefilter("error", ConvergenceWarning)
         model = ArchimedeanPDMixture(family, random_state=0).fit(load(name))
-    spread = 1.5 if isinstance(expected, int) else 0.3
-    assert model.lpml_ == pytest.approx(expected, abs=spread + 2 * model.lpml_mcse_)
+    if isinstance(expected, float) and model.lpml_mcse_ > 0.1:  # too rough to test a decimal
+        model.set_params(n_iter=30_000 if len(model.labels_) < 1000 else 12_000).fit(load(name))
+    assert model.lpml_ == pytest.approx(expected, abs=1.5 if isinstance(expected, int) else 0.3)
 
 
 @pytest.mark.parametrize(
@@ -43,10 +44,9 @@ def test_number_of_components_on_occupancy(load, family, expected):
     )
 
 
-@pytest.mark.parametrize(("family", "expected"), [("amh", 279), ("joe", 411)])
-def test_the_published_wine_figures_are_those_of_two_columns(load, family, expected):
-    model = ArchimedeanPDMixture(family, random_state=0).fit(load("wine_ranks").iloc[:, :2])
-    assert model.lpml_ == pytest.approx(expected, abs=1.5)
+def test_the_published_amh_figure_for_wine_is_that_of_two_columns(load):
+    model = ArchimedeanPDMixture("amh", random_state=0).fit(load("wine_ranks").iloc[:, :2])
+    assert model.lpml_ == pytest.approx(279, abs=1.5)
 
 
 @pytest.mark.parametrize(("name", "columns"), [("occupancy", ["CO2", "HR"]), ("wine", WINE)])

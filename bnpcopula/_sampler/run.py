@@ -135,11 +135,16 @@ def sample_posterior(
     return _gather(results, np.argsort(order))
 
 
+def _lpml_error(batches: Floats) -> float:
+    """From LPML by (chain, batch). Batches of a slow chain agree too well, so chains count too."""
+    groups = [values for values in (batches.ravel(), batches.mean(axis=1)) if len(values) > 1]
+    return max((float(g.std(ddof=1) / math.sqrt(len(g))) for g in groups), default=math.nan)
+
+
 def _gather(results: list[ChainResult], places: Integers) -> Sample:
     traces = np.stack([result.traces for result in results])
     atoms = np.concatenate([result.atoms for result in results])
     log_sums = logsumexp([result.log_inverse_cpo for result in results], axis=0)
-    batches = np.concatenate([result.batch_lpml for result in results])
     tried, accepted = (sum(r.tuning[field] for r in results) for field in ("tried", "accepted"))
     return Sample(
         traces={name: traces[:, :, k].copy() for k, name in enumerate(TRACES)},
@@ -148,9 +153,7 @@ def _gather(results: list[ChainResult], places: Integers) -> Sample:
         weights=atoms[:, WEIGHT].copy(),
         labels=np.concatenate([result.labels[:, places] for result in results]),
         log_cpo=math.log(traces.shape[0] * traces.shape[1]) - log_sums[places],
-        lpml_error=float(batches.std(ddof=1) / len(batches) ** 0.5)
-        if len(batches) > 1
-        else math.nan,
+        lpml_error=_lpml_error(np.array([result.batch_lpml for result in results])),
         acceptance={
             name: float(accepted[k] / tried[k]) for k, name in enumerate(MOVES) if tried[k]
         },

@@ -12,6 +12,7 @@ import bnpcopula
 from bnpcopula._sampler import chain
 from bnpcopula._sampler.model import Model, Schedule
 from bnpcopula._sampler.run import sample_posterior
+from bnpcopula.copulas import Frank, Mixture
 from tests.helpers import python
 
 from . import exact
@@ -140,6 +141,25 @@ def test_early_rejection(family, monkeypatch):
     """Seven rows are too few for the screen to run, so it is forced, with a narrow margin."""
     monkeypatch.setattr(chain, "screen", lambda n: (3, 0.2))
     assert_exact(Model(2, (family,), **LOOSE))
+
+
+def test_odds_of_one_against_two_components_on_many_rows():
+    """Splits of heavy atoms and the screen act only at this size. Here quadrature is exact too."""
+    n, strength = 500, 0.1
+    rows = Mixture([Frank(2), Frank(9)]).sample(n, random_state=1)
+    thetas, shares = np.linspace(-16, 24, 161), (np.arange(100) + 0.5) / 200
+    densities = np.array([Frank(theta).pdf(rows) for theta in thetas])
+    prior, alone = stats.norm(0, 4).pdf(thetas) * 0.25, densities.prod(axis=1)
+    # With discount 0, two groups with shares w and 1 - w have prior weight b / (w (1 - w)).
+    two = 0.0
+    for w in shares:
+        mixed = (w * densities[:, None] + (1 - w) * densities).prod(axis=2)
+        both_used = mixed - w**n * alone[:, None] - (1 - w) ** n * alone
+        two += strength / (w * (1 - w)) * (prior @ both_used @ prior) / 200
+    model, schedule = Model(2, ("frank",), discount=0.0, strength=strength), Schedule(60_000, 1000, 2, 2)
+    counts = sample_posterior(rows, model, schedule, np.random.default_rng(0)).traces["n_components"]
+    assert np.mean(counts[counts <= 2] == 1) == pytest.approx(1 / (1 + two / (prior @ alone)), abs=0.015)
+    assert 0.1 < np.mean(counts == 1) < 0.7  # both sides of the odds were seen
 
 
 # An auxiliary scheme that forgets a singleton's own theta, and proposals whose
