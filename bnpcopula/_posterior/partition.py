@@ -23,6 +23,7 @@ from ..copulas._evaluation import Integers
 LOSSES = ("binder", "vi")
 _RUNS = 16
 _EMPTYINGS = 10  # clusters that a run tries to empty and refill
+_ROWS_OF_A_RUN = 5000  # of more rows, the runs see a sample, and the winner grows to them all
 _UNPLACED = -1
 _CELLS_A_CALL = 2**23  # rows x draws between chances for Ctrl-C
 
@@ -72,12 +73,10 @@ def _place(tables: _Tables, rows: Integers, targets: Integers) -> int:
 
 
 class _Search:
-    def __init__(self, draws: Any, loss: str) -> None:
+    def __init__(self, draws: Any, loss: str, most: int) -> None:
         n, counts = draws.shape[1], draws.max(axis=1).astype(np.int64) + 1
         whole = np.arange(n + 2.0)
         self.f = whole**2 if loss == "binder" else xlogy(whole, whole)
-        # Left free, Binder's loss sets every doubtful row apart; the draws say how many is sane.
-        most = max(counts.max(), min(n, 8))
         self.tables = _Tables(
             drawn=np.array(draws.T, dtype=np.uint16, order="C"),
             offsets=np.cumsum(counts) - counts,
@@ -104,10 +103,15 @@ class _Search:
         _, offsets, _, overlaps, sizes, _ = self.tables
         return float(self.f[sizes].sum() - 2 * self.f[overlaps].sum() / len(offsets))
 
+    def _settle(self, rng: np.random.Generator) -> None:
+        """Move single rows until none moves or, of very many rows, under one in a thousand."""
+        n = len(self.everyone)
+        while self.place(rng.permutation(self.everyone)) > (n > _ROWS_OF_A_RUN) * n // 1000:
+            pass
+
     def improve(self, rng: np.random.Generator) -> tuple[float, Integers]:
         labels = self.tables.labels
-        while self.place(rng.permutation(self.everyone)):
-            pass
+        self._settle(rng)
         improved = False
         for cluster in rng.permutation(np.flatnonzero(self.tables.sizes))[:_EMPTYINGS]:
             before, members = self.loss(), rng.permutation(np.flatnonzero(labels == cluster))
@@ -117,28 +121,39 @@ class _Search:
                 improved = True
             else:
                 self.place(members, np.full(len(members), cluster))
-        while improved and self.place(rng.permutation(self.everyone)):
-            pass
+        if improved:
+            self._settle(rng)
         return self.loss(), labels.copy()
 
 
-def salso(draws: Any, loss: str, seed: int) -> Integers:
-    """The best partition found for label draws of shape (draw, row); the largest cluster is 0."""
-    search, seeds = _Search(draws, loss), np.random.SeedSequence(seed).spawn(_RUNS + 1)
-    sampled = []
-    for labels in draws:
-        search.reset(labels)
-        sampled.append(search.loss())
-    # One more run starts from the best draw, so the result is never worse than that.
-    search.reset(draws[np.argmin(sampled)])
-    least, best = search.improve(np.random.default_rng(seeds.pop()))
+def _best_of_runs(search: _Search, seeds: list[np.random.SeedSequence]) -> tuple[float, Integers]:
+    results = []
     for rng in map(np.random.default_rng, seeds):
         if rng.random() < 0.5:
             search.reset()
             search.place(rng.permutation(search.everyone))
         else:
-            search.reset(rng.integers(len(search.tables.sizes), size=draws.shape[1]))
-        value, labels = search.improve(rng)
-        if value < least:
-            least, best = value, labels
+            search.reset(rng.integers(len(search.tables.sizes), size=len(search.everyone)))
+        results.append(search.improve(rng))
+    return min(results, key=lambda result: result[0])
+
+
+def salso(draws: Any, loss: str, seed: int) -> Integers:
+    """The best partition found for label draws of shape (draw, row); the largest cluster is 0."""
+    # Left free, Binder's loss sets every doubtful row apart; the draws say how many is sane.
+    n = draws.shape[1]
+    most = max(int(draws.max()) + 1, min(n, 8))
+    search, seeds = _Search(draws, loss, most), np.random.SeedSequence(seed).spawn(_RUNS + 1)
+    rng = np.random.default_rng(seeds.pop())
+    if n <= _ROWS_OF_A_RUN:
+        least, best = _best_of_runs(search, seeds)
+    else:
+        few, others = np.split(rng.permutation(search.everyone), [_ROWS_OF_A_RUN])
+        search.place(few, _best_of_runs(_Search(draws[:, few], loss, most), seeds)[1])
+        search.place(others)
+        least, best = search.improve(rng)
+    for labels in draws:  # so that no sampled partition is better than the result
+        search.reset(labels)
+        if search.loss() < least:
+            least, best = search.improve(rng)
     return np.argsort(np.argsort(-np.bincount(best), kind="stable"))[best]

@@ -79,7 +79,7 @@ def move_frequencies(model: Model, n: int) -> dict[str, float]:
         "symmetry": 0.15 * min(model.dim, 10) * model.asymmetric,
         "weight": 0.7 * mixture,
         "ridge": 0.07 * mixture,
-        "birth": 0.5 * mixture,
+        "birth": (0.5 if n < 1000 else 1.0) * mixture,
         "split": 1.0 * mixture,
         "discount": 1 if n < 500 else 3,  # and strength; they cost nothing beside many rows
     }

@@ -21,7 +21,7 @@ from .state import MOVES
 
 # Label draws serve only the search for a partition; their memory stops growing here.
 MAX_LABEL_DRAWS = 500
-_LABEL_CELLS = 64_000_000
+_LABEL_CELLS = 32_000_000
 
 _PILOT_ROWS, _PILOT_GROWTH, _PILOT_SWEEPS = 2000, 4, 200
 

@@ -29,7 +29,7 @@ import math
 import numpy as np
 
 from .._by_reference import by_reference
-from .._jit import entry, internal
+from .._jit import entry, inline, internal
 from ..copulas._block import FAMILY
 from .allocation import draw_labels
 from .likelihood import settle, trial_log_likelihood
@@ -59,7 +59,12 @@ from .state import (
 
 # Slots and pool draws that one sweep's moves can need, beyond its empty atoms.
 HEADROOM = 12
-_FULL_EFFORT_MASS = 5.0
+
+
+@inline
+def _effort(mass: float, n: int) -> float:
+    """A light atom costs as much to move as a heavy one, and is soon replaced anyway."""
+    return min(min(mass / 5.0, math.sqrt(10.0 * mass / n)), 1.0)
 
 
 @internal
@@ -129,9 +134,9 @@ def run_sweeps(
                 continue
             if kind < BIRTH:
                 for position in range(now["n_held"], now["n_atoms"]):
-                    # A light atom is soon replaced anyway. Its own moves leave its mass alone.
+                    # Effort may depend on the mass only for the moves that leave it alone.
                     mass = state.atoms[state.slots[position]]["mass"]
-                    effort = min(mass / _FULL_EFFORT_MASS, 1.0) if kind < WEIGHT_MOVE else 1.0
+                    effort = _effort(mass, len(state.labels)) if kind < WEIGHT_MOVE else 1.0
                     for _ in range(int(effort * frequency + rng.random())):
                         _attempt(target, state, kind, position, rng)
             else:

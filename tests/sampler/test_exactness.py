@@ -156,9 +156,16 @@ def test_odds_of_one_against_two_components_on_many_rows():
         mixed = (w * densities[:, None] + (1 - w) * densities).prod(axis=2)
         both_used = mixed - w**n * alone[:, None] - (1 - w) ** n * alone
         two += strength / (w * (1 - w)) * (prior @ both_used @ prior) / 200
-    model, schedule = Model(2, ("frank",), discount=0.0, strength=strength), Schedule(60_000, 1000, 2, 2)
-    counts = sample_posterior(rows, model, schedule, np.random.default_rng(0)).traces["n_components"]
-    assert np.mean(counts[counts <= 2] == 1) == pytest.approx(1 / (1 + two / (prior @ alone)), abs=0.015)
+    model, schedule = (
+        Model(2, ("frank",), discount=0.0, strength=strength),
+        Schedule(60_000, 1000, 2, 2),
+    )
+    counts = sample_posterior(rows, model, schedule, np.random.default_rng(0)).traces[
+        "n_components"
+    ]
+    assert np.mean(counts[counts <= 2] == 1) == pytest.approx(
+        1 / (1 + two / (prior @ alone)), abs=0.015
+    )
     assert 0.1 < np.mean(counts == 1) < 0.7  # both sides of the odds were seen
 
 

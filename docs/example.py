@@ -1,0 +1,11 @@
+"""Do a tumour's compactness and fractal dimension go together in one way, or in several?"""
+
+from sklearn.datasets import load_breast_cancer
+
+from bnpcopula import ArchimedeanPDMixture
+
+cells = load_breast_cancer(as_frame=True).data[["mean radius", "mean fractal dimension"]]
+model = ArchimedeanPDMixture(family="frank", random_state=0).fit(cells)
+
+print(model.summary().round(2).to_string())
+print("Kendall's tau: {:.2f} ({:.2f} to {:.2f})".format(*model.kendall_tau()))
