@@ -148,7 +148,7 @@ def read_new_rows(estimator: Any, X: Any) -> Floats:
 def read_copula_rows(X: Any) -> tuple[Floats, dict[str, Any]]:
     """`read_training_rows`, for 2 to ``MAX_COLUMNS`` columns."""
     # The width is checked before any conversion, so that a table far too wide costs nothing.
-    shape = np.shape(X[:1]) if isinstance(X, list | tuple) else getattr(X, "shape", ())
+    shape: Any = np.shape(X[:1]) if isinstance(X, list | tuple) else getattr(X, "shape", ())
     if len(shape) == 2 and shape[1] > MAX_COLUMNS:
         raise ValueError(
             f"X has {shape[1]:,} columns; the limit is {MAX_COLUMNS}. Select fewer columns, "

@@ -295,7 +295,7 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
         """
         return mixture_cdf(*self._predictive(), self._read(X, as_levels=True))
 
-    def exceedance_probability(self, levels: ArrayLike | Mapping[Any, float]) -> Estimate:
+    def exceedance_probability(self, levels: Any) -> Estimate:
         """The probability that all columns are above their levels, as ``(mean, low, high)``.
 
         Parameters

@@ -108,8 +108,8 @@ def plot_clusters(
     kept = evenly(len(groups), _MOST_POINTS)
     rows, groups = mixture._rows[kept], groups[kept]
     rows = rows if scale == "uniform" else ndtri(rows)
-    side, area = len(shown) - 1, float(np.clip(4000 / len(rows) / (len(shown) - 1), 1, 14))
-    grid = _axes(ax, (side, side), (max(5, 2 * side), max(4.5, 2 * side)))
+    side, area = len(shown) - 1, float(np.clip(16_000 / len(rows) / (len(shown) - 1), 1, 14))
+    grid = _axes(ax, (side, side), (3.5 + 1.7 * side, 3 + 1.7 * side))
     for (i, j), cell in np.ndenumerate(grid):
         if j > i:
             cell.set_axis_off()

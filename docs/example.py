@@ -1,10 +1,10 @@
-"""Do a tumour's compactness and fractal dimension go together in one way, or in several?"""
+"""Two measurements of 569 tumours move almost as one, except in a few. Find those few."""
 
 from sklearn.datasets import load_breast_cancer
 
 from bnpcopula import ArchimedeanPDMixture
 
-cells = load_breast_cancer(as_frame=True).data[["mean radius", "mean fractal dimension"]]
+cells = load_breast_cancer(as_frame=True).data[["radius error", "perimeter error"]]
 model = ArchimedeanPDMixture(family="frank", random_state=0).fit(cells)
 
 print(model.summary().round(2).to_string())

@@ -156,7 +156,8 @@ np.random.seed(0); expected = np.random.random(); np.random.seed(0)
 with ThreadPoolExecutor(2) as pool:
     together = list(pool.map(lambda seed: fit(seed, n_iter=3000).lpml_, [0, 1, None]))
 fit(None).sample(3)
-print(together[:2] == [fit(seed, n_iter=3000).lpml_ for seed in (0, 1)], np.random.random() == expected)
+alone = [fit(seed, n_iter=3000).lpml_ for seed in (0, 1)]
+print(together[:2] == alone, np.random.random() == expected)
 """
     assert python(SETUP + script) == "True True\n"
 
@@ -167,11 +168,13 @@ from distributed import Client, LocalCluster
 from joblib import parallel_config
 from sklearn.model_selection import GridSearchCV
 def search(n_jobs):
-    model, grid = bnpcopula.ArchimedeanPDMixture(n_iter=200, random_state=0), {"family": ["frank", "gumbel"]}
-    found = GridSearchCV(model, grid, scoring=bnpcopula.lpml_scorer, cv=bnpcopula.FullSample(), n_jobs=n_jobs)
+    model = bnpcopula.ArchimedeanPDMixture(n_iter=200, random_state=0)
+    how = {"scoring": bnpcopula.lpml_scorer, "cv": bnpcopula.FullSample(), "n_jobs": n_jobs}
+    found = GridSearchCV(model, {"family": ["frank", "gumbel"]}, **how)
     return found.fit(rows).cv_results_["mean_test_score"].tolist()
 serial = fit().log_cpo_.tolist(), search(1)
-cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+cluster = LocalCluster(n_workers=2, threads_per_worker=1, **loopback)
 with cluster, Client(cluster) as client, parallel_config(backend="dask"):
     chains = fit(n_jobs=-1).log_cpo_.tolist()
     used = any(client.run(lambda: "bnpcopula" in __import__("sys").modules).values())

@@ -60,7 +60,7 @@ def align(draws: Draws, rows: Floats) -> Aligned:
     counted = draws.sizes >= max(np.sqrt(len(rows)) / 2, 3)
     counted[draws.bounds[:-1]] = True  # a draw's largest component always counts
     counts = draws.total(counted.astype(np.int64))
-    count = np.bincount(counts).argmax()
+    count = int(np.bincount(counts).argmax())
     modal = np.flatnonzero(counts == count)
     counted &= np.isin(draws.owners, modal[evenly(len(modal), _MOST_DRAWS)])
     components = draws.components[counted].reshape(-1, count, draws.components.shape[1])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def _describe(draws: Floats, weights: Floats, model: Model, columns: Sequence[An
     for name, values in (("weight", weights), ("theta", thetas), ("tau", component_tau(draws))):
         line[name], line[f"{name}_low"], line[f"{name}_high"] = estimate(values)
     if model.rotations:
-        line["reflected"] = tuple(columns[j] for j in np.flatnonzero(reflections_of(typical)))
+        line["reflected"] = tuple(compress(columns, reflections_of(typical)))
     if model.asymmetric:
         line["exponents"] = tuple(exponents_of(typical).round(3).tolist())
     return line

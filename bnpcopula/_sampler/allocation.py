@@ -30,7 +30,7 @@ def draw_labels(state: State, rng: np.random.Generator) -> bool:
                 remaining[i] *= rng.random()
         for i in range(size):
             remaining[i] = -1.0 if held[i] else remaining[i]
-        # The last atom reached with a positive term wins, so rounding never picks an impossible one.
+        # The last atom reached with a positive term wins, so rounding picks no impossible one.
         for position in range(first, stop):
             slot = slots[position]
             mass, density = state.atoms[slot]["mass"], shifted(row_of(state.densities, slot), start)

@@ -79,8 +79,8 @@ def move_frequencies(model: Model, n: int) -> dict[str, float]:
         "symmetry": 0.15 * min(model.dim, 10) * model.asymmetric,
         "weight": 0.7 * mixture,
         "ridge": 0.07 * mixture,
-        "birth": (0.5 if n < 1000 else 1.0) * mixture,
-        "split": 1.0 * mixture,
+        "birth": (0.5 if n < 1000 else 2.0) * mixture,
+        "split": (1.0 if n < 1000 else 2.0) * mixture,
         "discount": 1 if n < 500 else 3,  # and strength; they cost nothing beside many rows
     }
 
@@ -138,7 +138,7 @@ class Chain:
         n, width = len(rows), FLAGS + 2 * model.dim
         # Kernels are looked up here, in the worker: addresses do not cross processes.
         kernels = prepare(rows[:0], model)[0]
-        features = np.require(features, requirements="CWE")
+        features = np.asarray(np.require(features, requirements=["C", "W"]))  # may be memory-mapped
         settings = _settings(model, schedule, n)
         self.target = Target(settings, features, kernels, self.base.priors, self.base.knots)
         self.state = State(
@@ -190,8 +190,8 @@ class Chain:
         state, n = self.state, len(self.rows)
         if needed > MAX_COMPONENTS or needed * n > _MAX_DENSITY_CELLS:
             raise ValueError(
-                f"The chain needs room for {needed:,} or more components of {n:,} rows; the limits are "
-                f"{MAX_COMPONENTS:,} components and {_MAX_DENSITY_CELLS:,} for their product. "
+                f"The chain needs room for {needed:,} or more components of {n:,} rows; the limits "
+                f"are {MAX_COMPONENTS:,} components and {_MAX_DENSITY_CELLS:,} for their product. "
                 "Lower strength and discount, or the means of their priors."
             )
         if needed <= len(state.slots):

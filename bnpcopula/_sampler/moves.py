@@ -86,7 +86,7 @@ def propose_transfer(
 def propose_birth_or_death(
     target: Target, state: State, victim: int, birth: bool, rng: np.random.Generator
 ) -> float:
-    """Add an atom from G0 with log-uniform mass, taken from all others in proportion; or undo it."""
+    """Add an atom from G0 with log-uniform mass, taken from the others pro rata; or undo it."""
     now, total = state.scalars[0], 0.0
     first, stop = now["n_held"], now["n_atoms"]
     for position in range(first, stop):

@@ -145,7 +145,8 @@ def _gather(results: list[ChainResult], places: Integers) -> Sample:
     traces = np.stack([result.traces for result in results])
     atoms = np.concatenate([result.atoms for result in results])
     log_sums = logsumexp([result.log_inverse_cpo for result in results], axis=0)
-    tried, accepted = (sum(r.tuning[field] for r in results) for field in ("tried", "accepted"))
+    tried = np.sum([result.tuning["tried"] for result in results], axis=0)
+    accepted = np.sum([result.tuning["accepted"] for result in results], axis=0)
     return Sample(
         traces={name: traces[:, :, k].copy() for k, name in enumerate(TRACES)},
         components=np.ascontiguousarray(atoms[:, COMPONENT:]),

@@ -59,7 +59,7 @@ def propose_reflection(
     dim = settings["dim"]
     chosen = below(rng, dim + 1)
     for j in range(dim):
-        if chosen == j or chosen == dim:
+        if chosen in (j, dim):
             component[FLAGS + j] = 1.0 - component[FLAGS + j]
     if dim == 2 and chosen < dim and rng.random() < 0.5:
         atom["z"] = -atom["z"]

@@ -41,7 +41,6 @@ from .state import (
     BIRTH,
     DEATH,
     DISCOUNT_MOVE,
-    EXPONENT_MOVE,
     FAMILY_MOVE,
     MERGE,
     REFLECTION_MOVE,

@@ -12,7 +12,7 @@ from scipy.special import exprel, xlogy
 
 from .._jit import Pointer, scratch
 from .._vector_math import exp, log
-from ._archimedean import Recurrence, fill_derivatives, odds_polynomial, frailty_arguments
+from ._archimedean import Recurrence, fill_derivatives, frailty_arguments, odds_polynomial
 from ._block import LOG_U, U_BAR, Block, Floats, U, column, row
 from ._family import Family
 

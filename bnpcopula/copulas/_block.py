@@ -8,8 +8,7 @@ on first use and called through its address, so a fit compiles only the families
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -52,7 +51,9 @@ class Block(NamedTuple):
     work: Pointer
 
 
-Kernel: TypeAlias = Callable[[float, Block, Pointer], None]
+class Kernel(Protocol):
+    def __call__(self, theta: float, block: Block, out: Pointer, /) -> None: ...
+
 
 _INTEGER = types.int64
 _BLOCK_TYPE = types.NamedTuple([POINTER, *[_INTEGER] * 3, POINTER, *[_INTEGER] * 4, POINTER], Block)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -38,14 +37,16 @@ class Family(Copula):
     _pair_kernel: ClassVar[Kernel | None] = None
     _pair_reads: ClassVar[tuple[int, ...]] = ()
     _density_kernel: ClassVar[Kernel | None] = None
-    # Draws for theta above independence, and the second of two columns for theta below it.
-    _draw: ClassVar[Callable[[Floats, int, np.random.Generator], Floats]]
-    _draw_second: ClassVar[Callable[[Floats, Floats, Floats], Floats]]
+    # It also needs _draw(theta, dim, rng) for theta above independence and, if theta can be
+    # below it, _draw_second(theta, u, level): the inverse of the second column's cdf given u.
+    _draw: ClassVar[Any]
+    _draw_second: ClassVar[Any]
 
-    # Any other family overrides `_special_kernel` and `_sample`, and supplies its cdf beyond two
-    # columns and its draws given some leading columns.
-    _joint_cdf: ClassVar[Callable[[float, Floats], Floats] | None] = None
-    _complete: ClassVar[Callable[[Floats, Floats, int, np.random.Generator], Floats] | None] = None
+    # Any other family overrides `_special_kernel` and `_sample`. It supplies its cdf beyond two
+    # columns, _joint_cdf(theta, rows), and draws given leading columns,
+    # _complete(theta, known, dim, rng).
+    _joint_cdf: ClassVar[Any] = None
+    _complete: ClassVar[Any] = None
 
     def __post_init__(self) -> None:
         dim = self._checked_dim(self.dim)

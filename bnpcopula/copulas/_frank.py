@@ -15,10 +15,10 @@ from .._vector_math import exp, exp_and_expm1, expm1, larger, log, log1p, smalle
 from ._archimedean import (
     Recurrence,
     fill_derivatives,
-    odds_polynomial,
     frailty_arguments,
     log1mexp,
     log_geometric,
+    odds_polynomial,
 )
 from ._block import U_BAR, Block, Floats, U, column, row
 from ._family import Family

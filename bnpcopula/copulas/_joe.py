@@ -15,12 +15,12 @@ from .._vector_math import exp, exp_and_expm1, expm1, larger, log, log1p
 from ._archimedean import (
     Recurrence,
     fill_derivatives,
-    odds_polynomial,
     frailty_arguments,
     log1mexp,
     log_gamma,
     log_geometric,
     logistic_tail,
+    odds_polynomial,
 )
 from ._block import LOG_U_BAR, Block, Floats, column, row
 from ._family import Family

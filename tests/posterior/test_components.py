@@ -10,7 +10,7 @@ from bnpcopula.datasets import make_copula_mixture
 
 
 def test_alignment_undoes_label_switching_and_ignores_specks():
-    """The two real components have the same weight and tau, so no ordering could tell them apart."""
+    """The two real components share their weight and tau, so no ordering tells them apart."""
     rng, parts, sizes = np.random.default_rng(0), [], []
     for _ in range(200):
         draw = [(Clayton(rng.normal(2, 0.1)), 199), (Gumbel(rng.normal(2, 0.1)), 198), (Joe(9), 3)]

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.metrics import mutual_info_score
 
+from bnpcopula._posterior import partition
 from bnpcopula._posterior.partition import salso
 from bnpcopula.copulas import Frank
 from tests.helpers import partitions
@@ -46,6 +47,13 @@ def test_never_loses_to_a_sampled_partition(loss):
         draws = noisy_draws(np.random.default_rng(seed), 60, 15, noise=0.3 * seed)
         sampled = min(expected_loss(labels, draws, loss) for labels in draws)
         assert expected_loss(salso(draws, loss, seed), draws, loss) <= sampled + 1e-12
+
+
+def test_runs_on_a_sample_of_many_rows_find_the_same_clusters(monkeypatch):
+    draws = noisy_draws(np.random.default_rng(0), 600, 30, noise=0.3)
+    whole = salso(draws, "binder", 0)
+    monkeypatch.setattr(partition, "_ROWS_OF_A_RUN", 50)
+    assert_array_equal(salso(draws, "binder", 0), whole)
 
 
 def test_partition_of_a_fit(cross):
