@@ -1,7 +1,8 @@
 """The reported components: how many there are, and which is which in each draw.
 
 A component counts in a draw if it holds at least sqrt(n) / 2 rows (and 3). The reported number
-is the commonest count. Draws with that count are aligned by the rows that their components
+is the lowest count that is at least half as probable as the commonest: odds under two to one do
+not earn another component. Draws with that count are aligned by the rows that their components
 claim (after Stephens, 2000), which compares any family with any other.
 """
 
@@ -60,9 +61,10 @@ def align(draws: Draws, rows: Floats) -> Aligned:
     counted = draws.sizes >= max(np.sqrt(len(rows)) / 2, 3)
     counted[draws.bounds[:-1]] = True  # a draw's largest component always counts
     counts = draws.total(counted.astype(np.int64))
-    count = int(np.bincount(counts).argmax())
-    modal = np.flatnonzero(counts == count)
-    counted &= np.isin(draws.owners, modal[evenly(len(modal), _MOST_DRAWS)])
+    frequencies = np.bincount(counts)
+    count = int(np.argmax(2 * frequencies >= frequencies.max()))
+    matching = np.flatnonzero(counts == count)
+    counted &= np.isin(draws.owners, matching[evenly(len(matching), _MOST_DRAWS)])
     components = draws.components[counted].reshape(-1, count, draws.components.shape[1])
     weights = draws.weights[counted].reshape(-1, count)
     weights = np.maximum(weights, 1e-300)

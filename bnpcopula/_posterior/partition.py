@@ -38,7 +38,7 @@ class _Tables(NamedTuple):
 
 
 @entry
-def _place(tables: _Tables, rows: Integers, targets: Integers) -> int:
+def _place(tables: _Tables, rows: Integers, targets: Integers, most: int) -> int:
     """Move rows to their targets or, given none, each to its best cluster. Count the moves."""
     drawn, offsets, gains, overlaps, sizes, labels = tables
     n_draws, moves = len(offsets), 0
@@ -51,7 +51,7 @@ def _place(tables: _Tables, rows: Integers, targets: Integers) -> int:
             new, least, seen_empty = old, np.inf, False
             for k in range(len(sizes)):
                 own = 1 if k == old else 0
-                if sizes[k] == 0 and seen_empty:
+                if sizes[k] == 0 and (seen_empty or k >= most):
                     continue
                 seen_empty |= sizes[k] == 0
                 shared = 0.0
@@ -77,12 +77,13 @@ class _Search:
         n, counts = draws.shape[1], draws.max(axis=1).astype(np.int64) + 1
         whole = np.arange(n + 2.0)
         self.f = whole**2 if loss == "binder" else xlogy(whole, whole)
+        self.most, room = most, max(most, counts.max())  # a draw itself may have more
         self.tables = _Tables(
             drawn=np.array(draws.T, dtype=np.uint16, order="C"),
             offsets=np.cumsum(counts) - counts,
             gains=np.diff(self.f),
-            overlaps=np.zeros((most, counts.sum()), np.int64),
-            sizes=np.zeros(most, np.int64),
+            overlaps=np.zeros((room, counts.sum()), np.int64),
+            sizes=np.zeros(room, np.int64),
             labels=np.full(n, _UNPLACED, np.int64),
         )
         self.everyone = np.arange(n, dtype=np.int64)
@@ -90,7 +91,9 @@ class _Search:
     def place(self, rows: Integers, targets: Any = ()) -> int:
         targets, step = np.array(targets, np.int64), _CELLS_A_CALL // len(self.tables.offsets)
         return sum(
-            _place(self.tables, rows[start : start + step], targets[start : start + step])
+            _place(
+                self.tables, rows[start : start + step], targets[start : start + step], self.most
+            )
             for start in range(0, len(rows), step)
         )
 
@@ -133,7 +136,7 @@ def _best_of_runs(search: _Search, seeds: list[np.random.SeedSequence]) -> tuple
             search.reset()
             search.place(rng.permutation(search.everyone))
         else:
-            search.reset(rng.integers(len(search.tables.sizes), size=len(search.everyone)))
+            search.reset(rng.integers(search.most, size=len(search.everyone)))
         results.append(search.improve(rng))
     return min(results, key=lambda result: result[0])
 
@@ -142,7 +145,7 @@ def salso(draws: Any, loss: str, seed: int) -> Integers:
     """The best partition found for label draws of shape (draw, row); the largest cluster is 0."""
     # Left free, Binder's loss sets every doubtful row apart; the draws say how many is sane.
     n = draws.shape[1]
-    most = max(int(draws.max()) + 1, min(n, 8))
+    most = max(int(np.median(draws.max(axis=1))) + 1, min(n, 8))
     search, seeds = _Search(draws, loss, most), np.random.SeedSequence(seed).spawn(_RUNS + 1)
     rng = np.random.default_rng(seeds.pop())
     if n <= _ROWS_OF_A_RUN:
