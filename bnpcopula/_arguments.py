@@ -38,7 +38,9 @@ def column_index(name: str, column: Any, dim: int, names: Any = None) -> int:
         return int(column) % dim
     if isinstance(column, str) and column in known:
         return known.index(column)
-    by_name = f", or a name from {known}" if known else ""
+    by_name = f", or a name from {known}" if any(isinstance(k, str) for k in known) else ""
+    if isinstance(column, str) and known and not by_name:
+        by_name = '. For names, fit a data frame; in a Pipeline, set_output(transform="pandas")'
     raise ValueError(
         f"{name} holds {column!r}, which is not a column. "
         f"Give a position from 0 to {dim - 1}{by_name}."

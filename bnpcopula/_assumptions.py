@@ -12,15 +12,17 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from ._posterior.draws import evenly
+from ._posterior.draws import Draws, evenly
 from ._sampler.model import Model
 from .copulas._block import Floats
 from .copulas._registry import FAMILIES, family_code
+from .copulas._simulation import draw_rows
 
 _FALSE_ALARM = 1e-4  # a check's chance of firing on data from the model, at most about this
 _FEWEST_ROWS, _MOST_ROWS = 20, 20_000
 _TIED_PAIRS = 0.06  # about 16 equally likely values, or a quarter of the rows on one value
 _TAU_GAP = 0.03
+_SIMULATED_ROWS = 4000
 
 
 class AssumptionWarning(UserWarning):
@@ -29,29 +31,46 @@ class AssumptionWarning(UserWarning):
 
 def _margin_problems(rows: Floats, columns: Sequence[Any], uniform: bool) -> Iterator[str]:
     n, tied, uneven = len(rows), [], []
-    # The Dvoretzky-Kiefer-Wolfowitz bound on the distance from the uniform cdf.
+    # The Dvoretzky-Kiefer-Wolfowitz bound on the distance from the uniform cdf holds at any n.
     allowed = max(math.sqrt(math.log(2 * len(columns) / _FALSE_ALARM) / (2 * n)), 0.02)
     for name, values in zip(columns, rows.T, strict=True):
         levels, counts = np.unique(values, return_counts=True)
-        if (counts * (counts - 1.0)).sum() > _TIED_PAIRS * n * (n - 1):
+        if n >= _FEWEST_ROWS and (counts * (counts - 1.0)).sum() > _TIED_PAIRS * n * (n - 1):
             tied.append(f"{name!r} ({len(levels)} values, {counts.max() / n:.0%} of rows on one)")
-        if uniform and np.abs((np.cumsum(counts) - counts / 2) / n - levels).max() > allowed:
+        # Kolmogorov's distance, with tied values at the middle of their run.
+        distance = np.abs((np.cumsum(counts) - counts / 2) / n - levels).max() + 0.5 / n
+        if uniform and distance > allowed:
             uneven.append(repr(name))
     if tied:
         yield (
             f"Heavily tied column: {', '.join(tied)}. Tied rows share one rank, which a continuous "
             "copula can mistake for dependence or for a cluster. Break the ties with "
-            "PseudoObservations(ties='random'), or drop the column."
+            "ties='random', or drop the column."
         )
     if uneven:
         yield (
-            f"Column {', '.join(uneven)} was taken as pseudo-observations but is clearly not "
-            "uniform, so the fit confuses its margin with dependence. Pass margins='rank'."
+            f"Taken as pseudo-observations, but clearly not uniform: column {', '.join(uneven)}. "
+            "The fit confuses such a margin with dependence. Pass margins='rank'."
         )
 
 
 def _tau(rows: Floats, pair: Any) -> float:
     return float(stats.kendalltau(*rows[:, pair].T, method="asymptotic")[0])
+
+
+def _rank_correlations(rows: Floats) -> tuple[Any, Floats]:
+    """All pairs of columns, and about their Spearman's rho: a cheap way to pick pairs to test."""
+    pairs = np.triu_indices(rows.shape[1], 1)
+    centred = stats.rankdata(rows, axis=0) / (len(rows) + 1) - 0.5
+    return np.transpose(pairs), 12 * (centred.T @ centred)[pairs] / len(rows)
+
+
+def _named(columns: Sequence[Any], pair: Any, tau: float) -> str:
+    return f"{columns[pair[0]]!r} and {columns[pair[1]]!r} have Kendall's tau {tau:.2f}"
+
+
+def _has_exponents(model: Model) -> bool:
+    return model.asymmetric and model.families != ("gaussian",)
 
 
 def _influence(rows: Floats, pair: Any) -> Floats:
@@ -68,15 +87,9 @@ def _is_clear(gap: float, variance: float, n: int, comparisons: int) -> bool:
 
 def _dependence_problems(rows: Floats, columns: Sequence[Any], model: Model) -> Iterator[str]:
     rows = rows[evenly(len(rows), _MOST_ROWS)]
-    rows = stats.rankdata(rows, axis=0)
-    pairs, centred = np.transpose(np.triu_indices(model.dim, 1)), rows - rows.mean(axis=0)
-    covariance = (centred.T @ centred)[tuple(pairs.T)]
-    weakest, strongest = pairs[covariance.argmin()], pairs[covariance.argmax()]
+    pairs, rho = _rank_correlations(rows)
+    weakest, strongest = pairs[rho.argmin()], pairs[rho.argmax()]
     least, most, n = _tau(rows, weakest), _tau(rows, strongest), len(rows)
-
-    def named(pair: Any, tau: float) -> str:
-        return f"{columns[pair[0]]!r} and {columns[pair[1]]!r} have Kendall's tau {tau:.2f}"
-
     ranges = [FAMILIES[family_code(name)]._tau_range(model.dim) for name in model.families]
     high, family = max(end for _, end in ranges), " or ".join(model.families)
     low = -high if model.rotations else min(end for end, _ in ranges)
@@ -91,22 +104,58 @@ def _dependence_problems(rows: Floats, columns: Sequence[Any], model: Model) -> 
                 else "For negative dependence pass rotations=True"
             )
             yield (
-                f"Columns {named(pair, tau)}, beyond the range of family {family} with {model.dim} "
-                f"columns ({low + 0.0:.2f} to {high:.2f}), so the fit understates it. {remedy}."
+                f"Columns {_named(columns, pair, tau)}, beyond the range of family {family} with "
+                f"{model.dim} columns ({low + 0.0:.2f} to {high:.2f}), so the fit understates it. "
+                f"{remedy}."
             )
-    if most - least > 2 * _TAU_GAP and not (model.rotations or model.asymmetric):
+    if most - least > 2 * _TAU_GAP and not (model.rotations or _has_exponents(model)):
         difference = _influence(rows, strongest) - _influence(rows, weakest)
         if _is_clear(most - least, difference.var(), n, len(pairs) ** 2):
             yield (
-                f"Columns {named(strongest, most)}, but {named(weakest, least)}. This exchangeable "
-                "kernel gives all pairs the same dependence. Pass asymmetric=True with an "
-                "Archimedean family, and rotations=True if the signs differ."
+                f"Columns {_named(columns, strongest, most)}, but "
+                f"{_named(columns, weakest, least)}. This model gives all pairs the same "
+                "dependence. Pass asymmetric=True with an Archimedean family, and rotations=True "
+                "if the signs differ."
             )
 
 
 def broken_assumptions(
     rows: Floats, columns: Sequence[Any], model: Model, uniform: bool
 ) -> list[str]:
+    """What can be seen before sampling."""
+    problems = list(_margin_problems(rows, columns, uniform))
+    if len(rows) >= _FEWEST_ROWS:
+        problems += _dependence_problems(rows, columns, model)
+    return problems
+
+
+def misfits(
+    rows: Floats, columns: Sequence[Any], model: Model, draws: Draws, rng: np.random.Generator
+) -> Iterator[str]:
+    """What only the fit shows: a pair whose tau is clearly not that of rows simulated from it."""
     if len(rows) < _FEWEST_ROWS:
-        return []
-    return [*_margin_problems(rows, columns, uniform), *_dependence_problems(rows, columns, model)]
+        return
+    chosen = rng.choice(len(draws.sizes), _SIMULATED_ROWS, p=draws.sizes / draws.sizes.sum())
+    rows, simulated = rows[evenly(len(rows), _MOST_ROWS)], draw_rows(draws.components[chosen], rng)
+    pairs, rho = _rank_correlations(rows)
+    # The arcsine puts rho near the scale of tau.
+    pair = pairs[np.abs(np.arcsin(rho) - np.arcsin(_rank_correlations(simulated)[1])).argmax()]
+    seen, fitted, n = _tau(rows, pair), _tau(simulated, pair), len(rows)
+    if abs(seen - fitted) <= 2 * _TAU_GAP:
+        return
+    variance = max(_influence(sample, pair).var() for sample in (rows, simulated))
+    if not _is_clear(abs(seen - fitted), variance * (1 + n / _SIMULATED_ROWS), n, 2 * len(pairs)):
+        return
+    remedies = ["a wider theta_prior if dependence is very strong"]
+    if len(model.families) == 1:
+        remedies.append("another family")
+    if not _has_exponents(model):
+        remedies.append("asymmetric=True with an Archimedean family")
+    if not model.rotations:
+        remedies.append("rotations=True")
+    if model.dim > 2:
+        remedies.append("a fit to these two columns alone")
+    yield (
+        f"Columns {_named(columns, pair, seen)}, but the fitted model gives them about "
+        f"{fitted:.2f}. Try {', or '.join(remedies)}."
+    )

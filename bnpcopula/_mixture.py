@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -12,30 +12,26 @@ from numpy.typing import ArrayLike
 from sklearn.base import DensityMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch
-from sklearn.utils.validation import check_is_fitted
 
 from . import _input, _ranks
-from ._arguments import Seed, check_choice, check_integer, column_index, is_number, make_generator
-from ._assumptions import AssumptionWarning, broken_assumptions
-from ._parameters import check_execution, checked_model, checked_schedule
+from ._arguments import Seed, make_generator
+from ._assumptions import AssumptionWarning, broken_assumptions, misfits
+from ._parameters import check_execution, checked_margins, checked_model, checked_schedule
 from ._posterior import predictive
 from ._posterior.components import align, membership, representative
 from ._posterior.diagnostics import monitored, r_hat
-from ._posterior.draws import Estimate, flattened, padded
-from ._queries import PosteriorQueries
+from ._posterior.draws import flattened, padded
 from ._sampler.base_measure import base_measure
 from ._sampler.model import Model, Schedule
 from ._sampler.run import sample_posterior
+from ._scenarios import RANK_REMEDY, Scenarios
 from .copulas._block import THETA, Floats
 from .copulas._evaluation import Integers
-from .copulas._probability import mixture_cdf
-from .copulas._simulation import draw_rows
 
 _R_HAT_LIMIT = 1.05
-_RANK_REMEDY = "Fit with margins='rank' to work with raw values."
 
 
-class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
+class ArchimedeanPDMixture(DensityMixin, Scenarios):
     """A Poisson-Dirichlet mixture of copulas, fitted by Markov chain Monte Carlo.
 
     It finds groups of rows that differ in how the columns depend on each other, not in where
@@ -54,6 +50,8 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
     margins : {"auto", "rank", "uniform"}, default="auto"
         "uniform": the rows are pseudo-observations, strictly inside (0, 1). "rank": rank them
         first. "auto": "uniform" if every training value is strictly inside (0, 1), else "rank".
+    ties : {"average", "random"}, default="average"
+        How ranking treats equal values; see `PseudoObservations`. "random" always ranks.
     discount, strength : float or None, default=None
         The Poisson-Dirichlet parameters a in [0, 1) and b > -a. None learns one, a number
         fixes it. Both 0 fits a single copula.
@@ -128,7 +126,6 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
     n_components_: int
     weights_: Floats
     thetas_: Floats
-    _ordered: Floats | None  # the training margins, if rows are ranked
 
     def __init__(
         self,
@@ -137,6 +134,7 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
         rotations: bool = False,
         asymmetric: bool = False,
         margins: str = "auto",
+        ties: str = "average",
         discount: float | None = None,
         strength: float | None = None,
         discount_prior: tuple[float, float] = (1, 20),
@@ -154,6 +152,7 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
         self.rotations = rotations
         self.asymmetric = asymmetric
         self.margins = margins
+        self.ties = ties
         self.discount = discount
         self.strength = strength
         self.discount_prior = discount_prior
@@ -179,11 +178,12 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
         Warns
         -----
         AssumptionWarning
-            If the data are beyond the kernel, not uniform when taken to be, or heavily tied.
+            If the data's dependence is beyond the model, or a column is heavily tied, or not
+            uniform when taken to be.
         ConvergenceWarning
             If the chains disagree.
         """
-        margins = check_choice("margins", self.margins, ("auto", "rank", "uniform"))
+        scale = checked_margins(self.margins, self.ties)
         check_execution(self.n_jobs, self.verbose)
         rng, parameters = make_generator(self.random_state), self.get_params(deep=False)
         rows, columns = _input.read_copula_rows(X)
@@ -191,19 +191,27 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
         schedule = checked_schedule(parameters, rows.shape[1])
         base_measure(model)  # refuses a theta_prior outside the family's range
 
-        if margins == "auto":
-            margins = "uniform" if rows.min() > 0 and rows.max() < 1 else "rank"
-        ordered = _ranks.sort_columns(rows) if margins == "rank" else None
-        if ordered is None:
-            _input.check_unit_interval(rows, columns["_columns"], False, _RANK_REMEDY)
+        if scale == "auto":
+            scale = "uniform" if rows.min() > 0 and rows.max() < 1 else "rank"
+        margins, names = None, columns["_columns"]
+        if scale == "uniform":
+            _input.check_unit_interval(rows, names, False, RANK_REMEDY)
         else:
-            rows = _ranks.to_uniform(ordered, rows)
-        for message in broken_assumptions(rows, columns["_columns"], model, ordered is None):
+            margins = _ranks.learn_margins(rows, self.ties, rng)
+            rows = margins.transform(rows)
+        # Before sampling, so that the user of a long fit can stop it.
+        doubts = broken_assumptions(rows, names, model, margins is None)
+        for message in doubts:
             warnings.warn(message, AssumptionWarning, stacklevel=2)
 
         fitted = self._sample_posterior(rows, model, schedule, rng)
-        _warn_if_chains_disagree(fitted["posterior_"], model, schedule)
-        self._commit_fit({**columns, **fitted, "margins_": margins, "_ordered": ordered})
+        if disagreement := _disagreement(fitted["posterior_"], model, schedule):
+            warnings.warn(disagreement, ConvergenceWarning, stacklevel=2)
+        elif not doubts:
+            for message in misfits(rows, names, model, flattened(fitted["posterior_"], model), rng):
+                warnings.warn(message, AssumptionWarning, stacklevel=2)
+        fitted |= {"margins_": scale, "_margin_fields": margins._asdict() if margins else None}
+        self._commit_fit(columns | fitted)
         return self
 
     def _sample_posterior(
@@ -232,38 +240,6 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
             "_seed": int(rng.integers(2**63)),
         }
 
-    def _to_uniform(self, rows: Floats, as_levels: bool = False) -> Floats:
-        """Levels of a cdf may be 0 or 1, and include all the rows that tie with them."""
-        if self._ordered is not None:
-            return _ranks.to_uniform(self._ordered, rows, top_of_ties=as_levels)
-        _input.check_unit_interval(rows, self._columns, as_levels, _RANK_REMEDY)
-        return rows
-
-    def _read(self, X: ArrayLike, as_levels: bool = False) -> Floats:
-        check_is_fitted(self)
-        return self._to_uniform(_input.read_new_rows(self, X), as_levels)
-
-    def _read_some(self, name: str, values: Any, as_levels: bool) -> dict[int, float]:
-        """A mapping from columns to values, on the uniform scale and keyed by position."""
-        if (
-            not isinstance(values, Mapping)
-            or not values
-            or not all(map(is_number, values.values()))
-        ):
-            raise ValueError(
-                f"{name} must map one or more columns to finite numbers, such as {{0: 0.9}}; "
-                f"got {values!r}."
-            )
-        columns = [column_index(name, c, self.n_features_in_, self._columns) for c in values]
-        if len(set(columns)) < len(columns):
-            raise ValueError(f"{name} names a column twice: {values!r}. Give each column once.")
-        row = np.full((1, self.n_features_in_), 0.5)
-        row[0, columns] = list(values.values())
-        return dict(zip(columns, self._to_uniform(row, as_levels)[0, columns], strict=True))
-
-    def _predictive(self) -> tuple[Floats, Floats]:
-        return predictive.predictive_mixture(*self._draws())
-
     def fit_predict(self, X: ArrayLike, y: None = None) -> Integers:
         """Fit, and return ``labels_``."""
         return self.fit(X).labels_.copy()
@@ -288,99 +264,6 @@ class ArchimedeanPDMixture(DensityMixin, PosteriorQueries):
         """The mean of `score_samples`. On training rows it is optimistic; see `lpml_scorer`."""
         return float(self.score_samples(X).mean())
 
-    def cdf(self, X: ArrayLike) -> Floats:
-        """Predictive probability that no column is above the row's value; shape (n_samples,).
-
-        ``X`` is on the scale that `fit` was given.
-        """
-        return mixture_cdf(*self._predictive(), self._read(X, as_levels=True))
-
-    def exceedance_probability(self, levels: Any) -> Estimate:
-        """The probability that all columns are above their levels, as ``(mean, low, high)``.
-
-        Parameters
-        ----------
-        levels : array-like of shape (n_features,) or (n_samples, n_features), or dict
-            On the scale that `fit` was given. A dict, keyed by position or name, bounds only
-            the columns in it. At most 16 columns can be bounded.
-
-        Returns
-        -------
-        named tuple of floats, or of arrays of shape (n_samples,)
-            The 95% interval covers the uncertainty in the copula, not in the margins.
-        """
-        draws, model = self._draws()
-        if hasattr(levels, "to_dict") and np.ndim(levels) == 1:  # such as frame.quantile(0.95)
-            levels = levels.to_dict()
-        if isinstance(levels, Mapping):
-            known = self._read_some("levels", levels, as_levels=True)
-            rows, single = np.array([[known.get(j, 0.0) for j in range(model.dim)]]), True
-        elif single := np.ndim(levels) == 1:
-            if np.size(levels) != model.dim:
-                raise ValueError(f"levels must hold {model.dim} values, or be a dict by column.")
-            rows = self._to_uniform(_input.as_rows([list(np.asarray(levels))]), as_levels=True)
-        else:
-            rows = self._read(levels, as_levels=True)
-        n = len(self._rows)
-        for j in np.flatnonzero((rows > n / (n + 1)).any(axis=0) & (self._ordered is not None)):
-            warnings.warn(
-                f"The level of column {self._columns[j]!r} is above every training value, where "
-                "ranks say nothing. Model that margin's tail, and fit with margins='uniform'.",
-                AssumptionWarning,
-                stacklevel=2,
-            )
-        result = predictive.exceedance(draws, model, rows)
-        return Estimate(*(float(part[0]) for part in result)) if single else result
-
-    def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Floats, Integers]:
-        """Independent rows from the posterior predictive.
-
-        Parameters
-        ----------
-        n_samples : int, default=1
-        random_state : int, Generator, RandomState or None, default=None
-            None gives new rows on every call.
-
-        Returns
-        -------
-        X : ndarray of shape (n_samples, n_features)
-            On the scale that `fit` was given, and within its range if rows were ranked.
-        labels : ndarray of shape (n_samples,)
-            Each row's reported component.
-        """
-        components, weights = self._predictive()
-        n_samples, rng = check_integer("n_samples", n_samples, 1), make_generator(random_state)
-        rows = draw_rows(components[rng.choice(len(weights), n_samples, p=weights)], rng)
-        return self._labelled(rows, rng)
-
-    def sample_conditional(
-        self, given: Mapping[Any, float], n_samples: int = 1, random_state: Seed = None
-    ) -> tuple[Floats, Integers]:
-        """Like `sample`, with some columns held at given values.
-
-        Parameters
-        ----------
-        given : dict
-            From column positions or names to values, on the scale that `fit` was given.
-        n_samples : int, default=1
-        random_state : int, Generator, RandomState or None, default=None
-        """
-        components, weights = self._predictive()
-        n_samples, rng = check_integer("n_samples", n_samples, 1), make_generator(random_state)
-        known = self._read_some("given", given, as_levels=False)
-        if len(known) == self.n_features_in_:
-            raise ValueError("given fixes every column. Leave at least one to be sampled.")
-        rows = predictive.conditional_rows(components, weights, known, n_samples, rng)
-        rows, labels = self._labelled(rows, rng)
-        rows[:, list(known)] = list(given.values())
-        return rows, labels
-
-    def _labelled(self, rows: Floats, rng: np.random.Generator) -> tuple[Floats, Integers]:
-        # Drawn given the row, since specks and new components have no reported number.
-        reach = membership(self._aligned(), rows).cumsum(axis=1)
-        labels = (reach[:, :-1] < rng.random((len(rows), 1))).sum(axis=1)
-        return rows if self._ordered is None else _ranks.from_uniform(self._ordered, rows), labels
-
 
 def _progress_bar(schedule: Schedule) -> Any:
     from tqdm.auto import tqdm  # late: on import it looks for notebook widgets, and may warn
@@ -388,13 +271,12 @@ def _progress_bar(schedule: Schedule) -> Any:
     return tqdm(total=schedule.n_chains * schedule.n_iter, unit="sweep", desc="Sampling")
 
 
-def _warn_if_chains_disagree(posterior: Bunch, model: Model, schedule: Schedule) -> None:
+def _disagreement(posterior: Bunch, model: Model, schedule: Schedule) -> str | None:
     values = {name: r_hat(posterior[name]) for name in monitored(model)}
-    high = [f"{value:.2f} for {name}" for name, value in values.items() if value > _R_HAT_LIMIT]
-    if high:
-        warnings.warn(
-            f"The chains disagree: R-hat is {', '.join(high)} (above {_R_HAT_LIMIT}). Raise n_iter "
-            f"from {schedule.n_iter} to {4 * schedule.n_iter} or more, and see diagnostics().",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
+    high = [f"{value:.3f} for {name}" for name, value in values.items() if value > _R_HAT_LIMIT]
+    if not high:
+        return None
+    return (
+        f"The chains disagree: R-hat is {', '.join(high)} (above {_R_HAT_LIMIT}). Raise n_iter "
+        f"from {schedule.n_iter} to {4 * schedule.n_iter} or more, and see diagnostics()."
+    )

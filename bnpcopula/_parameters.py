@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._arguments import check_integer, is_integer, is_number
+from ._arguments import check_choice, check_integer, is_integer, is_number
+from ._ranks import TIES
 from ._sampler.model import Model, Schedule
 from .copulas._registry import family_code, family_names
 
@@ -90,6 +91,15 @@ def checked_schedule(parameters: Mapping[str, Any], dim: int) -> Schedule:
             f"{limit:,}. Raise thin, or lower n_iter or n_chains."
         )
     return Schedule(n_iter, burn_in, thin, n_chains)
+
+
+def checked_margins(margins: Any, ties: Any) -> str:
+    margins = check_choice("margins", margins, ("auto", "rank", "uniform"))
+    if check_choice("ties", ties, TIES) == "average":
+        return margins
+    if margins == "uniform":
+        raise ValueError("ties='random' breaks ties by ranking. Pass margins='rank' with it.")
+    return "rank"
 
 
 def check_execution(n_jobs: Any, verbose: Any) -> None:

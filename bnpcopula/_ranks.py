@@ -6,14 +6,16 @@ i / (n + 1), and values in between are interpolated.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .copulas._block import Floats
 
+TIES = ("average", "random")
 _EDGE = 2.0**-50
+_TIE_POINTS = 256
 
 
 def sort_columns(rows: Floats) -> Floats:
@@ -109,3 +111,35 @@ def to_uniform_untied(ordered: Floats, ordered_keys: Floats, rows: Floats, seed:
         drawn = np.minimum(np.searchsorted(ordered_keys[j], keys[:, j]) + 1, not_above)
         columns.append(np.where(below < not_above, drawn, column_ranks(ordered[j], values)))
     return ranks_to_uniform(np.column_stack(columns), ordered.shape[1])
+
+
+class Margins(NamedTuple):
+    """The training distribution of each column. Estimators store it as a plain dict."""
+
+    ordered: Floats
+    ordered_keys: Floats | None  # the sorted `tie_order`, if ties are broken at random
+    seed: int
+
+    def transform(self, rows: Floats) -> Floats:
+        if self.ordered_keys is None:
+            return to_uniform(self.ordered, rows)
+        return to_uniform_untied(self.ordered, self.ordered_keys, rows, self.seed)
+
+
+def learn_margins(rows: Floats, ties: str, rng: np.random.Generator) -> Margins:
+    ordered = sort_columns(rows)
+    if ties == "average":
+        return Margins(ordered, None, 0)
+    seed = int(rng.integers(2**63))
+    return Margins(ordered, sort_columns(tie_order(ordered, rows, seed)), seed)
+
+
+def points_of_ties(ordered: Floats, row: Floats, rng: np.random.Generator) -> Floats:
+    """Pseudo-observations that stand for one row: a tied value covers its whole block of ranks."""
+    middle = to_uniform(ordered, row)
+    width = (ordered == row.T).sum(axis=1) / (ordered.shape[1] + 1)
+    width[width * ordered.shape[1] < 1] = 0.0
+    if not width.any():
+        return middle
+    strata = np.tile((np.arange(_TIE_POINTS)[:, None] + 0.5) / _TIE_POINTS - 0.5, len(ordered))
+    return middle + width * rng.permuted(strata, axis=0)

@@ -6,6 +6,8 @@ Each function takes a fitted `ArchimedeanPDMixture`, or a Pipeline that ends in 
 
 from __future__ import annotations
 
+from itertools import compress
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -26,7 +28,7 @@ from ._posterior.diagnostics import autocovariance, monitored
 from ._posterior.draws import evenly
 from ._posterior.predictive import log_density
 from ._queries import Pair
-from .copulas._block import FAMILY, THETA, margin
+from .copulas._block import FAMILY, THETA, margin, reflections_of
 from .copulas._registry import family_names
 from .model_selection import _unwrap
 
@@ -122,10 +124,10 @@ def plot_clusters(
         cell.set_ylabel(_label(names[shown[i + 1]], scale) if j == 0 else "")
         cell.tick_params(labelbottom=i == side - 1, labelleft=j == 0)
     handles = grid[0, 0].get_legend_handles_labels()
-    place = {"loc": "center"} if side > 1 else {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-    grid[0, -1].legend(
-        *handles, title="cluster", markerscale=(25 / area) ** 0.5, frameon=False, **place
-    )
+    place: dict[str, Any] = {"loc": "center" if side > 1 else "center left", "frameon": side == 1}
+    if side == 1 and grid[0, 0].figure.figure.get_layout_engine():  # it makes room outside
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    grid[0, -1].legend(*handles, title="cluster", markerscale=(25 / area) ** 0.5, **place)
     return grid if side > 1 else grid[0, 0]
 
 
@@ -179,11 +181,15 @@ def plot_theta(model: Any, *, ax: Axes | None = None) -> Axes:
 
     Theta's meaning depends on the family, so only draws of a component's likeliest form count.
     """
-    mixture, axes = _unwrap(model)[1], _axes(ax)[0, 0]
-    for k, draws in enumerate(mixture._aligned().components.swapaxes(0, 1)):
-        draws, weight = draws[likeliest_form(draws)], mixture.weights_[k]
-        density, edges = np.histogram(draws[:, THETA], bins=30, density=True)
+    (mixture, names), axes = _named(model), _axes(ax)[0, 0]
+    parts = [draws[likeliest_form(draws)] for draws in mixture._aligned().components.swapaxes(0, 1)]
+    # Shared bins: on its own, a sharply known theta is a hair that dwarfs all the others.
+    edges = np.histogram_bin_edges(np.concatenate(parts)[:, THETA], 40 if len(parts) == 1 else 80)
+    for k, (draws, weight) in enumerate(zip(parts, mixture.weights_, strict=True)):
+        density = np.histogram(draws[:, THETA], edges, density=True)[0]
         label = f"{k}: {family_names()[int(draws[0, FAMILY])]}, weight {weight:.2f}"
+        if reflected := list(compress(names, reflections_of(draws)[0])):
+            label += "\n" + shorten(f"reflects {', '.join(map(str, reflected))}", 45)
         axes.stairs(weight * density, edges, fill=True, alpha=0.7, color=f"C{k}", label=label)
     axes.set(xlabel="theta", ylabel="weight x posterior density")
     axes.margins(y=0.3)

@@ -26,7 +26,9 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator)
     ----------
     ties : {"average", "random"}, default="average"
         Tied values share their mean rank, or take their ranks in random order. The random
-        order is fixed at `fit`: the same rows always get the same ranks.
+        order is fixed at `fit`: the same rows always get the same ranks. Do not transform a
+        threshold this way, since it lands anywhere among its ties; pass ``ties="random"`` to
+        the mixture itself, which takes thresholds in the data's units.
     random_state : int, Generator, RandomState or None, default=None
         Seeds ``ties="random"``.
 
@@ -47,9 +49,7 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator)
 
     n_features_in_: int
     _columns: list[Any]
-    _ordered: Floats
-    _ordered_keys: Floats | None
-    _seed: int
+    _margin_fields: dict[str, Any]
 
     def __init__(self, ties: str = "average", random_state: Seed = None) -> None:
         self.ties = ties
@@ -57,21 +57,16 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator)
 
     def fit(self, X: ArrayLike, y: None = None) -> PseudoObservations:
         """Learn each column's distribution from ``X``, of shape (n_samples, n_features)."""
-        at_random = check_choice("ties", self.ties, ("average", "random")) == "random"
-        rng = make_generator(self.random_state)
+        ties, rng = check_choice("ties", self.ties, _ranks.TIES), make_generator(self.random_state)
         rows, columns = _input.read_training_rows(X)
-        ordered, seed = _ranks.sort_columns(rows), int(rng.integers(2**63)) if at_random else 0
-        keys = _ranks.sort_columns(_ranks.tie_order(ordered, rows, seed)) if at_random else None
-        self._commit_fit({**columns, "_ordered": ordered, "_ordered_keys": keys, "_seed": seed})
+        margins = _ranks.learn_margins(rows, ties, rng)
+        self._commit_fit({**columns, "_margin_fields": margins._asdict()})
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
         """Pseudo-observations of the same shape as ``X``, strictly inside (0, 1)."""
         check_is_fitted(self)
-        rows = _input.read_new_rows(self, X)
-        if self._ordered_keys is None:
-            return _ranks.to_uniform(self._ordered, rows)
-        return _ranks.to_uniform_untied(self._ordered, self._ordered_keys, rows, self._seed)
+        return _ranks.Margins(**self._margin_fields).transform(_input.read_new_rows(self, X))
 
     def inverse_transform(self, X: ArrayLike) -> Floats:
         """Values in [0, 1] back in the data's units, always within the training range."""
@@ -84,4 +79,4 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator)
                 f"{self.n_features_in_} features as input."
             )
         _input.check_unit_interval(rows, self._columns, True, "Pass transformed or sampled rows.")
-        return _ranks.from_uniform(self._ordered, rows)
+        return _ranks.from_uniform(self._margin_fields["ordered"], rows)

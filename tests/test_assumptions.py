@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bnpcopula import AssumptionWarning, PseudoObservations
-from bnpcopula._assumptions import broken_assumptions
+from bnpcopula import ArchimedeanPDMixture, AssumptionWarning, PseudoObservations
+from bnpcopula._assumptions import broken_assumptions, misfits
 from bnpcopula._sampler.model import Model
 from bnpcopula.copulas import (
     AMH,
@@ -51,11 +51,12 @@ PLAIN = Frank(3).sample(300, 0)
         (
             PLAIN ** [1, 3],
             "frank",
-            "'y' was taken as pseudo-observations.*margins='rank'",
+            "not uniform: column 'y'.*margins='rank'",
             {"margins": "rank"},
         ),
+        (PLAIN[:12] / [1, 10], "frank", "not uniform: column 'y'", {"margins": "rank"}),
     ],
-    ids=["negative", "strong", "negative triple", "unequal", "not uniform"],
+    ids=["negative", "strong", "negative triple", "unequal", "not uniform", "few shares"],
 )
 def test_each_warning_fires_and_its_remedy_ends_it(rows, family, message, remedy, recwarn):
     frame = pd.DataFrame(rows, columns=list("xyz")[: rows.shape[1]])
@@ -70,7 +71,50 @@ def test_heavy_ties(recwarn):
     with pytest.warns(AssumptionWarning, match=r"'grade' \(5 values.*ties='random'"):
         quick().fit(frame)
     quick().fit(PseudoObservations("random", 0).fit_transform(frame))
+    quick(ties="random").fit(frame)
     assert not [w for w in recwarn if w.category is AssumptionWarning]
+
+
+UNEQUAL = Khoudraji(Gumbel(4, 3), [1, 1, 0.1]).sample(400, 0)
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "message", "remedy"),
+    [
+        (UNEQUAL, {"family": "gaussian", "asymmetric": True}, "Archimedean", {"family": "gumbel"}),
+        (
+            UNEQUAL,
+            {"family": "gumbel", "rotations": True, "discount": 0, "strength": 0},
+            "0 and 1 .*the fitted model gives.*asymmetric=True",
+            {"asymmetric": True},
+        ),
+        (Frank(400).sample(200, 0), {}, "wider theta_prior", {"theta_prior": (0, 200)}),
+    ],
+    ids=["no exponents", "the wrong option", "a narrow prior"],
+)
+def test_a_fit_that_misses_the_datas_tau_is_never_silent(rows, options, message, remedy, recwarn):
+    model = ArchimedeanPDMixture(**options, random_state=0)
+    with pytest.warns(AssumptionWarning, match=message):
+        model.fit(rows)
+    model.set_params(**remedy).fit(rows)
+    assert not recwarn.list
+
+
+@pytest.mark.parametrize(
+    ("copula", "family"),
+    [
+        (Gumbel(1), "gumbel"),
+        (Frank(25), "frank"),
+        (Mixture([Frank(-15), Frank(15)]), "frank"),
+        (Mixture([Clayton(t, 4) for t in (0.1, 5, 15)]), "clayton"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_a_fit_to_data_from_the_model_is_not_called_a_misfit(copula, family):
+    for seed, n in enumerate([20, 40, 100, 400] * 4):
+        rows, rng = copula.sample(n, seed), np.random.default_rng(seed)
+        draws, model = quick(family, n_iter=400).fit(rows)._draws()
+        assert not list(misfits(rows, range(model.dim), model, draws, rng))
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils import estimator_checks
 
-from bnpcopula import ArchimedeanPDMixture, PseudoObservations
+from bnpcopula import ArchimedeanPDMixture, PseudoObservations, lpml_scorer
 from bnpcopula.datasets import make_copula_mixture
 from tests.helpers import assert_same_fit, quick
 
@@ -70,6 +70,16 @@ def test_margins():
         quick(margins="uniform").fit(ROWS * 2)
     with pytest.raises(ValueError, match="margins='rank'"):
         quick().fit(ROWS).predict(ROWS * 2)
+
+
+def test_random_ties_are_those_of_the_transformer_whatever_the_family():
+    tied = ROWS.round(1).clip(0.1, 0.9)
+    expected = PseudoObservations("random", random_state=0).fit_transform(tied)
+    for family in ("frank", "all"):
+        model = quick(family, ties="random").fit(tied)
+        assert model.margins_ == "rank"
+        assert_array_equal(model._rows, expected)
+        assert lpml_scorer(model, tied[::-1]) == pytest.approx(model.lpml_)
 
 
 def test_family_spellings():
@@ -153,6 +163,8 @@ def test_progress_bar(capsys, n_jobs):
         ({"family": []}, "Unknown family"),
         ({"rotations": "no"}, "rotations must be True or False"),
         ({"margins": "normal"}, "margins must be one of"),
+        ({"ties": "first"}, "ties must be one of"),
+        ({"ties": "random", "margins": "uniform"}, "Pass margins='rank'"),
         ({"burn_in": 60}, r"burn_in \(60\) must be less than n_iter \(60\).*Raise n_iter"),
         ({"n_iter": 1e4}, "n_iter must be an integer"),
         ({"thin": 0}, "thin"),

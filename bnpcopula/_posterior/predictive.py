@@ -82,15 +82,20 @@ def exceedance(draws: Draws, model: Model, levels: Floats) -> Estimate:
 
 
 def conditional_rows(
-    components: Floats, weights: Floats, given: dict[int, float], n: int, rng: np.random.Generator
+    components: Floats,
+    weights: Floats,
+    given: list[int],
+    points: Floats,
+    n: int,
+    rng: np.random.Generator,
 ) -> Floats:
-    """Rows from a mixture, with some columns held at given values."""
+    """Rows from a mixture, given that these columns are at one of ``points``."""
     columns = [*given, *(j for j in range(dim_of(components)) if j not in given)]
-    values = np.array(list(given.values()))
+    logs = np.repeat(np.log(weights)[:, None], len(points), axis=1)
     if len(given) > 1:  # one column alone is uniform under every component
-        likelihood = log_each(margin(components, list(given)), values[None])[:, 0]
-        weights = softmax(np.log(weights) + likelihood)
-    counts = rng.multinomial(n, weights)
+        logs += log_each(margin(components, given), points)
+    cells = rng.multinomial(n, softmax(logs.ravel())).reshape(logs.shape)
+    counts, values = cells.sum(axis=1), points[np.repeat(cells.nonzero()[1], cells[cells > 0])]
     rows = complete_rows(margin(components[counts > 0], columns), counts[counts > 0], values, rng)
     rows[:, : len(given)] = values
     return rng.permutation(rows)[:, np.argsort(columns)]

@@ -15,11 +15,11 @@ from ._family import Family
 from ._registry import FAMILIES
 
 
-def _as_tuple(name: str, values: Any) -> tuple[Any, ...]:
+def _as_tuple(name: str, values: Any, hint: str = "") -> tuple[Any, ...]:
     try:
         return tuple(values)
     except TypeError:
-        raise ValueError(f"{name} must be a list; got {values!r}.") from None
+        raise ValueError(f"{name} must be a list{hint}; got {values!r}.") from None
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Rotated(Copula):
     def __post_init__(self) -> None:
         if not isinstance(self.copula, Copula):
             raise ValueError(f"copula must be a copula, such as Gumbel(2); got {self.copula!r}.")
-        given = _as_tuple("columns", self.columns)
+        given = _as_tuple("columns", self.columns, " of positions to reflect, such as [0]")
         columns = sorted(column_index("columns", column, self.copula.dim) for column in given)
         if len(set(columns)) < len(columns):
             raise ValueError(f"columns repeats a position: {given}. List each column once.")

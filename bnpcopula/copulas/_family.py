@@ -55,10 +55,11 @@ class Family(Copula):
         if not is_number(self.theta) or not low <= self.theta <= high or self.theta in singular:
             opening = "(" if low in (*singular, -math.inf) else "["
             closing = ")" if high in (*singular, math.inf) else "]"
+            negative = is_number(self.theta) and self.theta < low and self._name != "gaussian"
             raise ValueError(
                 f"theta of {type(self).__name__} with {dim} columns must be a number in "
-                f"{opening}{low:g}, {high:g}{closing}; got {self.theta!r}. "
-                "Rotated gives any family negative dependence."
+                f"{opening}{low:g}, {high:g}{closing}; got {self.theta!r}."
+                + (" Rotated gives any family negative dependence." if negative else "")
             )
         object.__setattr__(self, "theta", float(self.theta))
         object.__setattr__(self, "dim", dim)

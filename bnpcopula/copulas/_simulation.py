@@ -48,9 +48,12 @@ def _next_column(
 def complete_rows(
     components: Floats, counts: Integers, given: Floats, rng: np.random.Generator
 ) -> Floats:
-    """``counts[k]`` rows from component k, in order, whose leading columns equal ``given``."""
+    """``counts[k]`` rows from component k, in order, whose leading columns equal ``given``.
+
+    ``given`` is one row for all, or a row each.
+    """
     dim, repeated = dim_of(components), np.repeat(components, counts, axis=0)
-    known = _reflect(np.tile(given, (len(repeated), 1)), repeated)
+    known = _reflect(np.broadcast_to(given, (len(repeated), given.shape[-1])), repeated)
     unreflected = components.copy()
     reflections_of(unreflected)[:] = 0.0
     rows = np.empty((len(repeated), dim))

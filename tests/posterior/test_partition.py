@@ -53,7 +53,11 @@ def test_runs_on_a_sample_of_many_rows_find_the_same_clusters(monkeypatch):
     draws = noisy_draws(np.random.default_rng(0), 600, 30, noise=0.3)
     whole = salso(draws, "binder", 0)
     monkeypatch.setattr(partition, "_ROWS_OF_A_RUN", 50)
-    assert_array_equal(salso(draws, "binder", 0), whole)
+    found = salso(draws, "binder", 0)
+    # Past the three real clusters come a few doubtful rows, which many partitions suit alike.
+    assert_array_equal(np.minimum(found, 3), np.minimum(whole, 3))
+    losses = [expected_loss(labels, draws, "binder") for labels in (found, whole)]
+    assert losses[0] == pytest.approx(losses[1], rel=1e-4)
 
 
 def test_partition_of_a_fit(cross):

@@ -86,10 +86,11 @@ def test_conditional_samples_of_a_gaussian_copula():
     assert_allclose(np.cov(scores.T), [[1, rho], [rho, 1]] - np.square(rho), atol=0.02)
 
 
-def test_everything_is_on_the_scale_of_raw_data():
+@pytest.mark.parametrize("ties", ["average", "random"])
+def test_everything_is_on_the_scale_of_raw_data(ties):
     rows = stats.expon.ppf(Gumbel(2).sample(500, 0)) * [10, 1000]
     rows[rows[:, 0] < 2, 0] = 0.0  # a block of ties, all of which are "not above 0"
-    model = quick("gumbel", n_iter=600).fit(rows)
+    model = quick("gumbel", ties=ties, n_iter=600).fit(rows)
     drawn = model.sample(50_000, random_state=0)[0]
     assert (drawn >= rows.min(axis=0)).all() and (drawn <= rows.max(axis=0)).all()
     for level in ([0.0, 900.0], [15.0, 1500.0]):
@@ -101,8 +102,45 @@ def test_everything_is_on_the_scale_of_raw_data():
         )
     high = model.sample_conditional({0: 30.0}, 500, random_state=0)[0]
     assert (high[:, 0] == 30).all() and np.median(high[:, 1]) > 2000
-    with pytest.warns(AssumptionWarning, match="column 1 is above every training value"):
-        model.exceedance_probability([1.0, 1e6])
+    dry = model.sample_conditional({0: 0.0}, 20_000, random_state=0)[0]
+    assert stats.ks_2samp(dry[:, 1], drawn[drawn[:, 0] == 0, 1]).statistic < 0.02
+    assert_array_equal(model.predict(rows), model.labels_)
+
+
+def test_a_given_tie_stands_for_its_whole_block_of_ranks():
+    rows = np.ceil(Clayton(6, 3).sample(2000, 0) * [2, 3, 1000])
+    model = quick("clayton", ties="random", n_iter=300).fit(rows)
+    free = model.sample(100_000, random_state=0)[0]
+    drawn = model.sample_conditional({1: 2, 0: 1}, 5000, random_state=0)[0]
+    slab = free[(free[:, :2] == [1, 2]).all(axis=1)]
+    assert stats.ks_2samp(drawn[:, 2], slab[:, 2]).statistic < 0.03
+
+
+@pytest.mark.parametrize(
+    ("method", "level", "side"),
+    [
+        ("exceedance_probability", 1e6, "above"),
+        ("cdf", -1e6, "below"),
+        ("sample_conditional", 1e6, "above"),
+        ("sample_conditional", -1e6, "below"),
+    ],
+)
+def test_a_level_beyond_the_training_range_is_flagged_at_the_call(method, level, side):
+    model = quick().fit(10 * Frank(3).sample(50, 0))
+    with pytest.warns(AssumptionWarning, match=f"column 1 is {side} every training") as seen:
+        getattr(model, method)({1: level})
+    assert seen[0].filename == __file__
+
+
+def test_levels_come_in_the_same_forms_everywhere():
+    frame = pd.DataFrame(Gumbel(2, 3).sample(99, 0) * [1, 10, 100], columns=[2, 0, 1])
+    model, series = quick().fit(frame), frame.quantile(0.7)
+    for ask in (model.cdf, lambda levels: model.exceedance_probability(levels).mean):
+        expected = ask([series.tolist()])[0]
+        for levels in (series, series[::-1], series.tolist(), dict(enumerate(series))):
+            assert ask(levels) == pytest.approx(expected)
+    assert model.cdf({1: frame[0].median()}) == pytest.approx(0.5)
+    assert (model.sample_conditional(series.iloc[:1], 3)[0][:, 0] == series[2]).all()
 
 
 def test_a_row_outside_every_components_support_still_gets_probabilities():

@@ -199,7 +199,7 @@ def test_a_planted_fault_is_caught(fault, tmp_path):
     path.write_text(path.read_text().replace(right, wrong) + "\nfrom .state import row_of\n")
     script = (
         "import json; from tests.sampler.test_exactness import *\n"
-        "print(json.dumps(errors(Model(3, ('clayton',), **LOOSE))))"
+        "print(json.dumps(errors(Model(2, ('gumbel',), **LOOSE))))"
     )
     environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])}
     assert max(json.loads(python(script, cwd=tmp_path, env=environment)).values()) > 2
