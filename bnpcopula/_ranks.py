@@ -135,11 +135,15 @@ def learn_margins(rows: Floats, ties: str, rng: np.random.Generator) -> Margins:
 
 
 def points_of_ties(ordered: Floats, row: Floats, rng: np.random.Generator) -> Floats:
-    """Pseudo-observations that stand for one row: a tied value covers its whole block of ranks."""
-    middle = to_uniform(ordered, row)
-    width = (ordered == row.T).sum(axis=1) / (ordered.shape[1] + 1)
-    width[width * ordered.shape[1] < 1] = 0.0
-    if not width.any():
-        return middle
-    strata = np.tile((np.arange(_TIE_POINTS)[:, None] + 0.5) / _TIE_POINTS - 0.5, len(ordered))
-    return middle + width * rng.permuted(strata, axis=0)
+    """Pseudo-observations that stand for one row.
+
+    A tied value covers all that `from_uniform` maps to it, which at an extreme reaches the edge.
+    """
+    n, point = ordered.shape[1], to_uniform(ordered, row)
+    below, not_above = (ordered < row.T).sum(axis=1), (ordered <= row.T).sum(axis=1)
+    tied = not_above - below > 1
+    if not tied.any():
+        return point
+    low, high = np.where(below > 0, below + 1, 0), np.where(not_above < n, not_above, n + 1)
+    strata = np.tile((np.arange(_TIE_POINTS)[:, None] + 0.5) / _TIE_POINTS, len(ordered))
+    return np.where(tied, (low + (high - low) * rng.permuted(strata, axis=0)) / (n + 1), point)

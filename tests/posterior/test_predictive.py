@@ -91,7 +91,7 @@ def test_everything_is_on_the_scale_of_raw_data(ties):
     rows = stats.expon.ppf(Gumbel(2).sample(500, 0)) * [10, 1000]
     rows[rows[:, 0] < 2, 0] = 0.0  # a block of ties, all of which are "not above 0"
     model = quick("gumbel", ties=ties, n_iter=600).fit(rows)
-    drawn = model.sample(50_000, random_state=0)[0]
+    drawn = model.sample(200_000, random_state=0)[0]
     assert (drawn >= rows.min(axis=0)).all() and (drawn <= rows.max(axis=0)).all()
     for level in ([0.0, 900.0], [15.0, 1500.0]):
         assert model.cdf([level])[0] == pytest.approx(
@@ -102,8 +102,8 @@ def test_everything_is_on_the_scale_of_raw_data(ties):
         )
     high = model.sample_conditional({0: 30.0}, 500, random_state=0)[0]
     assert (high[:, 0] == 30).all() and np.median(high[:, 1]) > 2000
-    dry = model.sample_conditional({0: 0.0}, 20_000, random_state=0)[0]
-    assert stats.ks_2samp(dry[:, 1], drawn[drawn[:, 0] == 0, 1]).statistic < 0.02
+    dry = model.sample_conditional({0: 0.0}, 40_000, random_state=1)[0]
+    assert stats.ks_2samp(dry[:, 1], drawn[drawn[:, 0] == 0, 1]).statistic < 0.015
     assert_array_equal(model.predict(rows), model.labels_)
 
 
