@@ -2,9 +2,11 @@ import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import ndtri
 
 from bnpcopula import _vector_math as vector
 from bnpcopula._jit import pointer_to
+from bnpcopula._normal_scores import normal_scores
 
 RNG = np.random.default_rng(0)
 MAGNITUDES = np.r_[10.0 ** RNG.uniform(-323, 308, 20_000), 10.0 ** RNG.uniform(-3, 3, 20_000)]
@@ -28,6 +30,14 @@ def test_matches_numpy_and_compiles_to_vector_instructions(name):
     with np.errstate(all="ignore"):
         assert_allclose(out, getattr(np, name)(values), rtol=2e-15, atol=1e-323)
     assert " x double>" in loop.inspect_llvm(loop.signatures[0])
+
+
+def test_normal_scores():
+    small = 10.0 ** np.r_[RNG.uniform(-323, 0, 20_000), RNG.uniform(-13, 0, 20_000)]
+    u = np.r_[small, 1 - small, RNG.random(20_000), 0.5 + RNG.normal(0, 1e-9, 99), 0.075, 0.5, 0]
+    out = np.empty_like(u)
+    normal_scores(u, out)
+    assert_allclose(out, ndtri(u), rtol=2e-15)
 
 
 def test_sum_of_logs():

@@ -15,9 +15,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from .._jit import BLOCK, POINTER, Pointer, callback, inline, internal, shifted
+from .._normal_scores import normal_scores
 from .._vector_math import exp_and_expm1, log, log_of_either
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -144,7 +144,8 @@ def transform(rows: Floats, wanted: int) -> Floats:
             if wanted >> target & 1:
                 np.log(-features[source], out=features[target])
     if wanted & (1 << SCORE | 1 << SCORE_BAR):
-        np.negative(ndtri(u, out=features[SCORE]), out=features[SCORE_BAR])
+        normal_scores(u, features[SCORE])
+        np.negative(features[SCORE], out=features[SCORE_BAR])
     return features
 
 
