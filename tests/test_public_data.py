@@ -5,11 +5,13 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import logsumexp
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from bnpcopula import ArchimedeanPDMixture, FullSample, PseudoObservations, lpml_scorer
+from bnpcopula.copulas import Gaussian
 
 FAMILIES = ["amh", "clayton", "frank", "gumbel", "joe"]
 # Between seeds the integers move by up to 1.5 and the others by up to 0.3.
@@ -69,3 +71,13 @@ def test_frank_on_occupancy_has_a_large_positive_and_a_small_negative_component(
 @pytest.mark.parametrize("family", ["gaussian", "all"])
 def test_new_kernels_beat_frank_on_a_gaussian_mixture(load, family):
     assert ArchimedeanPDMixture(family, random_state=0).fit(load("gaussian_mix")).lpml_ > 34.6 + 3
+
+
+@pytest.mark.parametrize("name", ["gaussian_single", "gaussian_mix"])
+def test_one_gaussian_copula_has_the_lpml_of_quadrature(load, name):
+    rows = load(name).to_numpy()
+    terms = np.array([Gaussian(theta).logpdf(rows) for theta in np.linspace(-0.9, 0.9, 901)])
+    total = terms.sum(axis=1, keepdims=True)
+    exact = (logsumexp(total) - logsumexp(total - terms, axis=0)).sum()
+    model = ArchimedeanPDMixture("gaussian", discount=0, strength=0, n_iter=30_000, random_state=0)
+    assert model.fit(rows).lpml_ == pytest.approx(exact, abs=0.1)
