@@ -82,7 +82,8 @@ class ArchimedeanPDMixture(DensityMixin, Scenarios):
     n_components_ : int
         The number of reported components. Specks of under sqrt(n_samples) / 2 rows do not count.
     weights_, thetas_ : ndarray of shape (n_components_,)
-        Their posterior means, the heaviest first. The weights sum to 1.
+        Their posterior means, the heaviest first. The weights sum to 1. For theta under
+        ``asymmetric``, see `summary`.
     components_ : list of Copula
         The same components as `bnpcopula.copulas` objects.
     labels_ : ndarray of shape (n_samples,)

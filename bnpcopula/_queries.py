@@ -80,7 +80,8 @@ class PosteriorQueries(SavedEstimator):
             A row a component, the heaviest first: ``family``, then ``weight``, ``theta`` and
             ``tau``, each with ``_low`` and ``_high``. The options add ``family_probability``,
             ``reflected`` (column names) and ``exponents`` (medians). ``theta`` is given the
-            likeliest family and reflections. ``tau`` is that of the component's most dependent
+            likeliest family and reflections; with exponents it is not the mean, but the value that
+            keeps the mean tau at their medians. ``tau`` is that of the component's most dependent
             pair of columns; a reflection changes its sign only if there are just two.
         """
         if partition is None:

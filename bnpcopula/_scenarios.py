@@ -87,12 +87,14 @@ class Scenarios(PosteriorQueries):
         self, ordered: Floats, rows: Floats, columns: list[int], above: bool, below: bool
     ) -> None:
         for j in columns:
-            too_high = above and rows[:, j].max() > ordered[j, -1]
+            highest, top = rows[:, j].max(), ordered[j, -1]
+            # To exceed the largest value is to leave the range too; to be given it is not.
+            too_high = above and (highest > top if below else highest >= top)
             if too_high or (below and rows[:, j].min() < ordered[j, 0]):
                 warnings.warn(
                     f"The level of column {self._columns[j]!r} is "
-                    f"{'above' if too_high else 'below'} every training value, where ranks say "
-                    "nothing. Model that margin's tail, and fit with margins='uniform'.",
+                    f"{'at or above' if too_high else 'below'} every training value, where ranks "
+                    "say nothing. Model that margin's tail, and fit with margins='uniform'.",
                     AssumptionWarning,
                     stacklevel=3 if above and below else 4,  # the caller of the public method
                 )

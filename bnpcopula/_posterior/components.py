@@ -14,8 +14,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..copulas._block import FAMILY, THETA, Floats, exponents_of, reflections_of
+from ..copulas._concordance import kernel_tau
 from ..copulas._evaluation import log_each, log_mixtures
-from .draws import Draws, evenly
+from .draws import Draws, evenly, mean_pair_factor
 
 _MOST_DRAWS = 1000
 _PREDICTION_DRAWS = 128
@@ -103,9 +104,19 @@ def likeliest_form(draws: Floats) -> np.ndarray:
 
 
 def representative(draws: Floats) -> Floats:
-    """One component's likeliest form, with its mean theta and its median exponents."""
+    """One component's likeliest form, with its median exponents and a theta to go with them.
+
+    That is the mean theta, unless exponents vary. A smaller exponent comes with a larger theta,
+    so the mean would overstate dependence; theta is then set to keep the draws' mean tau.
+    """
     draws = draws[likeliest_form(draws)]
     component = draws[0].copy()
     component[THETA] = draws[:, THETA].mean()
     exponents_of(component)[:] = np.median(exponents_of(draws), axis=0)
+    if (exponents_of(draws) != 1).any():
+        unreflected = np.vstack([component, draws[np.argsort(draws[:, THETA])]])
+        reflections_of(unreflected)[:] = 0.0
+        factors, taus = mean_pair_factor(unreflected), kernel_tau(unreflected[1:])
+        wanted = np.mean(taus * factors[1:]) / max(factors[0], 1e-300)
+        component[THETA] = np.interp(wanted, taus, unreflected[1:, THETA])
     return component

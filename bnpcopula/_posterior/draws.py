@@ -9,7 +9,7 @@ import numpy as np
 
 from .._sampler.model import Model
 from .._sampler.run import Sample
-from ..copulas._block import FAMILY, THETA, Floats, exponents_of, pack, reflections_of
+from ..copulas._block import FAMILY, THETA, Floats, dim_of, exponents_of, pack, reflections_of
 from ..copulas._concordance import kernel_tau
 from ..copulas._evaluation import Integers
 from ..copulas._probability import canonical
@@ -73,14 +73,14 @@ class Draws(NamedTuple):
         return self if self.n_draws <= most else self.select(evenly(self.n_draws, most))
 
 
-def _mean_pair_factor(components: Floats, model: Model) -> Floats:
+def mean_pair_factor(components: Floats) -> Floats:
     """How reflections and exponents scale tau, on average over pairs of columns.
 
     The exponents' factor is exact at perfect dependence (Marshall-Olkin), and close elsewhere.
     """
-    if not (model.rotations or model.asymmetric):
+    if not reflections_of(components).any() and (exponents_of(components) == 1).all():
         return np.ones(len(components))
-    pairs = np.array(np.triu_indices(model.dim, 1))
+    pairs = np.array(np.triu_indices(dim_of(components), 1))
     sign, alpha, total = 1 - 2 * reflections_of(components).T, exponents_of(components).T, 0.0
     chosen = pairs.T[evenly(pairs.shape[1], 100)]
     for j, k in chosen:
@@ -105,7 +105,7 @@ def padded(sample: Sample, model: Model) -> dict[str, Any]:
         return out
 
     sizes = sample.sizes[order]
-    tau = sizes * kernel_tau(components) * _mean_pair_factor(components, model)
+    tau = sizes * kernel_tau(components) * mean_pair_factor(components)
     arrays = {
         **sample.traces,
         "n_components": counts,

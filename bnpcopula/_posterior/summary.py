@@ -29,6 +29,7 @@ def _describe(draws: Floats, weights: Floats, model: Model, columns: Sequence[An
     thetas = draws[likeliest_form(draws), THETA]
     for name, values in (("weight", weights), ("theta", thetas), ("tau", component_tau(draws))):
         line[name], line[f"{name}_low"], line[f"{name}_high"] = estimate(values)
+    line["theta"] = float(typical[THETA])
     if model.rotations:
         line["reflected"] = tuple(compress(columns, reflections_of(typical)))
     if model.asymmetric:

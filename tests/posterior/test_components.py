@@ -83,6 +83,20 @@ def test_reflections_and_exponents_are_recovered(rich):
     assert table.tau[0] == pytest.approx(model.components_[0].kendall_tau((0, 1)), abs=0.01)
 
 
+@pytest.mark.parametrize(
+    "copula", [Clayton(0.5), Frank(2), Frank(-3), Rotated(Gumbel(1.3, 3), [0])], ids=repr
+)
+def test_theta_goes_with_the_reported_exponents(copula):
+    """Weak dependence leaves a ridge from a small theta to a large one with small exponents."""
+    rotated = isinstance(copula, Rotated)
+    family = type(copula.copula if rotated else copula).__name__
+    model = ArchimedeanPDMixture(family, asymmetric=True, rotations=rotated, random_state=0)
+    line = model.fit(copula.sample(300, random_state=0)).summary().iloc[0]
+    pair = tuple(np.argsort(line.exponents)[-2:])
+    assert abs(model.components_[0].kendall_tau(pair)) == pytest.approx(abs(line.tau), abs=0.02)
+    assert line.theta == model.thetas_[0] and line.theta_low < line.theta < line.theta_high
+
+
 def test_reflections_are_found_among_a_million_patterns():
     truth = Rotated(Gumbel(2, 20), [1, 4, 5, 11, 17])
     model = ArchimedeanPDMixture("gumbel", rotations=True, n_iter=600, n_chains=2, random_state=0)

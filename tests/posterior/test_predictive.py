@@ -119,9 +119,10 @@ def test_a_given_tie_stands_for_its_whole_block_of_ranks():
 @pytest.mark.parametrize(
     ("method", "level", "side"),
     [
-        ("exceedance_probability", 1e6, "above"),
+        ("exceedance_probability", 1e6, "at or above"),
+        ("exceedance_probability", 10 * Frank(3).sample(50, 0)[:, 1].max(), "at or above"),
         ("cdf", -1e6, "below"),
-        ("sample_conditional", 1e6, "above"),
+        ("sample_conditional", 1e6, "at or above"),
         ("sample_conditional", -1e6, "below"),
     ],
 )
