@@ -13,7 +13,7 @@ PARTS = ("speed", "scale", "recovery", "flexibility", "convergence", "paper")
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="the CSV files")
+    parser.add_argument("--data", type=Path, default=Path("data"), help="the CSV files")
     parser.add_argument(
         "--output", type=Path, default=Path("benchmarks/output"), help="for figures"
     )

@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    default = Path(__file__).parents[2] / "shared" / "data"
+    default = Path(__file__).parents[1] / "data"
     parser.addoption("--data", default=default, type=Path, help="the folder of public CSV files")
 
 
@@ -24,7 +24,7 @@ def load(request):
     def read(name):
         path = request.config.getoption("--data") / f"{name}.csv"
         if not path.exists():
-            pytest.skip(f"{path.name} is not part of the project; pass its folder with --data")
+            pytest.skip(f"{path.name} is not part of the project; pass --data=FOLDER")
         return pd.read_csv(path)
 
     return read
