@@ -140,7 +140,7 @@ def points_of_ties(ordered: Floats, row: Floats, rng: np.random.Generator) -> Fl
     A tied value covers all that `from_uniform` maps to it, which at an extreme reaches the edge.
     """
     n, point = ordered.shape[1], to_uniform(ordered, row)
-    below, not_above = (ordered < row.T).sum(axis=1), (ordered <= row.T).sum(axis=1)
+    below, not_above = np.hstack([tie_blocks(o, v) for o, v in zip(ordered, row.T, strict=True)])
     tied = not_above - below > 1
     if not tied.any():
         return point

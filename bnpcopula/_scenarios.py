@@ -76,7 +76,10 @@ class Scenarios(PosteriorQueries):
         else:
             rows, columns = _input.read_new_rows(self, levels), list(range(dim))
         if margins:
-            self._warn_if_beyond_training(margins.ordered, rows, columns, above, not above)
+            # To exceed the largest value is to leave the range too.
+            too_high = (rows.max(axis=0) >= margins.ordered[:, -1]) & above
+            too_low = (rows.min(axis=0) < margins.ordered[:, 0]) & (not above)
+            self._warn_if_beyond_training(columns, too_high, too_low, stacklevel=4)
             rows = _ranks.to_uniform(margins.ordered, rows, top_of_ties=True)
         else:
             _input.check_unit_interval(rows, self._columns, True, RANK_REMEDY)
@@ -84,19 +87,16 @@ class Scenarios(PosteriorQueries):
         return rows, single
 
     def _warn_if_beyond_training(
-        self, ordered: Floats, rows: Floats, columns: list[int], above: bool, below: bool
+        self, columns: list[int], too_high: Any, too_low: Any, stacklevel: int
     ) -> None:
         for j in columns:
-            highest, top = rows[:, j].max(), ordered[j, -1]
-            # To exceed the largest value is to leave the range too; to be given it is not.
-            too_high = above and (highest > top if below else highest >= top)
-            if too_high or (below and rows[:, j].min() < ordered[j, 0]):
+            if too_high[j] or too_low[j]:
                 warnings.warn(
                     f"The level of column {self._columns[j]!r} is "
-                    f"{'at or above' if too_high else 'below'} every training value, where ranks "
-                    "say nothing. Model that margin's tail, and fit with margins='uniform'.",
+                    f"{'at or above' if too_high[j] else 'below'} every training value, where "
+                    "ranks say nothing. Model that margin's tail, and fit with margins='uniform'.",
                     AssumptionWarning,
-                    stacklevel=3 if above and below else 4,  # the caller of the public method
+                    stacklevel=stacklevel,
                 )
 
     def cdf(self, X: Any) -> Any:
@@ -174,7 +174,8 @@ class Scenarios(PosteriorQueries):
             raise ValueError("given fixes every column. Leave at least one to be sampled.")
         points = row[:, columns]
         if margins:
-            self._warn_if_beyond_training(margins.ordered, row, columns, True, True)
+            too_high, too_low = row[0] > margins.ordered[:, -1], row[0] < margins.ordered[:, 0]
+            self._warn_if_beyond_training(columns, too_high, too_low, stacklevel=3)
             points = _ranks.points_of_ties(margins.ordered[columns], points, rng)
         else:
             _input.check_unit_interval(row, self._columns, False, RANK_REMEDY)

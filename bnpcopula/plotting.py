@@ -124,9 +124,12 @@ def plot_clusters(
         cell.set_ylabel(_label(names[shown[i + 1]], scale) if j == 0 else "")
         cell.tick_params(labelbottom=i == side - 1, labelleft=j == 0)
     handles = grid[0, 0].get_legend_handles_labels()
-    place: dict[str, Any] = {"loc": "center" if side > 1 else "center left", "frameon": side == 1}
-    if side == 1 and grid[0, 0].figure.figure.get_layout_engine():  # it makes room outside
+    if side > 1:  # in the grid's empty corner
+        place: dict[str, Any] = {"loc": "center", "frameon": False}
+    elif grid[0, 0].figure.figure.get_layout_engine():  # it makes room outside
         place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    else:
+        place = {"loc": "center left", "frameon": True}
     grid[0, -1].legend(*handles, title="cluster", markerscale=(25 / area) ** 0.5, **place)
     return grid if side > 1 else grid[0, 0]
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..copulas._block import FAMILY, THETA, Floats, exponents_of, reflections_of
+from ..copulas._block import FAMILY, THETA, Floats, exponents_of, reflections_of, unreflected
 from ..copulas._concordance import kernel_tau
 from ..copulas._evaluation import log_each, log_mixtures
 from .draws import Draws, evenly, mean_pair_factor
@@ -114,9 +114,8 @@ def representative(draws: Floats) -> Floats:
     component[THETA] = draws[:, THETA].mean()
     exponents_of(component)[:] = np.median(exponents_of(draws), axis=0)
     if (exponents_of(draws) != 1).any():
-        unreflected = np.vstack([component, draws[np.argsort(draws[:, THETA])]])
-        reflections_of(unreflected)[:] = 0.0
-        factors, taus = mean_pair_factor(unreflected), kernel_tau(unreflected[1:])
+        plain = unreflected(np.vstack([component, draws[np.argsort(draws[:, THETA])]]))
+        factors, taus = mean_pair_factor(plain), kernel_tau(plain[1:])
         wanted = np.mean(taus * factors[1:]) / max(factors[0], 1e-300)
-        component[THETA] = np.interp(wanted, taus, unreflected[1:, THETA])
+        component[THETA] = np.interp(wanted, taus, plain[1:, THETA])
     return component

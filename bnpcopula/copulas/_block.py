@@ -121,6 +121,13 @@ def exponents_of(components: Floats) -> Floats:
     return components[..., FLAGS + dim_of(components) :]
 
 
+def unreflected(components: Floats) -> Floats:
+    """A copy of the components, without their reflections."""
+    components = components.copy()
+    reflections_of(components)[:] = 0.0
+    return components
+
+
 def margin(components: Floats, columns: Any) -> Floats:
     """The same components on some of their columns, in the order given."""
     columns = np.asarray(columns, dtype=np.intp)

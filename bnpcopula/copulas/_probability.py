@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from ._block import THETA, Floats, dim_of, exponents_of, margin, reflections_of
+from ._block import THETA, Floats, dim_of, exponents_of, margin, reflections_of, unreflected
 from ._evaluation import log_each
 from ._registry import by_family
 
@@ -35,8 +35,7 @@ def canonical(components: Floats) -> Floats:
 
 def unreflected_cdf(components: Floats, rows: Floats) -> Floats:
     """The cdf of each component as if it had no reflections; shape (components, rows)."""
-    components = components.copy()
-    reflections_of(components)[:] = 0.0
+    components = unreflected(components)
     empty = (rows == 0).any(axis=1)
     rows = np.where(empty[:, None], 0.5, rows)
     values = np.empty((len(components), len(rows)))

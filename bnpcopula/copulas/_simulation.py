@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._block import THETA, Floats, dim_of, exponents_of, margin, reflections_of
+from ._block import THETA, Floats, dim_of, exponents_of, margin, reflections_of, unreflected
 from ._evaluation import Integers, log_runs
 from ._registry import by_family
 
@@ -54,15 +54,13 @@ def complete_rows(
     """
     dim, repeated = dim_of(components), np.repeat(components, counts, axis=0)
     known = _reflect(np.broadcast_to(given, (len(repeated), given.shape[-1])), repeated)
-    unreflected = components.copy()
-    reflections_of(unreflected)[:] = 0.0
     rows = np.empty((len(repeated), dim))
     for family, members in by_family(components):
         theirs = np.repeat(members, counts)
-        part = known[theirs]
+        part, plain = known[theirs], unreflected(components[members])
         if family._complete:
             part = family._complete(repeated[theirs, THETA], part, dim, rng)
         while part.shape[1] < dim:
-            part = _next_column(unreflected[members], counts[members], part, rng)
+            part = _next_column(plain, counts[members], part, rng)
         rows[theirs] = part
     return _reflect(rows, repeated)
