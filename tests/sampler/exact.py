@@ -30,6 +30,7 @@ class Answers(NamedTuple):
     discount: float
     strength: float
     shape: np.ndarray  # the mean over rows of `describe` of the row's component
+    lone_fit: float  # the mean of f / (1 + f), for a row alone in a component of density f
 
 
 def describe(components):
@@ -113,6 +114,8 @@ def solve(rows, model, prior=None):
     evidence = joint[:, 0].sum()
     posterior = joint[:, 0] / evidence
     without = [enumerate_rows(np.delete(np.arange(n), i))[2][:, 0].sum() for i in range(n)]
+    alone = posterior @ ((labels[:, :, None] == labels[:, None]).sum(axis=2) == 1)
+    fits = node_weights @ (densities**2 / (1 + densities)) / (node_weights @ densities)
     return Answers(
         counts=np.bincount(labels.max(axis=1), posterior),
         together=np.tensordot(posterior, labels[:, :, None] == labels[:, None], axes=1),
@@ -120,4 +123,5 @@ def solve(rows, model, prior=None):
         discount=joint[:, 1].sum() / evidence,
         strength=joint[:, 2].sum() / evidence,
         shape=posterior @ [sum(len(g) * cluster(g)[1] for g in gs) / n for gs in groups],
+        lone_fit=alone @ fits / alone.sum() if alone.any() else 0.0,
     )

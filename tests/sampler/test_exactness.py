@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bnpcopula
 from bnpcopula._sampler import chain
 from bnpcopula._sampler.model import Model, Schedule
 from bnpcopula._sampler.run import sample_posterior
 from bnpcopula.copulas import Frank, Mixture
+from bnpcopula.copulas._evaluation import log_each
 from tests.helpers import python
 
 from . import exact
@@ -39,12 +40,23 @@ TOLERANCES = {
     "discount": 0.005,
     "strength": 0.025,
     "shape": 0.01,
+    "lone_fit": 0.005,
 }
 
 
 @cache
 def solved(model, prior):
     return exact.solve(ROWS[:, : model.dim], model, prior)
+
+
+def lone_fit(sample, rows, counts):
+    """A fault in the theta of singletons can leave the partitions almost right. It shows here."""
+    own = (np.cumsum(counts) - counts)[:, None] + sample.labels
+    logs = [
+        log_each(sample.components[places[sample.sizes[places] == 1]], row[None])
+        for row, places in zip(rows, own.T, strict=True)
+    ]
+    return special.expit(np.vstack(logs)).mean() if (sample.sizes == 1).any() else 0.0
 
 
 def errors(model, prior=None, n_iter=125_000):
@@ -60,6 +72,7 @@ def errors(model, prior=None, n_iter=125_000):
         discount=sample.traces["discount"].mean(),
         strength=sample.traces["strength"].mean(),
         shape=np.average(exact.describe(sample.components), axis=0, weights=sample.sizes),
+        lone_fit=lone_fit(sample, rows, counts),
     )
     truth = solved(model, prior)
     return {
@@ -199,7 +212,8 @@ def test_a_planted_fault_is_caught(fault, tmp_path):
     path.write_text(path.read_text().replace(right, wrong) + "\nfrom .state import row_of\n")
     script = (
         "import json; from tests.sampler.test_exactness import *\n"
-        "print(json.dumps(errors(Model(2, ('gumbel',), **LOOSE))))"
+        "models = Model(2, ('gumbel',), **LOOSE), Model(3, ('clayton',), **LOOSE)\n"
+        "print(json.dumps([max(errors(model).values()) for model in models]))"
     )
     environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])}
-    assert max(json.loads(python(script, cwd=tmp_path, env=environment)).values()) > 2
+    assert min(json.loads(python(script, cwd=tmp_path, env=environment))) > 2
