@@ -4,18 +4,26 @@ import importlib
 from types import ModuleType
 
 from . import copulas, datasets
-from ._assumptions import AssumptionWarning
-from ._mixture import ArchimedeanPDMixture
+from ._data.exceptions import AssumptionWarning
+from ._estimators.archimedean import ArchimedeanPDMixture
+from ._estimators.upgrades import keep_resolving as _keep_resolving
+from ._posterior.draws import Estimate
+from .copulas._base import TailDependence
 from .model_selection import FullSample, compare_models, lpml_scorer
 from .preprocessing import PseudoObservations
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+_keep_resolving(f"{__name__}._mixture", ArchimedeanPDMixture)
+_keep_resolving(f"{__name__}._assumptions", AssumptionWarning)
 
 __all__ = [
     "ArchimedeanPDMixture",
     "AssumptionWarning",
+    "Estimate",
     "FullSample",
     "PseudoObservations",
+    "TailDependence",
     "compare_models",
     "copulas",
     "datasets",

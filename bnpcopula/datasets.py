@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._arguments import Seed, check_integer, make_generator
+from ._compiled.arrays import Floats, Integers
+from ._data.arguments import Seed, check_integer, make_generator
 from .copulas import Copula, Frank, Mixture
-from .copulas._block import Floats
-from .copulas._evaluation import Integers
 
 __all__ = ["make_copula_mixture"]
 

@@ -13,9 +13,9 @@ from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from ._mixture import ArchimedeanPDMixture
+from ._compiled.arrays import Integers
+from ._estimators.base import MixtureEstimator
 from ._posterior.predictive import log_density
-from .copulas._evaluation import Integers
 
 __all__ = ["FullSample", "compare_models", "lpml_scorer"]
 
@@ -23,10 +23,10 @@ __all__ = ["FullSample", "compare_models", "lpml_scorer"]
 _SAME_ROW = 1e-10
 
 
-def _unwrap(estimator: Any) -> tuple[list[Any], ArchimedeanPDMixture]:
+def _unwrap(estimator: Any) -> tuple[list[Any], MixtureEstimator]:
     """The transformers in front of a fitted mixture, and the mixture."""
     steps = []
-    while not isinstance(estimator, ArchimedeanPDMixture):
+    while not isinstance(estimator, MixtureEstimator):
         if isinstance(estimator, Pipeline):
             steps += [step for _, step in estimator.steps[:-1] if step not in (None, "passthrough")]
             estimator = estimator[-1]
@@ -57,15 +57,16 @@ def lpml_scorer(estimator: Any, X: ArrayLike, y: None = None) -> float:
     steps, mixture = _unwrap(estimator)
     for step in steps:
         X = step.transform(X)
-    rows = mixture._read(X)
+    posterior = mixture._posterior
+    rows = posterior.margins.points(mixture._read(X))
     # Copies of a row estimate the same quantity; their mean makes the sum free of row order.
-    distinct, which = np.unique(mixture._rows, axis=0, return_inverse=True)
+    distinct, which = np.unique(posterior.rows, axis=0, return_inverse=True)
     log_cpo = np.bincount(which.ravel(), mixture.log_cpo_) / np.bincount(which.ravel())
     distance, nearest = KDTree(distinct).query(rows, p=np.inf, distance_upper_bound=_SAME_ROW)
     seen = np.isfinite(distance)
     total = log_cpo[nearest[seen]].sum()
     if not seen.all():
-        total += log_density(*mixture._predictive(), rows[~seen]).sum()
+        total += log_density(*posterior.predictive, rows[~seen]).sum()
     return float(total)
 
 
@@ -114,7 +115,10 @@ def compare_models(models: Mapping[Any, Any] | Sequence[Any]) -> pd.DataFrame:
     fits.sort(key=lambda item: -item[1].log_cpo_.sum())
     (best_name, best), lines = fits[0], []
     for name, fit in fits:
-        if fit._rows.shape != best._rows.shape or np.abs(fit._rows - best._rows).max() > _SAME_ROW:
+        if (
+            fit._posterior.rows.shape != best._posterior.rows.shape
+            or np.abs(fit._posterior.rows - best._posterior.rows).max() > _SAME_ROW
+        ):
             raise ValueError(
                 f"Models {name!r} and {best_name!r} were fitted to different pseudo-observations. "
                 "Fit all to the same rows, in the same order, with the same margins and tie seed."

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from . import _input, _ranks
-from ._arguments import Seed, check_choice, make_generator
-from ._persistence import SavedEstimator
-from .copulas._block import Floats
+from ._compiled.arrays import Floats
+from ._data import ranks, tables
+from ._data.arguments import Seed, check_choice, make_generator
+from ._estimators.persistence import SavedEstimator
 
 __all__ = ["PseudoObservations"]
 
@@ -57,26 +57,26 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator)
 
     def fit(self, X: ArrayLike, y: None = None) -> PseudoObservations:
         """Learn each column's distribution from ``X``, of shape (n_samples, n_features)."""
-        ties, rng = check_choice("ties", self.ties, _ranks.TIES), make_generator(self.random_state)
-        rows, columns = _input.read_training_rows(X)
-        margins = _ranks.learn_margins(rows, ties, rng)
+        ties, rng = check_choice("ties", self.ties, ranks.TIES), make_generator(self.random_state)
+        rows, columns = tables.read_training_rows(X)
+        margins = ranks.learn_ranks(rows, ties, rng)
         self._commit_fit({**columns, "_margin_fields": margins._asdict()})
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
         """Pseudo-observations of the same shape as ``X``, strictly inside (0, 1)."""
         check_is_fitted(self)
-        return _ranks.Margins(**self._margin_fields).transform(_input.read_new_rows(self, X))
+        return ranks.Ranks(**self._margin_fields).transform(tables.read_new_rows(self, X))
 
     def inverse_transform(self, X: ArrayLike) -> Floats:
         """Values in [0, 1] back in the data's units, always within the training range."""
         check_is_fitted(self)
-        _input.check_same_order(self._columns, X)
-        rows = _input.as_rows(X)
+        tables.check_same_order(self._columns, X)
+        rows = tables.as_rows(X)
         if rows.shape[1] != self.n_features_in_:
             raise ValueError(
                 f"X has {rows.shape[1]} features, but PseudoObservations is expecting "
                 f"{self.n_features_in_} features as input."
             )
-        _input.check_unit_interval(rows, self._columns, True, "Pass transformed or sampled rows.")
-        return _ranks.from_uniform(self._margin_fields["ordered"], rows)
+        tables.check_unit_interval(rows, self._columns, True, "Pass transformed or sampled rows.")
+        return ranks.from_uniform(self._margin_fields["ordered"], rows)

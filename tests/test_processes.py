@@ -128,7 +128,7 @@ with event.install_recorder("numba:compile") as compiled:
 
 
 def test_a_change_in_a_callee_is_never_hidden_by_the_cache(tmp_path):
-    source = copy_package(tmp_path) / "_vector_math.py"
+    source = copy_package(tmp_path) / "_compiled" / "vector_math.py"
     script = "from bnpcopula.copulas import AMH; print(AMH(0.5).logpdf([0.1, 0.1]))"
     before = float(python(script, cwd=tmp_path))
     source.write_text(

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..copulas._block import FAMILY, THETA, Floats, exponents_of, reflections_of, unreflected
-from ..copulas._concordance import kernel_tau
-from ..copulas._evaluation import log_each, log_mixtures
-from .draws import Draws, evenly, mean_pair_factor
+from .._compiled.arrays import Floats, evenly
+from .._kernels.concordance import kernel_tau
+from .._kernels.evaluation import log_each, log_mixtures
+from .._kernels.layout import FAMILY, THETA, exponents_of, reflections_of, unreflected
+from .draws import Draws, mean_pair_factor
 
 _MOST_DRAWS = 1000
 _PREDICTION_DRAWS = 128

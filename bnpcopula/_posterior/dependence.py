@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._sampler.base_measure import base_nodes
-from .._sampler.model import Model
-from ..copulas._base import TailDependence
-from ..copulas._block import Floats, exponents_of, margin
-from ..copulas._concordance import (
+from .._compiled.arrays import Floats, Integers, evenly
+from .._kernels.concordance import (
     grid_concordance,
     kernel_tau,
     mixture_cdf_grid,
     pair_sign,
     tail_coefficients,
 )
-from ..copulas._evaluation import Integers
-from .draws import Draws, Estimate, estimate, evenly
+from .._kernels.layout import exponents_of, margin
+from .._sampler.base_measure import base_nodes
+from .._sampler.model import Model
+from ..copulas._base import TailDependence
+from .draws import Draws, Estimate, estimate
 
 TAU, RHO = 0, 1
 _COARSE, _FINE = 32, 256  # grid cells a side

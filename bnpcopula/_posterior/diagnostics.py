@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import fft, special, stats
 
+from .._compiled.arrays import Floats
 from .._sampler.model import Model
-from ..copulas._block import Floats
 
 # Each label-free quantity, and the moves whose mean acceptance rate is shown beside it.
 _MOVES = {

@@ -7,13 +7,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._sampler.model import Model
-from .._sampler.run import Sample
-from ..copulas._block import FAMILY, THETA, Floats, dim_of, exponents_of, pack, reflections_of
-from ..copulas._concordance import kernel_tau
-from ..copulas._evaluation import Integers
-from ..copulas._probability import canonical
-from ..copulas._registry import family_code, family_names
+from .._compiled.arrays import Floats, Integers, evenly
+from .._kernels.concordance import kernel_tau
+from .._kernels.layout import (
+    DF,
+    FAMILY,
+    FULL,
+    THETA,
+    correlations_of,
+    dim_of,
+    exponents_of,
+    locations_of,
+    pack,
+    reflections_of,
+    scales_of,
+)
+from .._kernels.probability import canonical
+from .._kernels.registry import family_code, family_names
+from .._sampler.model import Model, Sample
 
 
 class Estimate(NamedTuple):
@@ -28,11 +39,6 @@ def estimate(values: Floats) -> Estimate:
     """Summarise along the first axis."""
     parts = values.mean(axis=0), *np.quantile(values, [0.025, 0.975], axis=0)
     return Estimate(*(part if np.ndim(part) else float(part) for part in parts))
-
-
-def evenly(count: int, most: int) -> Integers:
-    """Up to ``most`` evenly spaced positions among ``count``."""
-    return np.arange(min(count, most)) * count // min(count, most)
 
 
 class Draws(NamedTuple):
@@ -120,6 +126,14 @@ def padded(sample: Sample, model: Model) -> dict[str, Any]:
         arrays["reflections"] = pad(reflections_of(components) > 0, False)
     if model.asymmetric:
         arrays["exponents"] = pad(exponents_of(components), np.nan)
+    if np.isfinite(components[:, DF]).any():
+        arrays["dfs"] = pad(components[:, DF], np.nan)
+    if model.full:
+        whole = np.where(components[:, FULL, None], correlations_of(components), np.nan)
+        arrays["correlations"] = pad(whole, np.nan)
+    if model.own_margins:
+        arrays["locations"] = pad(locations_of(components), np.nan)
+        arrays["scales"] = pad(scales_of(components), np.nan)
     return arrays
 
 
@@ -132,7 +146,16 @@ def flattened(arrays: Mapping[str, Any], model: Model) -> Draws:
         model.dim,
         arrays["reflections"][present] if model.rotations else 0.0,
         arrays["exponents"][present] if model.asymmetric else 1.0,
+        arrays["dfs"][present] if "dfs" in arrays else np.inf,
+        model.full,
     )
+    if model.full:
+        whole = arrays["correlations"][present]
+        components[:, FULL] = ~np.isnan(whole[:, 0])
+        correlations_of(components)[:] = np.nan_to_num(whole)
+    if model.own_margins:
+        locations_of(components)[:] = arrays["locations"][present]
+        scales_of(components)[:] = arrays["scales"][present]
     for name in model.families[1:]:
         components[arrays["families"][present] == name, FAMILY] = family_code(name)
     return Draws(

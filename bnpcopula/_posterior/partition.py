@@ -16,9 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from .._jit import entry
-from ..copulas._block import Floats
-from ..copulas._evaluation import Integers
+from .._compiled.arrays import Floats, Integers
+from .._compiled.jit import entry
 
 LOSSES = ("binder", "vi")
 _RUNS = 16

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import softmax
 
+from .._compiled.arrays import Floats
+from .._kernels.concordance import kernel_tau
+from .._kernels.evaluation import log_each, log_mixture
+from .._kernels.layout import THETA, dim_of, margin, reflections_of
+from .._kernels.probability import cdf_each, mixture_cdf
+from .._kernels.simulation import complete_rows
 from .._sampler.base_measure import base_nodes
 from .._sampler.model import Model
-from ..copulas._block import THETA, Floats, dim_of, margin, reflections_of
-from ..copulas._concordance import kernel_tau
-from ..copulas._evaluation import log_each, log_mixture
-from ..copulas._probability import cdf_each, mixture_cdf
-from ..copulas._simulation import complete_rows
 from .draws import Draws, Estimate, estimate
 
 _MOST_DRAWS = 4000
@@ -24,7 +25,7 @@ def _pooled(components: Floats, weights: Floats) -> tuple[Floats, Floats]:
     keys[:, THETA] = np.floor(np.arctanh(kernel_tau(components).clip(-1 + 1e-15, 1 - 1e-15)) / _BIN)
     order = np.lexsort(keys.T)
     components, weights = components[order], weights[order]
-    starts = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
+    starts = np.flatnonzero(np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)])
     pooled, totals, theta = (
         components[starts],
         np.add.reduceat(weights, starts),

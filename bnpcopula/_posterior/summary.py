@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._compiled.arrays import Floats
+from .._kernels.layout import FAMILY, THETA, exponents_of, reflections_of
+from .._kernels.probability import canonical
+from .._kernels.registry import family_names
 from .._sampler.model import Model, Schedule
 from .._sampler.run import sample_posterior
-from ..copulas._block import FAMILY, THETA, Floats, exponents_of, reflections_of
-from ..copulas._probability import canonical
-from ..copulas._registry import family_names
 from .components import Aligned, likeliest_form, representative
 from .dependence import component_tau
 from .draws import Draws, estimate

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._jit import BLOCK, internal, pointer_to, scratch, shifted
+from .._compiled.jit import internal
+from .._compiled.pointers import BLOCK, pointer_to, row_of, scratch, shifted
 from .likelihood import mix_block
-from .state import State, row_of, swap
+from .state import State, swap
 
 
 @internal

@@ -18,12 +18,12 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from .._jit import Pointer, entry, internal
-from ..copulas._block import FAMILY, FLAGS, THETA, Floats, exponents_of, pack, reflections_of
-from ..copulas._evaluation import Records
-from ..copulas._registry import FAMILIES, family_code
+from .._compiled.arrays import Floats, Records
+from .._compiled.jit import entry, internal
+from .._compiled.pointers import Pointer, row_of
+from .._kernels.layout import FAMILY, THETA, exponents_of, pack, reflections_of
+from .._kernels.registry import FAMILIES, family_code
 from .model import Model
-from .state import row_of
 
 # Ranks put a few rows exactly on a diagonal. Their likelihood grows without bound as |tau| goes
 # to 1, faster than a beta prior falls, so such priors stop here (|correlation| 0.9999988).
@@ -117,25 +117,26 @@ class BaseMeasure:
     def from_uniforms(self, uniforms: Floats) -> tuple[Floats, Floats]:
         """Components and their z, from rows of 2 + 2 dim numbers in (0, 1)."""
         model, edges = self.model, np.cumsum(self.priors["probability"][self.codes])[:-1]
-        codes = np.array(self.codes)[np.searchsorted(edges, uniforms[:, FAMILY])]
+        codes = np.array(self.codes)[np.searchsorted(edges, uniforms[:, 0])]
         components, z = pack(codes, np.zeros(len(codes)), model.dim), np.empty(len(codes))
         for code, (distribution, below, mass) in self._quantiles.items():
             prior, knots, members = self.priors[code], self.knots[code], codes == code
-            value = distribution.ppf(np.clip(below + mass * uniforms[members, THETA], 1e-16, 1))
+            value = distribution.ppf(np.clip(below + mass * uniforms[members, 1], 1e-16, 1))
             taus = np.linspace(prior["low"], prior["high"], _KNOTS)
             x = value if prior["on_tau"] else np.interp(_squash(value.clip(max=1e15)), knots, taus)
             x = np.clip(x, prior["low"] + 1e-12, prior["high"] - 1e-12)
             components[members, THETA] = _unsquash(np.interp(x, taus, knots))
             z[members] = np.arctanh(x)
+        for_reflections, for_exponents = np.split(uniforms[:, 2:], 2, axis=1)
         if model.rotations:
-            reflections_of(components)[:] = reflections_of(uniforms) < 0.5
+            reflections_of(components)[:] = for_reflections < 0.5
         if model.asymmetric:
             free = self.priors["archimedean"][codes] > 0
-            exponents_of(components)[free] = np.minimum(2 * exponents_of(uniforms)[free], 1.0)
+            exponents_of(components)[free] = np.minimum(2 * for_exponents[free], 1.0)
         return components, z
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        return self.from_uniforms(rng.random((count, FLAGS + 2 * self.model.dim)))
+        return self.from_uniforms(rng.random((count, 2 + 2 * self.model.dim)))
 
     def nodes(self) -> tuple[Floats, Floats]:
         """Weighted components that stand for G0 in integrals.
@@ -146,10 +147,10 @@ class BaseMeasure:
         if len(self.codes) == 1 and not (model.rotations or model.asymmetric):
             # The trapezoid rule on normal scores reaches the tails that outlying rows rely on.
             scores = np.linspace(-5.5, 5.5, 256)
-            uniforms = np.repeat(special.ndtr(scores)[:, None], FLAGS + 2 * model.dim, axis=1)
+            uniforms = np.repeat(special.ndtr(scores)[:, None], 2 + 2 * model.dim, axis=1)
             weights = np.exp(-(scores**2) / 2)
         else:
-            sobol = stats.qmc.Sobol(FLAGS + 2 * model.dim, scramble=True, seed=0)
+            sobol = stats.qmc.Sobol(2 + 2 * model.dim, scramble=True, seed=0)
             uniforms, weights = sobol.random(2048), np.ones(2048)
         return self.from_uniforms(uniforms)[0], weights / weights.sum()
 

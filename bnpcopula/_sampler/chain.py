@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..copulas._block import FLAGS, THETA, Floats, reflections_of, transform, workspace
-from ..copulas._evaluation import Records, kernel_table, log_each
+from .._compiled.arrays import Floats, Records
+from .._kernels.block import transform, workspace
+from .._kernels.evaluation import kernel_table, log_each
+from .._kernels.layout import THETA, reflections_of, width
 from .base_measure import base_measure, place_atoms
 from .model import Model, Schedule
 from .record import COMPONENT, TRACES, Output
@@ -135,7 +137,7 @@ class Chain:
     ) -> None:
         self.rows, self.log_new_density = rows, log_new_density
         self.schedule, self.rng, self.base = schedule, rng, base_measure(model)
-        n, width = len(rows), FLAGS + 2 * model.dim
+        n, length = len(rows), width(model.dim)
         # Kernels are looked up here, in the worker: addresses do not cross processes.
         kernels = prepare(rows[:0], model)[0]
         features = np.asarray(np.require(features, requirements=["C", "W"]))  # may be memory-mapped
@@ -145,18 +147,18 @@ class Chain:
             scalars=_scalars(model),
             slots=np.empty(0, np.int64),
             atoms=np.empty(0, ATOM),
-            components=np.empty((0, width)),
+            components=np.empty((0, length)),
             densities=np.empty((0, n)),
             log_scale=np.zeros(n),
             labels=np.zeros(n),
             held=np.zeros(n),
-            pool=np.empty((0, width)),
+            pool=np.empty((0, length)),
             tuning=_tuning(model, n),
             work=workspace(model.dim),
         )
         self.output = Output(
             traces=np.empty((schedule.n_draws, len(TRACES))),
-            atoms=np.empty((0, COMPONENT + width)),
+            atoms=np.empty((0, COMPONENT + length)),
             counts=np.zeros(3, np.int64),
             labels=np.empty((n_label_draws, n), np.uint16),
             places=np.empty(0, np.int64),

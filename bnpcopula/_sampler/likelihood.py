@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
-from .._jit import BLOCK, Pointer, internal, pointer_to, scratch, shifted
-from .._vector_math import exp, larger, smaller, sum_of_logs
-from ..copulas._evaluation import evaluate_block
+from .._compiled.jit import internal
+from .._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
+from .._compiled.vector_math import exp, larger, smaller, sum_of_logs
+from .._kernels.evaluation import evaluate_block
 from .base_measure import place
-from .state import LIGHTEST_MASS, State, Target, row_of, swap
+from .state import LIGHTEST_MASS, State, Target, swap
 
 
 @internal

@@ -10,11 +10,12 @@ import math
 
 import numpy as np
 
-from .._jit import Pointer, inline, internal
-from ..copulas._block import THETA
+from .._compiled.jit import inline, internal
+from .._compiled.pointers import Pointer, row_of
+from .._kernels.layout import THETA
 from .base_measure import place
 from .shapes import log_offspring_density, vary_offspring
-from .state import State, Target, jump, row_of
+from .state import State, Target, jump
 
 _SPLIT_SCALE = 0.4  # mean distance in z between the halves of a split
 _LIGHTEST_BIRTH = 1.0  # lighter atoms come and go by themselves at the start of each sweep

@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from .._jit import internal
-from ..copulas._block import THETA
+from .._compiled.arrays import Record
+from .._compiled.jit import internal
+from .._kernels.layout import THETA
 from .base_measure import place
 from .likelihood import fill_densities
 from .moves import stage, take_from_pool
@@ -16,7 +17,6 @@ from .state import (
     LIGHTEST_MASS,
     MAX_COMPONENTS,
     STRENGTH_MOVE,
-    Record,
     State,
     Target,
     below,

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import BLOCK, internal, pointer_to, scratch, shifted
-from .._vector_math import sum_of_logs
-from ..copulas._block import Floats
-from ..copulas._evaluation import Integers
-from .state import State, row_of, unseen_mass
+from .._compiled.arrays import Floats, Integers
+from .._compiled.jit import internal
+from .._compiled.pointers import BLOCK, pointer_to, row_of, scratch, shifted
+from .._compiled.vector_math import sum_of_logs
+from .state import State, unseen_mass
 
 TRACES = ("n_components", "discount", "strength", "log_likelihood")
 SIZE, WEIGHT, COMPONENT = 0, 1, 2  # columns of `Output.atoms`

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 import threading
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
-from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from ..copulas._block import Floats
-from ..copulas._evaluation import Integers, log_mixture
+from .._compiled.arrays import Floats, Integers
+from .._kernels.evaluation import log_mixture
 from .base_measure import base_nodes
 from .chain import Chain, ChainResult, Start, prepare, random_start
-from .model import Model, Schedule
+from .model import Model, Sample, Schedule
 from .record import COMPONENT, SIZE, TRACES, WEIGHT
 from .state import MOVES
 
@@ -24,19 +23,6 @@ MAX_LABEL_DRAWS = 500
 _LABEL_CELLS = 32_000_000
 
 _PILOT_ROWS, _PILOT_GROWTH, _PILOT_SWEEPS = 2000, 4, 200
-
-
-class Sample(NamedTuple):
-    """The draws of all chains. Components are listed draw after draw, chain after chain."""
-
-    traces: dict[str, Floats]  # each of shape (chain, draw)
-    components: Floats
-    sizes: Integers
-    weights: Floats
-    labels: NDArray[np.uint16]  # (label draw, row)
-    log_cpo: Floats
-    lpml_error: float
-    acceptance: dict[str, float]
 
 
 class _Abandoned(Exception):

@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
-from .._jit import Pointer, internal, shifted
-from ..copulas._block import FAMILY, FLAGS
-from ..copulas._evaluation import Records
-from .state import Record, below, jump
+from .._compiled.arrays import Record, Records
+from .._compiled.jit import internal
+from .._compiled.pointers import Pointer, shifted
+from .._kernels.layout import FAMILY, exponents_at, reflections_at
+from .state import below, jump
 
 _KEEP_FAMILY = 0.5
 _KEEP_EXPONENT = 0.7
@@ -43,10 +44,11 @@ def propose_family(
     component[FAMILY] = code
     atom["z"] += 0.15 * jump(rng) * rng.random()
     turn = settings["rotations"] and rng.random() < 0.5
-    for j in range(FLAGS, FLAGS + dim):
+    reflections, exponents = reflections_at(component), exponents_at(component)
+    for j in range(dim):
         if turn:
-            component[j] = 1.0 - component[j]
-        if component[dim + j] != 1.0 and not priors[code]["archimedean"]:
+            reflections[j] = 1.0 - reflections[j]
+        if exponents[j] != 1.0 and not priors[code]["archimedean"]:
             return -math.inf
     return 0.0
 
@@ -57,10 +59,10 @@ def propose_reflection(
 ) -> float:
     """Reflect one column, or all; of two columns, perhaps with the opposite sign of tau."""
     dim = settings["dim"]
-    chosen = below(rng, dim + 1)
+    chosen, reflections = below(rng, dim + 1), reflections_at(component)
     for j in range(dim):
         if chosen in (j, dim):
-            component[FLAGS + j] = 1.0 - component[FLAGS + j]
+            reflections[j] = 1.0 - reflections[j]
     if dim == 2 and chosen < dim and rng.random() < 0.5:
         atom["z"] = -atom["z"]
     return 0.0
@@ -80,7 +82,7 @@ def propose_exponent(
     A lower exponent weakens dependence, so z rises by a random multiple of the fall.
     """
     dim = settings["dim"]
-    exponent = shifted(component, FLAGS + dim + below(rng, dim))
+    exponent = shifted(exponents_at(component), below(rng, dim))
     old, log_ratio = exponent[0], 0.0
     if toggle:
         # The fall from 1 is the square of a uniform: density 1 / (2 sqrt(fall)).
@@ -106,10 +108,11 @@ def vary_offspring(
     if settings["n_families"] > 1 and rng.random() > _KEEP_FAMILY:
         code = _other_family(settings, priors, code, rng.random())
         component[FAMILY] = code
-    for j in range(FLAGS, FLAGS + dim):
+    reflections, exponents = reflections_at(component), exponents_at(component)
+    for j in range(dim):
         if settings["rotations"] and rng.random() < 0.5 / dim:
-            component[j] = 1.0 - component[j]
-        exponent = component[dim + j]
+            reflections[j] = 1.0 - reflections[j]
+        exponent = exponents[j]
         if not (settings["asymmetric"] and priors[code]["archimedean"]):
             exponent = 1.0
         elif rng.random() > _KEEP_EXPONENT:
@@ -118,7 +121,7 @@ def vary_offspring(
             exponent += _EXPONENT_WINDOW * (2.0 * rng.random() - 1.0)
             if not 0.0 < exponent < 1.0:
                 return False
-        component[dim + j] = exponent
+        exponents[j] = exponent
     return True
 
 
@@ -131,11 +134,12 @@ def log_offspring_density(
     if others:
         same = parent[FAMILY] == offspring[FAMILY]
         value += math.log(_KEEP_FAMILY if same else (1.0 - _KEEP_FAMILY) / others)
-    for j in range(FLAGS, FLAGS + dim):
+    for j in range(dim):
         if settings["rotations"]:
-            value += math.log(1.0 - 0.5 / dim if parent[j] == offspring[j] else 0.5 / dim)
+            same = reflections_at(parent)[j] == reflections_at(offspring)[j]
+            value += math.log(1.0 - 0.5 / dim if same else 0.5 / dim)
         if settings["asymmetric"] and priors[int(offspring[FAMILY])]["archimedean"]:
-            old, new, near = parent[dim + j], offspring[dim + j], 0.0
+            old, new, near = exponents_at(parent)[j], exponents_at(offspring)[j], 0.0
             if old == 1.0 and new == 1.0:
                 near = 1.0
             elif old < 1.0 and new < 1.0 and abs(new - old) < _EXPONENT_WINDOW:

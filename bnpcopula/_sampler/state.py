@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Pointer, inline, pointer_to, shifted
-from ..copulas._block import Floats
-from ..copulas._evaluation import Integers, Records
-
-Record: TypeAlias = Any  # one element of an array with named fields
+from .._compiled.arrays import Floats, Integers, Record, Records, record_type
+from .._compiled.jit import inline
 
 # Atoms lighter than this, in rows, sit out a sweep. Any positive value gives the same posterior.
 LIGHTEST_MASS = 0.2
@@ -27,20 +24,15 @@ MOVES = (
 )
 
 
-def _record_type(floats: str, integers: str) -> np.dtype:
-    fields = [(name, "f8") for name in floats.split()]
-    return np.dtype(fields + [(name, "i8") for name in integers.split()])
-
-
 # `trial` is the mass under the proposal at hand; 0 takes the atom out.
-ATOM = _record_type("mass trial z log_prior", "n_rows")
-TUNING = _record_type("frequency step", "tried accepted")
-SETTINGS = _record_type(
+ATOM = record_type("mass trial z log_prior", "n_rows")
+TUNING = record_type("frequency step", "tried accepted")
+SETTINGS = record_type(
     "discount_p discount_q strength_shape strength_rate fixed_strength screen_margin",
     "dim n_families rotations asymmetric single learn_discount learn_strength burn_in thin "
     "screen_rows",
 )
-SCALARS = _record_type(
+SCALARS = record_type(
     "discount discount_plus_strength log_rate head_log_likelihood tail_log_likelihood "
     "log_scale_sum",
     "sweep n_held n_atoms n_staged n_light_candidates n_candidates pool_left rows_held",
@@ -75,11 +67,6 @@ class State(NamedTuple):
     pool: Floats  # unused draws from G0, with z in place of theta
     tuning: Records
     work: Floats
-
-
-@inline
-def row_of(matrix: Floats, index: int) -> Pointer:
-    return shifted(pointer_to(matrix), index * matrix.shape[1])
 
 
 @inline

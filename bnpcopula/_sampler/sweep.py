@@ -28,9 +28,9 @@ import math
 
 import numpy as np
 
-from .._by_reference import by_reference
-from .._jit import entry, inline, internal
-from ..copulas._block import FAMILY
+from .._compiled.by_reference import by_reference
+from .._compiled.jit import entry, inline, internal
+from .._kernels.layout import FAMILY
 from .allocation import draw_labels
 from .likelihood import settle, trial_log_likelihood
 from .moves import propose_birth_or_death, propose_split_or_merge, propose_transfer, replace

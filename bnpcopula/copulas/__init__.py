@@ -1,5 +1,6 @@
 """Copulas as immutable objects: densities, distribution functions, samples and dependence."""
 
+from .._kernels.registry import register as _register
 from ._amh import AMH
 from ._base import Copula
 from ._clayton import Clayton
@@ -8,7 +9,6 @@ from ._frank import Frank
 from ._gaussian import Gaussian
 from ._gumbel import Gumbel
 from ._joe import Joe
-from ._registry import register as _register
 
 _register(AMH, Clayton, Frank, Gumbel, Joe, Gaussian)
 

@@ -10,10 +10,11 @@ import math
 import numpy as np
 from scipy.special import exprel, xlogy
 
-from .._jit import Pointer, scratch
-from .._vector_math import exp, log
-from ._archimedean import Recurrence, fill_derivatives, frailty_arguments, odds_polynomial
-from ._block import LOG_U, U_BAR, Block, Floats, U, column, row
+from .._compiled.arrays import Floats
+from .._compiled.pointers import Pointer, scratch
+from .._compiled.vector_math import exp, log
+from .._kernels.archimedean import Recurrence, fill_derivatives, frailty_arguments, odds_polynomial
+from .._kernels.block import LOG_U, U_BAR, Block, U, column, row
 from ._family import Family
 
 

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import Seed, check_integer, column_pair, make_generator
-from ._block import Floats, exponents_of, margin
-from ._concordance import grid_concordance, kernel_tau, pair_sign, tail_coefficients
-from ._evaluation import log_mixture
-from ._probability import mixture_cdf
-from ._simulation import draw_rows
+from .._compiled.arrays import Floats
+from .._data.arguments import Seed, check_integer, make_generator
+from .._data.labels import column_pair
+from .._kernels.concordance import grid_concordance, kernel_tau, pair_sign, tail_coefficients
+from .._kernels.evaluation import log_mixture
+from .._kernels.layout import exponents_of, margin
+from .._kernels.probability import mixture_cdf
+from .._kernels.simulation import draw_rows
 
 _GRID_CELLS = 1024
 

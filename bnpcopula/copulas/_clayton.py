@@ -6,10 +6,12 @@ import math
 
 import numpy as np
 
-from .._jit import Pointer, inline, scratch
-from .._vector_math import exp_and_expm1, expm1, larger, log1p, log_of_either, smaller
-from ._archimedean import frailty_arguments, log_gamma
-from ._block import LOG_U, Block, Floats, column, row
+from .._compiled.arrays import Floats
+from .._compiled.jit import inline
+from .._compiled.pointers import Pointer, scratch
+from .._compiled.vector_math import exp_and_expm1, expm1, larger, log1p, log_of_either, smaller
+from .._kernels.archimedean import frailty_arguments, log_gamma
+from .._kernels.block import LOG_U, Block, column, row
 from ._family import Family
 
 # Powers u^-theta beyond exp(600) are scaled down. The ones in S then no longer count.

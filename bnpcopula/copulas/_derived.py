@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import column_index, is_number
+from .._compiled.arrays import Floats
+from .._data.arguments import is_number
+from .._data.labels import column_index
+from .._kernels.layout import FAMILY, THETA, dim_of, exponents_of, joined, reflections_of
+from .._kernels.registry import FAMILIES
 from ._base import Copula
-from ._block import FAMILY, THETA, Floats, dim_of, exponents_of, reflections_of
 from ._family import Family
-from ._registry import FAMILIES
 
 
 def _as_tuple(name: str, values: Any, hint: str = "") -> tuple[Any, ...]:
@@ -149,12 +151,13 @@ class Mixture(Copula):
     def _parts(self) -> tuple[Floats, Floats]:
         components, shares = zip(*(part._parts() for part in self.components), strict=True)
         weights = np.concatenate([w * s for w, s in zip(self.weights, shares, strict=True)])
-        return np.concatenate(components), weights / weights.sum()
+        return joined(components), weights / weights.sum()
 
 
 def as_copula(component: Floats) -> Copula:
     """The public object for one component."""
-    family = FAMILIES[int(component[FAMILY])](component[THETA], dim_of(component))
+    kind: Any = FAMILIES[int(component[FAMILY])]
+    family = kind(component[THETA], dim_of(component))
     exponents, reflected = exponents_of(component), np.flatnonzero(reflections_of(component))
     copula = Khoudraji(family, exponents.tolist()) if (exponents != 1).any() else family
     return Rotated(copula, reflected.tolist()) if len(reflected) else copula

@@ -1,52 +1,30 @@
-"""A one-parameter family of copulas: what a new family has to supply."""
+"""A member of a family of copulas, and the checks of its parameters."""
 
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from .._arguments import check_integer, is_number
+from .._compiled.arrays import Floats
+from .._data.arguments import check_integer, is_number
+from .._data.tables import MAX_COLUMNS
+from .._kernels.family import Formulas
+from .._kernels.layout import pack
+from .._kernels.registry import family_code
 from ._base import Copula
-from ._block import MAX_COLUMNS, Floats, Kernel, pack
-from ._registry import family_code
 
 AnyFamily = TypeVar("AnyFamily", bound="Family")
 
 
 @dataclass(frozen=True)
-class Family(Copula):
-    """Base of the families. Hooks that take ``theta`` take an array of values."""
+class Family(Copula, Formulas):
+    """Base of the families: a copula whose class supplies the `Formulas`."""
 
     theta: float
     dim: int = 2
-
-    _name: ClassVar[str]
-    _independence: ClassVar[float]
-    # The default base measure: "normal", "gamma" (from the lowest theta) or "beta" (over the
-    # range), and its two parameters.
-    _prior: ClassVar[tuple[str, float, float]]
-
-    # An Archimedean family needs its generator kernel. It may add faster kernels for the density
-    # of a pair, and of more columns; the latter reads what the generator reads.
-    _generator_kernel: ClassVar[Kernel | None] = None
-    _generator_reads: ClassVar[tuple[int, ...]] = ()
-    _pair_kernel: ClassVar[Kernel | None] = None
-    _pair_reads: ClassVar[tuple[int, ...]] = ()
-    _density_kernel: ClassVar[Kernel | None] = None
-    # It also needs _draw(theta, dim, rng) for theta above independence and, if theta can be
-    # below it, _draw_second(theta, u, level): the inverse of the second column's cdf given u.
-    _draw: ClassVar[Any]
-    _draw_second: ClassVar[Any]
-
-    # Any other family overrides `_special_kernel` and `_sample`. It supplies its cdf beyond two
-    # columns, _joint_cdf(theta, rows), and draws given leading columns,
-    # _complete(theta, known, dim, rng).
-    _joint_cdf: ClassVar[Any] = None
-    _complete: ClassVar[Any] = None
 
     def __post_init__(self) -> None:
         dim = self._checked_dim(self.dim)
@@ -84,66 +62,3 @@ class Family(Copula):
         if check_integer("dim", dim, 2) > MAX_COLUMNS:
             raise ValueError(f"dim is {dim}; the limit is {MAX_COLUMNS} columns.")
         return int(dim)
-
-    @staticmethod
-    @abstractmethod
-    def _theta_range(dim: int) -> tuple[float, float]: ...
-
-    @classmethod
-    def _singular_thetas(cls, dim: int) -> tuple[float, ...]:
-        """Ends of the range at which there is no density."""
-        return ()
-
-    @staticmethod
-    @abstractmethod
-    def _tau(theta: Floats) -> Floats: ...
-
-    @classmethod
-    def _tau_range(cls, dim: int) -> tuple[float, float]:
-        low, high = (
-            math.copysign(1.0, end) if math.isinf(end) else float(cls._tau(np.array([end]))[0])
-            for end in cls._theta_range(dim)
-        )
-        return low, high
-
-    @classmethod
-    def _theta(cls, tau: Floats) -> Floats:
-        """The inverse of `_tau`, by bisection on asinh(theta)."""
-        low, high = np.arcsinh(np.clip(cls._theta_range(2), -1e18, 1e18))
-        middle, step = np.full(tau.shape, (low + high) / 2), (high - low) / 2
-        for _ in range(64):
-            step /= 2
-            theta = np.clip(np.sinh(middle), *cls._theta_range(2))
-            middle += np.where(cls._tau(theta) < tau, step, -step)
-        return np.where(tau == 0, cls._independence, theta)
-
-    @classmethod
-    def _special_kernel(cls, dim: int, order: int) -> tuple[Kernel | None, tuple[int, ...]]:
-        """A kernel that answers this question without the generator, and what it reads."""
-        if dim == order == 2:
-            return cls._pair_kernel, cls._pair_reads
-        return cls._density_kernel if order == dim else None, cls._generator_reads
-
-    @staticmethod
-    def _is_radially_symmetric(dim: int) -> bool:
-        """Whether reflecting all columns changes nothing, and one of two negates theta."""
-        return False
-
-    @staticmethod
-    def _lower_tail(theta: Floats) -> Floats:
-        return np.zeros_like(theta)
-
-    @staticmethod
-    def _upper_tail(theta: Floats, first: Floats, second: Floats) -> Floats:
-        """Upper tail dependence of two columns with these Khoudraji exponents."""
-        return np.zeros_like(theta)
-
-    @classmethod
-    def _sample(cls, theta: Floats, dim: int, rng: np.random.Generator) -> Floats:
-        rows = rng.random((len(theta), dim))
-        above, below = theta - cls._independence > 1e-100, theta - cls._independence < -1e-100
-        if above.any():
-            rows[above] = cls._draw(theta[above], dim, rng)
-        if below.any():
-            rows[below, 1] = cls._draw_second(theta[below], *rows[below].T)
-        return rows

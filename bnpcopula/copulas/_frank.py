@@ -10,9 +10,11 @@ import math
 import numpy as np
 from scipy.special import bernoulli, factorial, spence
 
-from .._jit import Pointer, internal, scratch
-from .._vector_math import exp, exp_and_expm1, expm1, larger, log, log1p, smaller
-from ._archimedean import (
+from .._compiled.arrays import Floats
+from .._compiled.jit import internal
+from .._compiled.pointers import Pointer, scratch
+from .._compiled.vector_math import exp, exp_and_expm1, expm1, larger, log, log1p, smaller
+from .._kernels.archimedean import (
     Recurrence,
     fill_derivatives,
     frailty_arguments,
@@ -20,7 +22,7 @@ from ._archimedean import (
     log_geometric,
     odds_polynomial,
 )
-from ._block import U_BAR, Block, Floats, U, column, row
+from .._kernels.block import U_BAR, Block, U, column, row
 from ._family import Family
 
 _EVEN = np.arange(20, 0, -2)

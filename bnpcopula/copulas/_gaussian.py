@@ -7,9 +7,10 @@ import math
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from .._jit import Pointer, scratch
-from .._vector_math import exp, larger, log
-from ._block import SCORE, Block, Floats, Kernel, U, column
+from .._compiled.arrays import Floats
+from .._compiled.pointers import Pointer, scratch
+from .._compiled.vector_math import exp, larger, log
+from .._kernels.block import SCORE, Block, Kernel, U, column
 from ._family import Family
 
 _PANEL_NODES, _PANEL_WEIGHTS = (tuple(part) for part in np.polynomial.legendre.leggauss(10))

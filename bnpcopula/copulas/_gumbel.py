@@ -6,16 +6,17 @@ import math
 
 import numpy as np
 
-from .._jit import Pointer, scratch
-from .._vector_math import exp, larger, log, log1p
-from ._archimedean import (
+from .._compiled.arrays import Floats
+from .._compiled.pointers import Pointer, scratch
+from .._compiled.vector_math import exp, larger, log, log1p
+from .._kernels.archimedean import (
     Recurrence,
     fill_derivatives,
     frailty_arguments,
     log_exponential,
     logistic_tail,
 )
-from ._block import LOG_LOG_U, LOG_U, Block, Floats, column, row
+from .._kernels.block import LOG_LOG_U, LOG_U, Block, column, row
 from ._family import Family
 
 

@@ -10,9 +10,11 @@ import math
 import numpy as np
 from scipy.special import digamma, zeta
 
-from .._jit import Pointer, internal, scratch
-from .._vector_math import exp, exp_and_expm1, expm1, larger, log, log1p
-from ._archimedean import (
+from .._compiled.arrays import Floats
+from .._compiled.jit import internal
+from .._compiled.pointers import Pointer, scratch
+from .._compiled.vector_math import exp, exp_and_expm1, expm1, larger, log, log1p
+from .._kernels.archimedean import (
     Recurrence,
     fill_derivatives,
     frailty_arguments,
@@ -22,7 +24,7 @@ from ._archimedean import (
     logistic_tail,
     odds_polynomial,
 )
-from ._block import LOG_U_BAR, Block, Floats, column, row
+from .._kernels.block import LOG_U_BAR, Block, column, row
 from ._family import Family
 
 

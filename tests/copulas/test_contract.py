@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from bnpcopula._kernels.simulation import complete_rows
 from bnpcopula.copulas import (
     AMH,
     Clayton,
@@ -18,7 +19,6 @@ from bnpcopula.copulas import (
     Mixture,
     Rotated,
 )
-from bnpcopula.copulas._simulation import complete_rows
 from tests.helpers import cube_quadrature
 
 PAIRS = [AMH(0.8), Clayton(2), Frank(5), Gumbel(2), Joe(2.5), Gaussian(0.6)]

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from bnpcopula import AssumptionWarning
+from bnpcopula._kernels.simulation import draw_rows
 from bnpcopula.copulas import Clayton, Frank, Gaussian, Gumbel, Mixture
-from bnpcopula.copulas._simulation import draw_rows
 from bnpcopula.datasets import make_copula_mixture
 from tests.helpers import cube_quadrature, quick
 
@@ -62,7 +62,7 @@ def test_samples_cdf_and_exceedance_agree(rich):
 @pytest.mark.parametrize("given", [{"b": 0.85}, {"c": 0.3, "a": 0.75}], ids=str)
 def test_conditional_samples_match_a_slice_of_free_samples(rich, given):
     _, frame, model = rich
-    (components, weights), rng = model._predictive(), np.random.default_rng(0)
+    (components, weights), rng = model._posterior.predictive, np.random.default_rng(0)
     chosen = components[rng.choice(len(weights), 1_000_000, p=weights)]
     free = pd.DataFrame(draw_rows(chosen, rng), columns=frame.columns)
     near = free[(abs(free[list(given)] - pd.Series(given)) < 0.02 * len(given) ** 0.5).all(axis=1)]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
+from bnpcopula._kernels.evaluation import log_each
+from bnpcopula._kernels.layout import exponents_of, pack, reflections_of
+from bnpcopula._kernels.registry import family_code
 from bnpcopula.copulas import AMH, Clayton, Frank, Gaussian, Gumbel, Joe
-from bnpcopula.copulas._block import exponents_of, pack, reflections_of
-from bnpcopula.copulas._evaluation import log_each
-from bnpcopula.copulas._registry import family_code
 from tests.helpers import partitions
 
 CLASSES = {c._name: c for c in (AMH, Clayton, Frank, Gumbel, Joe, Gaussian)}

@@ -5,11 +5,11 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from bnpcopula import ArchimedeanPDMixture
+from bnpcopula._kernels.concordance import kernel_tau
 from bnpcopula._sampler import chain, run
 from bnpcopula._sampler.base_measure import base_measure
 from bnpcopula._sampler.model import Model, Schedule
 from bnpcopula.copulas import Clayton, Frank, Gumbel
-from bnpcopula.copulas._concordance import kernel_tau
 from bnpcopula.datasets import make_copula_mixture
 from tests.helpers import assert_same_fit, quick
 
@@ -84,7 +84,7 @@ def test_many_rows_start_settled_and_store_few_labels(monkeypatch):
     rows, _ = make_copula_mixture(40_000, [Clayton(-0.4), Clayton(6)], [0.3, 0.7], random_state=0)
     model = ArchimedeanPDMixture("clayton", n_iter=60, thin=1, n_chains=1, random_state=0).fit(rows)
     assert_allclose(model.thetas_, [6, -0.4], rtol=0.03)
-    assert model._label_draws.shape == (5, 40_000)
+    assert model._posterior.label_draws.shape == (5, 40_000)
 
 
 def test_sorted_rows_keep_their_own_cpo_and_labels():

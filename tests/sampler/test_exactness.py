@@ -9,11 +9,11 @@ import pytest
 from scipy import special, stats
 
 import bnpcopula
+from bnpcopula._kernels.evaluation import log_each
 from bnpcopula._sampler import chain
 from bnpcopula._sampler.model import Model, Schedule
 from bnpcopula._sampler.run import sample_posterior
 from bnpcopula.copulas import Frank, Mixture
-from bnpcopula.copulas._evaluation import log_each
 from tests.helpers import python
 
 from . import exact
@@ -209,7 +209,9 @@ def test_a_planted_fault_is_caught(fault, tmp_path):
     shutil.copytree(Path(bnpcopula.__file__).parent, tmp_path / "bnpcopula", ignore=ignored)
     path = tmp_path / "bnpcopula" / "_sampler" / name
     assert path.read_text().count(right) == 1
-    path.write_text(path.read_text().replace(right, wrong) + "\nfrom .state import row_of\n")
+    path.write_text(
+        path.read_text().replace(right, wrong) + "\nfrom .._compiled.pointers import row_of\n"
+    )
     script = (
         "import json; from tests.sampler.test_exactness import *\n"
         "models = Model(2, ('gumbel',), **LOOSE), Model(3, ('clayton',), **LOOSE)\n"

@@ -1,0 +1,58 @@
+"""The normal quantile on vectors, where scipy's is most of the cost of a Gaussian density."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from .jit import entry, inline
+from .vector_math import log, smaller
+
+# Wichura's (1988) rational approximations, from the highest power down.
+_CENTRE_TOP = (
+    *(2509.0809287301227, 33430.57558358813, 67265.7709270087, 45921.95393154987),
+    *(13731.69376550946, 1971.5909503065513, 133.14166789178438, 3.3871328727963665),
+)
+_CENTRE_BOTTOM = (
+    *(5226.495278852854, 28729.085735721943, 39307.89580009271, 21213.794301586597),
+    *(5394.196021424751, 687.1870074920579, 42.31333070160091, 1.0),
+)
+_TAIL_TOP = (
+    *(0.0007745450142783414, 0.022723844989269184, 0.2417807251774506, 1.2704582524523684),
+    *(3.6478483247632045, 5.769497221460691, 4.630337846156546, 1.4234371107496835),
+)
+_TAIL_BOTTOM = (
+    *(1.0507500716444169e-09, 0.0005475938084995345, 0.015198666563616457, 0.14810397642748008),
+    *(0.6897673349851, 1.6763848301838038, 2.053191626637759, 1.0),
+)
+_TAIL_END = 6.6  # the second approximation holds a little beyond this score
+
+
+@inline
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    square = x * x
+    high, low = (c[0] * x + c[1]) * square + c[2] * x + c[3], (c[4] * x + c[5]) * square
+    return high * (square * square) + low + (c[6] * x + c[7])
+
+
+@entry
+def _fill_scores(u: NDArray[np.float64], out: NDArray[np.float64]) -> int:
+    n_beyond = 0
+    for i in range(len(u)):
+        offset = u[i] - 0.5
+        x, y = 0.180625 - offset * offset, math.sqrt(-log(smaller(u[i], 1.0 - u[i]))) - 1.6
+        centre = offset * _polynomial(_CENTRE_TOP, x), _polynomial(_CENTRE_BOTTOM, x)
+        tail = math.copysign(_polynomial(_TAIL_TOP, y), offset), _polynomial(_TAIL_BOTTOM, y)
+        out[i] = (centre[0] if x > 0 else tail[0]) / (centre[1] if x > 0 else tail[1])
+        n_beyond += not abs(out[i]) < _TAIL_END
+    return n_beyond
+
+
+def normal_scores(u: NDArray[np.float64], out: NDArray[np.float64]) -> None:
+    """``out[:] = ndtri(u)``, for writable arrays in C order."""
+    if _fill_scores(u.reshape(-1), out.reshape(-1)):
+        beyond = ~(np.abs(out) < _TAIL_END)
+        out[beyond] = ndtri(u[beyond])

@@ -1,0 +1,157 @@
+"""Signs that the data break an assumption of the model, each with its remedy.
+
+A sign must be both statistically clear and large enough to matter.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from .._compiled.arrays import Floats, evenly
+from .._kernels.registry import FAMILIES, family_code
+from .._kernels.simulation import draw_rows
+from .._posterior.draws import Draws
+from .._sampler.model import Model
+
+_FALSE_ALARM = 1e-4  # a check's chance of firing on data from the model, at most about this
+_FEWEST_ROWS, _MOST_ROWS = 20, 20_000
+_TIED_PAIRS = 0.06  # about 16 equally likely values, or a quarter of the rows on one value
+_TAU_GAP = 0.03
+_SIMULATED_ROWS = 4000
+
+
+def _margin_problems(rows: Floats, columns: Sequence[Any], uniform: bool) -> Iterator[str]:
+    n, tied, uneven = len(rows), [], []
+    # The Dvoretzky-Kiefer-Wolfowitz bound on the distance from the uniform cdf holds at any n.
+    allowed = max(math.sqrt(math.log(2 * len(columns) / _FALSE_ALARM) / (2 * n)), 0.02)
+    for name, values in zip(columns, rows.T, strict=True):
+        levels, counts = np.unique(values, return_counts=True)
+        if n >= _FEWEST_ROWS and (counts * (counts - 1.0)).sum() > _TIED_PAIRS * n * (n - 1):
+            tied.append(f"{name!r} ({len(levels)} values, {counts.max() / n:.0%} of rows on one)")
+        # Kolmogorov's distance, with tied values at the middle of their run.
+        distance = np.abs((np.cumsum(counts) - counts / 2) / n - levels).max() + 0.5 / n
+        if uniform and distance > allowed:
+            uneven.append(repr(name))
+    if tied:
+        yield (
+            f"Heavily tied column: {', '.join(tied)}. Tied rows share one rank, which a continuous "
+            "copula can mistake for dependence or for a cluster. Break the ties with "
+            "ties='random', or drop the column."
+        )
+    if uneven:
+        yield (
+            f"Taken as pseudo-observations, but clearly not uniform: column {', '.join(uneven)}. "
+            "The fit confuses such a margin with dependence. Pass margins='rank'."
+        )
+
+
+def _tau(rows: Floats, pair: Any) -> float:
+    return float(stats.kendalltau(*rows[:, pair].T, method="asymptotic")[0])
+
+
+def _rank_correlations(rows: Floats) -> tuple[Any, Floats]:
+    """All pairs of columns, and about their Spearman's rho: a cheap way to pick pairs to test."""
+    pairs = np.triu_indices(rows.shape[1], 1)
+    centred = stats.rankdata(rows, axis=0) / (len(rows) + 1) - 0.5
+    return np.transpose(pairs), 12 * (centred.T @ centred)[pairs] / len(rows)
+
+
+def _named(columns: Sequence[Any], pair: Any, tau: float) -> str:
+    return f"{columns[pair[0]]!r} and {columns[pair[1]]!r} have Kendall's tau {tau:.2f}"
+
+
+def _has_exponents(model: Model) -> bool:
+    return model.asymmetric and model.families != ("gaussian",)
+
+
+def _influence(rows: Floats, pair: Any) -> Floats:
+    """Each of a few rows' term in Kendall's tau; tau's variance is theirs over n."""
+    x, y = rows[evenly(len(rows), 500)][:, pair].T
+    return 2 * (np.sign(x[:, None] - x) * np.sign(y[:, None] - y)).mean(axis=1)
+
+
+def _is_clear(gap: float, variance: float, n: int, comparisons: int) -> bool:
+    # The second term is the variance that is left when the first-order one vanishes.
+    error = math.sqrt(variance / n + 4 / n**2)
+    return gap > -special.stdtrit(n, _FALSE_ALARM / comparisons) * error
+
+
+def _dependence_problems(rows: Floats, columns: Sequence[Any], model: Model) -> Iterator[str]:
+    rows = rows[evenly(len(rows), _MOST_ROWS)]
+    pairs, rho = _rank_correlations(rows)
+    weakest, strongest = pairs[rho.argmin()], pairs[rho.argmax()]
+    least, most, n = _tau(rows, weakest), _tau(rows, strongest), len(rows)
+    ranges = [FAMILIES[family_code(name)]._tau_range(model.dim) for name in model.families]
+    high, family = max(end for _, end in ranges), " or ".join(model.families)
+    low = -high if model.rotations else min(end for end, _ in ranges)
+    for pair, tau, gap in ((weakest, least, low - least), (strongest, most, most - high)):
+        if gap <= _TAU_GAP:
+            continue
+        # A sample that is extreme by chance also understates its variance; 4/9 is independence's.
+        if _is_clear(gap, max(_influence(rows, pair).var(), 4 / 9), n, len(pairs)):
+            remedy = (
+                "Choose a family that reaches stronger dependence, such as family='frank'"
+                if abs(tau) > high
+                else "For negative dependence pass rotations=True"
+            )
+            yield (
+                f"Columns {_named(columns, pair, tau)}, beyond the range of family {family} with "
+                f"{model.dim} columns ({low + 0.0:.2f} to {high:.2f}), so the fit understates it. "
+                f"{remedy}."
+            )
+    if most - least > 2 * _TAU_GAP and not (model.rotations or _has_exponents(model)):
+        difference = _influence(rows, strongest) - _influence(rows, weakest)
+        if _is_clear(most - least, difference.var(), n, len(pairs) ** 2):
+            yield (
+                f"Columns {_named(columns, strongest, most)}, but "
+                f"{_named(columns, weakest, least)}. This model gives all pairs the same "
+                "dependence. Pass asymmetric=True with an Archimedean family, and rotations=True "
+                "if the signs differ."
+            )
+
+
+def broken_assumptions(
+    rows: Floats, columns: Sequence[Any], model: Model, uniform: bool
+) -> list[str]:
+    """What can be seen before sampling."""
+    problems = list(_margin_problems(rows, columns, uniform))
+    if len(rows) >= _FEWEST_ROWS:
+        problems += _dependence_problems(rows, columns, model)
+    return problems
+
+
+def misfits(
+    rows: Floats, columns: Sequence[Any], model: Model, draws: Draws, rng: np.random.Generator
+) -> Iterator[str]:
+    """What only the fit shows: a pair whose tau is clearly not that of rows simulated from it."""
+    if len(rows) < _FEWEST_ROWS:
+        return
+    chosen = rng.choice(len(draws.sizes), _SIMULATED_ROWS, p=draws.sizes / draws.sizes.sum())
+    rows, simulated = rows[evenly(len(rows), _MOST_ROWS)], draw_rows(draws.components[chosen], rng)
+    pairs, rho = _rank_correlations(rows)
+    # The arcsine puts rho near the scale of tau.
+    pair = pairs[np.abs(np.arcsin(rho) - np.arcsin(_rank_correlations(simulated)[1])).argmax()]
+    seen, fitted, n = _tau(rows, pair), _tau(simulated, pair), len(rows)
+    if abs(seen - fitted) <= 2 * _TAU_GAP:
+        return
+    variance = max(_influence(sample, pair).var() for sample in (rows, simulated))
+    if not _is_clear(abs(seen - fitted), variance * (1 + n / _SIMULATED_ROWS), n, 2 * len(pairs)):
+        return
+    remedies = ["a wider theta_prior if dependence is very strong"]
+    if len(model.families) == 1:
+        remedies.append("another family")
+    if not _has_exponents(model):
+        remedies.append("asymmetric=True with an Archimedean family")
+    if not model.rotations:
+        remedies.append("rotations=True")
+    if model.dim > 2:
+        remedies.append("a fit to these two columns alone")
+    yield (
+        f"Columns {_named(columns, pair, seen)}, but the fitted model gives them about "
+        f"{fitted:.2f}. Try {', or '.join(remedies)}."
+    )

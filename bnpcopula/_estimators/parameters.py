@@ -1,0 +1,109 @@
+"""From the estimator's parameters to a checked model and schedule."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._data.arguments import check_choice, check_integer, is_integer, is_number
+from .._data.ranks import TIES
+from .._kernels.registry import family_code, family_names
+from .._sampler.model import Model, Schedule
+
+MAX_DRAWS = 2_000_000
+MAX_DRAW_CELLS = 20_000_000  # draws x columns
+
+
+def _families(family: Any) -> tuple[str, ...]:
+    if isinstance(family, str) and family.lower() == "all":
+        return tuple(family_names())
+    names = list(family) if isinstance(family, list | tuple | set | np.ndarray) else [family]
+    try:
+        codes = {family_code(name) for name in names or [family]}
+    except ValueError as error:
+        raise ValueError(f"{error} family may also be a list of these, or 'all'.") from None
+    return tuple(family_names()[code] for code in sorted(codes))
+
+
+def _flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def _pair(name: str, value: Any, meaning: str, positive: bool = True) -> tuple[float, float]:
+    is_pair = isinstance(value, list | tuple | np.ndarray) and len(value) == 2
+    if not (is_pair and all(is_number(x) and (x > 0 or not positive) for x in value)):
+        kind = "positive numbers" if positive else "numbers"
+        raise ValueError(f"{name} must be two {kind}, {meaning}; got {value!r}.")
+    return float(value[0]), float(value[1])
+
+
+def _discount_and_strength(discount: Any, strength: Any) -> tuple[float | None, float | None]:
+    if discount is not None and not (is_number(discount) and 0 <= discount < 1):
+        raise ValueError(f"discount must be in [0, 1), or None to learn it; got {discount!r}.")
+    bound = -1 if discount is None else -discount
+    valid = is_number(strength) and (strength > bound or strength == discount == 0)
+    if strength is not None and not valid:
+        raise ValueError(
+            f"strength must be above minus the discount ({bound + 0.0:g}), or None to learn it; "
+            f"got {strength!r}. discount=0 with strength=0 fits a single copula."
+        )
+    return (
+        None if discount is None else float(discount),
+        None if strength is None else float(strength),
+    )
+
+
+def checked_model(parameters: Mapping[str, Any], dim: int) -> Model:
+    theta_prior = parameters["theta_prior"]
+    if theta_prior is not None:
+        theta_prior = _pair("theta_prior", theta_prior, "or None for the default", positive=False)
+    return Model(
+        dim,
+        _families(parameters["family"]),
+        _flag("rotations", parameters["rotations"]),
+        _flag("asymmetric", parameters["asymmetric"]),
+        *_discount_and_strength(parameters["discount"], parameters["strength"]),
+        _pair("discount_prior", parameters["discount_prior"], "the shapes of a beta"),
+        _pair("strength_prior", parameters["strength_prior"], "the shape and rate of a gamma"),
+        theta_prior,
+    )
+
+
+def checked_schedule(parameters: Mapping[str, Any], dim: int) -> Schedule:
+    n_iter, thin, n_chains = (
+        check_integer(name, parameters[name], 1) for name in ("n_iter", "thin", "n_chains")
+    )
+    burn_in = parameters["burn_in"]
+    burn_in = n_iter // 3 if burn_in is None else check_integer("burn_in", burn_in, 0)
+    if burn_in >= n_iter:
+        raise ValueError(
+            f"burn_in ({burn_in}) must be less than n_iter ({n_iter}), which includes it. "
+            "Raise n_iter, or leave burn_in as None to burn a third."
+        )
+    draws, limit = n_chains * -((burn_in - n_iter) // thin), min(MAX_DRAWS, MAX_DRAW_CELLS // dim)
+    if draws > limit:
+        raise ValueError(
+            f"These settings would store {draws:,} draws; with {dim} columns the limit is "
+            f"{limit:,}. Raise thin, or lower n_iter or n_chains."
+        )
+    return Schedule(n_iter, burn_in, thin, n_chains)
+
+
+def checked_margins(margins: Any, ties: Any) -> str:
+    margins = check_choice("margins", margins, ("auto", "rank", "uniform"))
+    if check_choice("ties", ties, TIES) == "average":
+        return margins
+    if margins == "uniform":
+        raise ValueError("ties='random' breaks ties by ranking. Pass margins='rank' with it.")
+    return "rank"
+
+
+def check_execution(n_jobs: Any, verbose: Any) -> None:
+    if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
+    if not isinstance(verbose, bool | np.bool_):
+        check_integer("verbose", verbose, 0)

@@ -1,0 +1,61 @@
+"""Bring what earlier releases saved up to date: their states, and the modules that they name."""
+
+from __future__ import annotations
+
+import importlib.util
+import sys
+from types import ModuleType
+from typing import Any
+
+from sklearn.utils import Bunch
+
+from .._data import ranks
+from .._data.margin import Uniform
+from .._data.margins import Margins
+from .._kernels.layout import pack
+
+
+def keep_resolving(module: str, *classes: type) -> None:
+    """Let a saved object find these classes in a module that no longer exists."""
+    stand_in = ModuleType(module)
+    vars(stand_in).update({each.__name__: each for each in classes})
+    sys.modules.setdefault(module, stand_in)
+
+
+if importlib.util.find_spec("sklearn.utils._bunch") is None:  # format 1 names it
+    keep_resolving("sklearn.utils._bunch", Bunch)
+
+
+def _components_of_format_1(old: Any, dim: int) -> Any:
+    """Its rows were family, theta, the reflections, and the exponents."""
+    flat = old.reshape(-1, 2 + 2 * dim)
+    new = pack(flat[:, 0], flat[:, 1], dim, flat[:, 2 : 2 + dim], flat[:, 2 + dim :])
+    return new.reshape(*old.shape[:-1], -1)
+
+
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    if "posterior_" not in state:
+        return state
+    model, aligned = state.pop("_model_fields"), state.pop("_aligned_fields")
+    values, learned = state.pop("_rows"), state.pop("_margin_fields")
+    margins = Margins((Uniform(),) * model["dim"])
+    if learned:  # it kept the ranks, which lead back to the values exactly
+        margins = Margins.from_ranks(ranks.Ranks(**learned))
+        values = ranks.from_uniform(learned["ordered"], values)
+    components = _components_of_format_1(aligned["components"], model["dim"])
+    state["_fitted_posterior"] = {
+        "model": model,
+        "table": {"values": values, "labels": state["_columns"]},
+        "margins": margins.fields(),
+        "arrays": dict(state.pop("posterior_")),
+        "aligned": {**aligned, "components": components},
+        "label_draws": state.pop("_label_draws"),
+        "log_cpo": state["log_cpo_"],
+        "lpml_error": state["lpml_mcse_"],
+        "acceptance": state["acceptance_rates_"],
+        "seed": state.pop("_seed"),
+    }
+    return state
+
+
+UPGRADES = [_from_format_1]  # the k-th turns format k into the next

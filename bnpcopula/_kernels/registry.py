@@ -1,0 +1,42 @@
+"""The known families.
+
+A family's code in a component is its place in this list. Saved models hold those codes, so a
+new family goes at the end.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compiled.arrays import Floats
+from .family import Formulas
+from .layout import FAMILY
+
+FAMILIES: list[type[Formulas]] = []
+
+
+def register(*families: type[Formulas]) -> None:
+    FAMILIES.extend(families)
+
+
+def family_names() -> list[str]:
+    return [family._name for family in FAMILIES]
+
+
+def family_code(name: object) -> int:
+    """The code of a family's name, in any letter case."""
+    if not isinstance(name, str) or name.lower() not in family_names():
+        valid = ", ".join(map(repr, family_names()))
+        raise ValueError(f"Unknown family {name!r}. Choose from {valid}.")
+    return family_names().index(name.lower())
+
+
+def by_family(components: Floats) -> Iterator[tuple[type[Formulas], NDArray[np.bool_]]]:
+    """Each family that occurs, with the mask of its components."""
+    for code, family in enumerate(FAMILIES):
+        members = components[:, FAMILY] == code
+        if members.any():
+            yield family, members

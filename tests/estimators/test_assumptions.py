@@ -1,0 +1,137 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from bnpcopula import ArchimedeanPDMixture, AssumptionWarning, PseudoObservations
+from bnpcopula._estimators.assumptions import broken_assumptions, misfits
+from bnpcopula._sampler.model import Model
+from bnpcopula.copulas import (
+    AMH,
+    Clayton,
+    Frank,
+    Gaussian,
+    Gumbel,
+    Joe,
+    Khoudraji,
+    Mixture,
+    Rotated,
+)
+from tests.helpers import quick
+
+PLAIN = Frank(3).sample(300, 0)
+
+
+@pytest.mark.parametrize(
+    ("rows", "family", "message", "remedy"),
+    [
+        (
+            Frank(-4).sample(300, 0),
+            "gumbel",
+            "'x' and 'y' have Kendall's tau -0.*rotations=True",
+            {"rotations": True},
+        ),
+        (
+            Frank(8).sample(300, 0),
+            "amh",
+            r"beyond the range of family amh .*family='frank'",
+            {"family": "frank"},
+        ),
+        (
+            Gaussian(-0.4, 3).sample(300, 0),
+            "frank",
+            "3 columns .*rotations=True",
+            {"rotations": True},
+        ),
+        (
+            Khoudraji(Gumbel(3, 3), [1, 1, 0.3]).sample(300, 0),
+            "gumbel",
+            "same dependence.*asymmetric=True",
+            {"asymmetric": True},
+        ),
+        (
+            PLAIN ** [1, 3],
+            "frank",
+            "not uniform: column 'y'.*margins='rank'",
+            {"margins": "rank"},
+        ),
+        (PLAIN[:12] / [1, 10], "frank", "not uniform: column 'y'", {"margins": "rank"}),
+    ],
+    ids=["negative", "strong", "negative triple", "unequal", "not uniform", "few shares"],
+)
+def test_each_warning_fires_and_its_remedy_ends_it(rows, family, message, remedy, recwarn):
+    frame = pd.DataFrame(rows, columns=list("xyz")[: rows.shape[1]])
+    with pytest.warns(AssumptionWarning, match=message):
+        quick(family).fit(frame)
+    quick(family).set_params(**remedy).fit(frame)
+    assert not [w for w in recwarn if w.category is AssumptionWarning]
+
+
+def test_heavy_ties(recwarn):
+    frame = pd.DataFrame({"grade": np.ceil(5 * PLAIN[:, 0]), "size": PLAIN[:, 1]})
+    with pytest.warns(AssumptionWarning, match=r"'grade' \(5 values.*ties='random'"):
+        quick().fit(frame)
+    quick().fit(PseudoObservations("random", 0).fit_transform(frame))
+    quick(ties="random").fit(frame)
+    assert not [w for w in recwarn if w.category is AssumptionWarning]
+
+
+UNEQUAL = Khoudraji(Gumbel(4, 3), [1, 1, 0.1]).sample(400, 0)
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "message", "remedy"),
+    [
+        (UNEQUAL, {"family": "gaussian", "asymmetric": True}, "Archimedean", {"family": "gumbel"}),
+        (
+            UNEQUAL,
+            {"family": "gumbel", "rotations": True, "discount": 0, "strength": 0},
+            "0 and 1 .*the fitted model gives.*asymmetric=True",
+            {"asymmetric": True},
+        ),
+        (Frank(400).sample(200, 0), {}, "wider theta_prior", {"theta_prior": (0, 200)}),
+    ],
+    ids=["no exponents", "the wrong option", "a narrow prior"],
+)
+def test_a_fit_that_misses_the_datas_tau_is_never_silent(rows, options, message, remedy, recwarn):
+    model = ArchimedeanPDMixture(**options, random_state=0)
+    with pytest.warns(AssumptionWarning, match=message):
+        model.fit(rows)
+    model.set_params(**remedy).fit(rows)
+    assert not recwarn.list
+
+
+@pytest.mark.parametrize(
+    ("copula", "family"),
+    [
+        (Gumbel(1), "gumbel"),
+        (Frank(25), "frank"),
+        (Mixture([Frank(-15), Frank(15)]), "frank"),
+        (Mixture([Clayton(t, 4) for t in (0.1, 5, 15)]), "clayton"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_a_fit_to_data_from_the_model_is_not_called_a_misfit(copula, family):
+    for seed, n in enumerate([20, 40, 100, 400] * 4):
+        rows, rng = copula.sample(n, seed), np.random.default_rng(seed)
+        posterior = quick(family, n_iter=400).fit(rows)._posterior
+        draws, model = posterior.draws, posterior.model
+        assert not list(misfits(rows, range(model.dim), model, draws, rng))
+
+
+@pytest.mark.parametrize(
+    ("copula", "model"),
+    [
+        (Gumbel(1), Model(2, ("gumbel",))),
+        (Joe(1, 6), Model(6, ("joe",))),
+        (AMH(1), Model(2, ("amh",))),
+        (AMH(-1), Model(2, ("amh",))),
+        (Rotated(AMH(1), [0]), Model(2, ("amh",), rotations=True)),
+        (Gaussian(-0.49, 3), Model(3, ("gaussian",))),
+        (Mixture([Clayton(t, 4) for t in (0.1, 5, 150)]), Model(4, ("clayton",))),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_none_fires_on_data_from_the_model_even_at_its_edge(copula, model):
+    for n in (20, 60, 400):
+        for seed in range(25):
+            assert broken_assumptions(copula.sample(n, seed), range(model.dim), model, True) == []
