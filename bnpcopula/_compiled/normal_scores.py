@@ -1,12 +1,13 @@
-"""The normal quantile on vectors, where scipy's is most of the cost of a Gaussian density."""
+"""The normal quantile and tail on vectors, where scipy's would be most of a density's cost."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
+from numpy.polynomial import Chebyshev, chebyshev
 from numpy.typing import NDArray
-from scipy.special import ndtri
+from scipy.special import erfcx, ndtri
 
 from .jit import entry, inline
 from .vector_math import log, smaller
@@ -31,6 +32,15 @@ _TAIL_BOTTOM = (
 _TAIL_END = 6.6  # the second approximation holds a little beyond this score
 
 
+def _mills_series() -> tuple[tuple[float, ...], ...]:
+    """(4 + z) P(Z > z) exp(z^2 / 2) in powers of (z - 4) / (z + 4), in three groups of eight."""
+    series = Chebyshev.interpolate(lambda v: 4 / (1 - v) * erfcx(8**0.5 * (1 + v) / (1 - v)), 23)
+    return tuple(map(tuple, chebyshev.cheb2poly(series.coef)[::-1].reshape(3, 8).tolist()))
+
+
+_MILLS_HIGH, _MILLS_MIDDLE, _MILLS_LOW = _mills_series()
+
+
 @inline
 def _polynomial(c: tuple[float, ...], x: float) -> float:
     square = x * x
@@ -38,15 +48,37 @@ def _polynomial(c: tuple[float, ...], x: float) -> float:
     return high * (square * square) + low + (c[6] * x + c[7])
 
 
+@inline
+def scaled_normal_tail(z: float) -> float:
+    """P(Z > |z|) exp(z^2 / 2)."""
+    inverse = 1.0 / (abs(z) + 4.0)
+    v = 1.0 - 8.0 * inverse
+    fourth = (v * v) * (v * v)
+    high = _polynomial(_MILLS_HIGH, v) * (fourth * fourth) + _polynomial(_MILLS_MIDDLE, v)
+    return (high * (fourth * fourth) + _polynomial(_MILLS_LOW, v)) * inverse
+
+
+@inline
+def log_normal_tail(z: float) -> float:
+    """log P(Z > |z|)."""
+    return log(scaled_normal_tail(z)) - 0.5 * z * z
+
+
+@inline
+def normal_score(u: float) -> float:
+    """The normal quantile, for u at least 2e-11 from either end."""
+    offset = u - 0.5
+    x, y = 0.180625 - offset * offset, math.sqrt(-log(smaller(u, 1.0 - u))) - 1.6
+    centre = offset * _polynomial(_CENTRE_TOP, x), _polynomial(_CENTRE_BOTTOM, x)
+    tail = math.copysign(_polynomial(_TAIL_TOP, y), offset), _polynomial(_TAIL_BOTTOM, y)
+    return (centre[0] if x > 0 else tail[0]) / (centre[1] if x > 0 else tail[1])
+
+
 @entry
 def _fill_scores(u: NDArray[np.float64], out: NDArray[np.float64]) -> int:
     n_beyond = 0
     for i in range(len(u)):
-        offset = u[i] - 0.5
-        x, y = 0.180625 - offset * offset, math.sqrt(-log(smaller(u[i], 1.0 - u[i]))) - 1.6
-        centre = offset * _polynomial(_CENTRE_TOP, x), _polynomial(_CENTRE_BOTTOM, x)
-        tail = math.copysign(_polynomial(_TAIL_TOP, y), offset), _polynomial(_TAIL_BOTTOM, y)
-        out[i] = (centre[0] if x > 0 else tail[0]) / (centre[1] if x > 0 else tail[1])
+        out[i] = normal_score(u[i])
         n_beyond += not abs(out[i]) < _TAIL_END
     return n_beyond
 

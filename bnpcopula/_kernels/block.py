@@ -12,13 +12,14 @@ import numpy as np
 
 from .._compiled.arrays import Floats
 from .._compiled.jit import inline, internal
-from .._compiled.normal_scores import normal_scores
-from .._compiled.pointers import BLOCK, Pointer, shifted
-from .._compiled.vector_math import exp_and_expm1, log, log_of_either
+from .._compiled.normal_scores import normal_scores, scaled_normal_tail
+from .._compiled.pointers import BLOCK, Pointer, scratch, shifted
+from .._compiled.vector_math import exp, exp_and_expm1, larger, log, log1p, log_of_either
 
 # Transforms of a column u. Each odd one is the transform before it, applied to 1 - u.
 U, U_BAR, LOG_U, LOG_U_BAR, LOG_LOG_U, LOG_LOG_U_BAR, SCORE, SCORE_BAR = range(8)
 N_FEATURES = 8
+_SMALLEST = 1e-290  # of u and 1 - u when they come from scores; their logs go on
 
 
 class Block(NamedTuple):
@@ -50,6 +51,12 @@ def column(block: Block, feature: int, j: int) -> Pointer:
     """One transform of column j, after the component's reflection."""
     side = 1 if block.reflections[j] else 0
     return shifted(block.features, ((feature ^ side) * block.dim + j) * block.stride)
+
+
+@inline
+def mirrored(wanted: int) -> int:
+    """The bit mask of the features that a reflected column needs in place of these."""
+    return (wanted & 0b01010101) << 1 | (wanted & 0b10101010) >> 1
 
 
 @inline
@@ -101,3 +108,42 @@ def transform_logs(features: Pointer, dim: int, j: int, size: int, wanted: int) 
         log_log_u = row(features, LOG_LOG_U * dim + j)
         for i in range(size):
             log_log_u[i] = log(-log_u[i])
+
+
+@internal
+def transform_scores(
+    features: Pointer, stride: int, dim: int, j: int, size: int, wanted: int
+) -> None:
+    """`transform` for up to ``BLOCK`` rows of column j, given its finite ``SCORE``."""
+    first, step = shifted(features, j * stride), dim * stride
+    z = shifted(first, SCORE * step)
+    if wanted >> SCORE_BAR & 1:
+        out = shifted(first, SCORE_BAR * step)
+        for i in range(size):
+            out[i] = -z[i]
+    if not wanted & ((1 << SCORE) - 1):
+        return
+    tail, log_tail, log_bulk = scratch(), scratch(), scratch()
+    for i in range(size):
+        log_tail[i] = scaled_normal_tail(z[i])
+    for i in range(size):
+        tail[i] = larger(_SMALLEST, log_tail[i] * exp(-0.5 * z[i] * z[i]))
+    if wanted & ((1 << SCORE) - (1 << LOG_U)):
+        for i in range(size):
+            log_tail[i] = log(log_tail[i]) - 0.5 * z[i] * z[i]
+        for i in range(size):
+            log_bulk[i] = log1p(-tail[i])
+    for feature in range(SCORE):
+        if not wanted >> feature & 1:
+            continue
+        out, sign = shifted(first, feature * step), -1.0 if feature & 1 else 1.0
+        if feature < LOG_U:
+            for i in range(size):
+                out[i] = tail[i] if sign * z[i] < 0 else 1.0 - tail[i]
+            continue
+        for i in range(size):
+            out[i] = log_tail[i] if sign * z[i] < 0 else log_bulk[i]
+        if feature >= LOG_LOG_U:
+            for i in range(size):
+                value = log(-out[i])
+                out[i] = log_tail[i] if sign * z[i] > 30.0 else value

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
 from .._compiled.arrays import Floats
-from .layout import THETA, exponents_of, reflections_of
+from .layout import DF, THETA, exponents_of, reflections_of
 from .probability import unreflected_cdf
 from .registry import by_family
 
@@ -30,17 +30,14 @@ def pair_sign(pairs: Floats) -> Floats:
 
 def tail_coefficients(pairs: Floats) -> tuple[Floats, Floats]:
     """Lower and upper tail dependence of each two-column component."""
-    lower, upper = np.empty((2, len(pairs)))
-    first, second = exponents_of(pairs).T
+    corners = np.empty((3, len(pairs)))
     for family, members in by_family(pairs):
-        theta = pairs[members, THETA]
-        lower[members] = family._lower_tail(theta)
-        upper[members] = family._upper_tail(theta, first[members], second[members])
-    lower *= (first == 1) & (second == 1)
-    # One reflection brings in the other two corners, where no family has tail dependence.
-    reflected = reflections_of(pairs).sum(axis=1)
-    kept, swapped = reflected == 0, reflected == 2
-    return kept * lower + swapped * upper, kept * upper + swapped * lower
+        theirs = pairs[members]
+        corners[:, members] = family._corner_tails(
+            theirs[:, THETA], theirs[:, DF], exponents_of(theirs)
+        )
+    reflected = reflections_of(pairs).sum(axis=1).astype(np.intp)
+    return np.choose(reflected, corners[[0, 2, 1]]), np.choose(reflected, corners[[1, 2, 0]])
 
 
 def _cdf_grids(pairs: Floats, cells: int) -> Floats:

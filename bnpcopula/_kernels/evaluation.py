@@ -15,16 +15,19 @@ from .._compiled.pointers import BLOCK, Pointer, pointer_to, scratch, shifted
 from .._compiled.vector_math import exp, larger, log
 from .archimedean import exchangeable_kernel
 from .asymmetry import khoudraji_kernel
-from .block import LOG_U, Block, column, transform, workspace
+from .block import LOG_U, N_FEATURES, Block, column, transform, workspace
 from .layout import (
     FAMILY,
+    FULL,
     THETA,
     dim_of,
     exponents_at,
     exponents_of,
+    has_own_margins,
     reflections_at,
     reflections_of,
 )
+from .own_margins import margins_kernel
 from .registry import FAMILIES
 
 _KERNELS = np.dtype(
@@ -34,6 +37,8 @@ _KERNELS = np.dtype(
         ("asymmetric", "i8"),
         ("generator", "i8"),
         ("generator_reads", "i8"),
+        ("reads", "i8"),  # all the features that the family needs of an unreflected column
+        ("margins", "i8"),  # address of the kernel for own margins, or 0
     ]
 )
 _CHUNK_CELLS = 2**15  # transform this many values at a time, so that they stay in cache
@@ -44,17 +49,26 @@ def _mask(features: Iterable[int]) -> int:
 
 
 def kernel_table(
-    codes: Iterable[int], dim: int, order: int, reflected: bool, asymmetric: bool
+    codes: Iterable[int],
+    dim: int,
+    order: int,
+    reflected: bool,
+    asymmetric: bool,
+    own_margins: bool = False,
 ) -> tuple[Records, int]:
     """The kernels that answer one question for these families, and the features they read."""
     table = np.zeros(len(FAMILIES), _KERNELS)
-    reads = {LOG_U} if order < dim or asymmetric else set()
+    always = {LOG_U} if order < dim or asymmetric else set()
+    reads = set(always)
     for code in codes:
         family, record = FAMILIES[code], table[code]
         kernel, kernel_reads = family._special_kernel(dim, order)
         record["independence"] = family._independence
         record["symmetric"] = address_of(kernel or exchangeable_kernel, Block)
-        reads.update(kernel_reads if kernel else family._generator_reads)
+        own_reads = {*always, *(kernel_reads if kernel else family._generator_reads)}
+        record["reads"] = _mask(own_reads)
+        record["margins"] = address_of(margins_kernel, Block) if own_margins else 0
+        reads |= own_reads
         if family._generator_kernel and (asymmetric or not kernel):
             record["generator"] = address_of(family._generator_kernel, Block)
             record["generator_reads"] = _mask(family._generator_reads)
@@ -72,6 +86,7 @@ def _table_for(components: Floats, order: int) -> tuple[Records, int]:
         order,
         reflected=bool(reflections_of(components).any()),
         asymmetric=bool((exponents_of(components) != 1).any()),
+        own_margins=has_own_margins(components),
     )
 
 
@@ -93,7 +108,7 @@ def evaluate_block(
     generator, reads = kernels["generator"], kernels["generator_reads"]
     block = Block(rows, stride, dim, size, flags, component, order, order, generator, reads, work)
     # Formulas divide by the distance to independence; this close, the limit is exact.
-    if abs(theta - kernels["independence"]) < 1e-100:
+    if abs(theta - kernels["independence"]) < 1e-100 and not component[FULL]:
         for i in range(size):
             out[i] = 0.0
         for j in range(order, dim):
@@ -108,6 +123,50 @@ def evaluate_block(
     call_kernel(kernel, theta, block, out)
 
 
+@internal
+def evaluate_rows(
+    table: Records,
+    component: Pointer,
+    features: Floats,
+    start: int,
+    size: int,
+    order: int,
+    room: Floats,
+    work: Pointer,
+    out: Pointer,
+) -> None:
+    """`evaluate_block` on either scale. ``room`` is from `feature_room`.
+
+    For own margins ``features`` holds just the rows, in the shape (1, dim, rows).
+    """
+    kernels = table[int(component[FAMILY])]
+    if not kernels["margins"]:
+        evaluate_block(table, component, features, start, size, order, work, out)
+        return
+    _, dim, stride = features.shape
+    rows, flags, margins = (
+        shifted(pointer_to(features), start),
+        reflections_at(component),
+        scratch(),
+    )
+    reads, space = kernels["reads"], pointer_to(room)
+    block = Block(rows, stride, dim, size, flags, component, order, order, 0, reads, space)
+    call_kernel(kernels["margins"], 0.0, block, margins)
+    evaluate_block(table, component, room, 0, size, order, work, out)
+    for i in range(size):
+        out[i] += margins[i]
+
+
+def feature_room(dim: int) -> Floats:
+    return np.empty((N_FEATURES, dim, BLOCK))
+
+
+def _features(table: Records, rows: Floats, reads: int) -> Floats:
+    if table["margins"].any():
+        return np.array(rows.T[None], dtype=np.float64, order="C")
+    return transform(rows, reads)
+
+
 @entry
 def _log_mixtures(
     table: Records,
@@ -116,6 +175,7 @@ def _log_mixtures(
     bounds: Integers,
     features: Floats,
     order: int,
+    room: Floats,
     work: Floats,
     out: Floats,
 ) -> None:
@@ -128,7 +188,7 @@ def _log_mixtures(
             first, stop = bounds[group], bounds[group + 1]
             for k in range(first, stop):
                 component, log_weight = shifted(pointer_to(components), k * width), log_weights[k]
-                evaluate_block(table, component, features, start, size, order, space, term)
+                evaluate_rows(table, component, features, start, size, order, room, space, term)
                 if k == first:
                     for i in range(size):
                         top[i], total[i] = term[i] + log_weight, 1.0
@@ -151,14 +211,16 @@ def _log_runs(
     bounds: Integers,
     features: Floats,
     order: int,
+    room: Floats,
     work: Floats,
     out: Floats,
 ) -> None:
+    space = pointer_to(work)
     for k in range(len(components)):
         component = shifted(pointer_to(components), k * components.shape[1])
         for start in range(bounds[k], bounds[k + 1], BLOCK):
             size, target = min(BLOCK, bounds[k + 1] - start), shifted(pointer_to(out), start)
-            evaluate_block(table, component, features, start, size, order, pointer_to(work), target)
+            evaluate_rows(table, component, features, start, size, order, room, space, target)
 
 
 def log_mixtures(
@@ -166,7 +228,8 @@ def log_mixtures(
 ) -> Floats:
     """Log density of each mixture ``components[bounds[g]:bounds[g + 1]]``; shape (groups, rows).
 
-    No group is empty. With ``order``, that derivative of the cdf instead (see `Block`).
+    No group is empty. With ``order``, that derivative of the cdf instead (see `Block`). For
+    components with their own margins the rows are real numbers, and the density includes those.
     """
     n, dim = rows.shape
     order = dim if order is None else order
@@ -174,12 +237,12 @@ def log_mixtures(
     table, reads = _table_for(components, order)
     with np.errstate(divide="ignore"):
         log_weights = np.log(weights)
-    out, work = np.empty((len(bounds) - 1, n)), workspace(dim)
+    out, room, work = np.empty((len(bounds) - 1, n)), feature_room(dim), workspace(dim)
     chunk = max(_CHUNK_CELLS // dim // BLOCK, 1) * BLOCK
     for start in range(0, n, chunk):
-        features = transform(rows[start : start + chunk], reads)
+        features = _features(table, rows[start : start + chunk], reads)
         part = out if n <= chunk else np.empty((len(out), features.shape[2]))
-        _log_mixtures(table, components, log_weights, bounds, features, order, work, part)
+        _log_mixtures(table, components, log_weights, bounds, features, order, room, work, part)
         out[:, start : start + chunk] = part
     return out
 
@@ -200,5 +263,6 @@ def log_runs(components: Floats, counts: Integers, rows: Floats, order: int) -> 
     components, bounds = np.array(components, order="C"), np.r_[0, np.cumsum(counts)]
     table, reads = _table_for(components, order)
     out, work = np.empty(len(rows)), workspace(rows.shape[1])
-    _log_runs(table, components, bounds.astype(np.int64), transform(rows, reads), order, work, out)
+    features, room = _features(table, rows, reads), feature_room(rows.shape[1])
+    _log_runs(table, components, bounds.astype(np.int64), features, order, room, work, out)
     return out

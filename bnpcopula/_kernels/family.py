@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,7 +16,10 @@ class Formulas(ABC):
     """The hooks of a family. Those that take ``theta`` take an array of values."""
 
     _name: ClassVar[str]
-    _independence: ClassVar[float]
+    _independence: ClassVar[float]  # NaN if no theta gives it
+    _has_df: ClassVar[bool] = False
+    # An elliptical family is known by its correlations and df, and overrides `_special_kernel`.
+    _is_elliptical: ClassVar[bool] = False
     # The default base measure: "normal", "gamma" (from the lowest theta) or "beta" (over the
     # range), and its two parameters.
     _prior: ClassVar[tuple[str, float, float]]
@@ -28,16 +31,6 @@ class Formulas(ABC):
     _pair_kernel: ClassVar[Kernel | None] = None
     _pair_reads: ClassVar[tuple[int, ...]] = ()
     _density_kernel: ClassVar[Kernel | None] = None
-    # It also needs _draw(theta, dim, rng) for theta above independence and, if theta can be
-    # below it, _draw_second(theta, u, level): the inverse of the second column's cdf given u.
-    _draw: ClassVar[Any]
-    _draw_second: ClassVar[Any]
-
-    # Any other family overrides `_special_kernel` and `_sample`. It supplies its cdf beyond two
-    # columns, _joint_cdf(theta, rows), and draws given leading columns,
-    # _complete(theta, known, dim, rng).
-    _joint_cdf: ClassVar[Any] = None
-    _complete: ClassVar[Any] = None
 
     @staticmethod
     @abstractmethod
@@ -91,6 +84,22 @@ class Formulas(ABC):
     def _upper_tail(theta: Floats, first: Floats, second: Floats) -> Floats:
         """Upper tail dependence of two columns with these Khoudraji exponents."""
         return np.zeros_like(theta)
+
+    @classmethod
+    def _corner_tails(cls, theta: Floats, df: Floats, exponents: Floats) -> Floats:
+        """Tail dependence of pairs in the lower corner, the upper one, and either other one."""
+        lower = cls._lower_tail(theta) * (exponents == 1).all(axis=1)
+        return np.array([lower, cls._upper_tail(theta, *exponents.T), np.zeros_like(theta)])
+
+    @staticmethod
+    def _draw(theta: Floats, dim: int, rng: np.random.Generator) -> Floats:
+        """Rows of an Archimedean family, for theta above independence."""
+        raise NotImplementedError
+
+    @staticmethod
+    def _draw_second(theta: Floats, u: Floats, level: Floats) -> Floats:
+        """For theta below independence: the inverse of the second column's cdf given u."""
+        raise NotImplementedError
 
     @classmethod
     def _sample(cls, theta: Floats, dim: int, rng: np.random.Generator) -> Floats:

@@ -5,10 +5,24 @@ from __future__ import annotations
 import itertools
 
 import numpy as np
+from scipy.special import ndtr
 
 from .._compiled.arrays import Floats
 from .evaluation import log_each
-from .layout import THETA, dim_of, exponents_of, margin, reflections_of, unreflected
+from .layout import (
+    FULL,
+    THETA,
+    correlation_matrices,
+    dim_of,
+    exponents_of,
+    has_own_margins,
+    margin,
+    reflections_of,
+    set_correlations,
+    unreflected,
+    with_uniform_margins,
+)
+from .own_margins import scores_of
 from .registry import by_family
 
 # Each reflected column doubles the terms of the inclusion-exclusion sum, and its rounding error.
@@ -21,6 +35,12 @@ def canonical(components: Floats) -> Floats:
     components = components.copy()
     dim, reflections = dim_of(components), reflections_of(components)
     symmetric = (exponents_of(components) == 1).all(axis=1)
+    whole = (components[:, FULL] > 0) & reflections.any(axis=1)
+    if whole.any():
+        signs = 1 - 2 * reflections[whole]
+        matrices = correlation_matrices(components[whole]) * signs[:, None] * signs[:, :, None]
+        set_correlations(components, whole, matrices)
+        reflections[whole] = 0.0
     for family, members in by_family(components):
         if not family._is_radially_symmetric(dim):
             continue
@@ -41,7 +61,9 @@ def unreflected_cdf(components: Floats, rows: Floats) -> Floats:
     rows = np.where(empty[:, None], 0.5, rows)
     values = np.empty((len(components), len(rows)))
     for family, members in by_family(components):
-        if family._joint_cdf and rows.shape[1] > 2:
+        if family._is_elliptical and rows.shape[1] > 2:
+            if family._has_df or components[members, FULL].any():
+                raise NotImplementedError("This cdf is known for two columns only.")
             values[members] = [family._joint_cdf(t, rows) for t in components[members, THETA]]
         else:
             values[members] = np.exp(log_each(components[members], rows, order=0))
@@ -68,7 +90,12 @@ def _signed_sum(components: Floats, reflected: np.ndarray, rows: Floats) -> Floa
 
 
 def cdf_each(components: Floats, rows: Floats) -> Floats:
-    """The cdf of each component at rows in [0, 1]; shape (components, rows)."""
+    """The cdf of each component at rows on its scale, ends included; shape (components, rows)."""
+    if has_own_margins(components):
+        parts = components[:, None]
+        return np.vstack(
+            [cdf_each(with_uniform_margins(p), ndtr(scores_of(p, rows))) for p in parts]
+        )
     bounded = np.flatnonzero((rows < 1).any(axis=0))
     if len(bounded) < 2:
         return np.tile(rows.min(axis=1), (len(components), 1))

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from .._compiled.arrays import Floats, Integers
+from .elliptical_draws import complete_scores
 from .evaluation import log_runs
 from .layout import THETA, dim_of, exponents_of, margin, reflections_of, unreflected
+from .own_margins import placed
 from .registry import by_family
 
 _SMALLEST, _LARGEST = np.finfo(float).tiny, np.nextafter(1.0, 0.0)
@@ -19,16 +22,19 @@ def _reflect(rows: Floats, components: Floats) -> Floats:
 
 
 def draw_rows(components: Floats, rng: np.random.Generator) -> Floats:
-    """One row from each component."""
+    """One row from each component, on the components' scale."""
     dim, exponents = dim_of(components), exponents_of(components)
     rows = np.empty((len(components), dim))
     for family, members in by_family(components):
-        rows[members] = family._sample(components[members, THETA], dim, rng)
+        if family._is_elliptical:
+            rows[members] = ndtr(complete_scores(components[members], rows[members, :0], rng))
+        else:
+            rows[members] = family._sample(components[members, THETA], dim, rng)
     if (exponents != 1).any():
         with np.errstate(divide="ignore", over="ignore"):
             noise = rng.random(rows.shape) ** (1 / (1 - exponents))
             rows = np.maximum(rows ** (1 / exponents), noise)
-    return _reflect(rows, components)
+    return placed(components, _reflect(rows, components))
 
 
 def _next_column(
@@ -59,8 +65,8 @@ def complete_rows(
     for family, members in by_family(components):
         theirs = np.repeat(members, counts)
         part, plain = known[theirs], unreflected(components[members])
-        if family._complete:
-            part = family._complete(repeated[theirs, THETA], part, dim, rng)
+        if family._is_elliptical:
+            part = np.hstack([part, ndtr(complete_scores(repeated[theirs], ndtri(part), rng))])
         while part.shape[1] < dim:
             part = _next_column(plain, counts[members], part, rng)
         rows[theirs] = part

@@ -5,17 +5,20 @@ from ._amh import AMH
 from ._base import Copula
 from ._clayton import Clayton
 from ._derived import Khoudraji, Mixture, Rotated
+from ._elliptical import Elliptical
 from ._frank import Frank
 from ._gaussian import Gaussian
 from ._gumbel import Gumbel
 from ._joe import Joe
+from ._student import StudentT
 
-_register(AMH, Clayton, Frank, Gumbel, Joe, Gaussian)
+_register(AMH, Clayton, Frank, Gumbel, Joe, Gaussian, StudentT)
 
 __all__ = [
     "AMH",
     "Clayton",
     "Copula",
+    "Elliptical",
     "Frank",
     "Gaussian",
     "Gumbel",
@@ -23,4 +26,5 @@ __all__ = [
     "Khoudraji",
     "Mixture",
     "Rotated",
+    "StudentT",
 ]

@@ -11,9 +11,20 @@ import numpy as np
 from .._compiled.arrays import Floats
 from .._data.arguments import is_number
 from .._data.labels import column_index
-from .._kernels.layout import FAMILY, THETA, dim_of, exponents_of, joined, reflections_of
+from .._kernels.layout import (
+    DF,
+    FAMILY,
+    FULL,
+    THETA,
+    correlation_matrices,
+    dim_of,
+    exponents_of,
+    joined,
+    reflections_of,
+)
 from .._kernels.registry import FAMILIES
 from ._base import Copula
+from ._elliptical import Elliptical
 from ._family import Family
 
 
@@ -155,9 +166,12 @@ class Mixture(Copula):
 
 
 def as_copula(component: Floats) -> Copula:
-    """The public object for one component."""
+    """The public object for one component's copula."""
     kind: Any = FAMILIES[int(component[FAMILY])]
-    family = kind(component[THETA], dim_of(component))
+    if component[FULL]:
+        family: Any = Elliptical(correlation_matrices(component[None])[0], component[DF])
+    else:
+        family = kind(component[THETA], *[component[DF]] * kind._has_df, dim_of(component))
     exponents, reflected = exponents_of(component), np.flatnonzero(reflections_of(component))
     copula = Khoudraji(family, exponents.tolist()) if (exponents != 1).any() else family
     return Rotated(copula, reflected.tolist()) if len(reflected) else copula

@@ -33,7 +33,7 @@ class Family(Copula, Formulas):
         if not is_number(self.theta) or not low <= self.theta <= high or self.theta in singular:
             opening = "(" if low in (*singular, -math.inf) else "["
             closing = ")" if high in (*singular, math.inf) else "]"
-            negative = is_number(self.theta) and self.theta < low and self._name != "gaussian"
+            negative = is_number(self.theta) and self.theta < low and not self._is_elliptical
             raise ValueError(
                 f"theta of {type(self).__name__} with {dim} columns must be a number in "
                 f"{opening}{low:g}, {high:g}{closing}; got {self.theta!r}."
@@ -45,6 +45,10 @@ class Family(Copula, Formulas):
     @classmethod
     def from_tau(cls: type[AnyFamily], tau: float, dim: int = 2) -> AnyFamily:
         """The member of this family whose Kendall's tau is ``tau``."""
+        return cls(cls._checked_theta_of(tau, dim), dim)
+
+    @classmethod
+    def _checked_theta_of(cls, tau: float, dim: int) -> float:
         thetas = cls._theta_range(cls._checked_dim(dim))
         low, high = cls._tau_range(dim)
         if not is_number(tau) or not low <= tau <= high or abs(tau) == 1:
@@ -52,7 +56,7 @@ class Family(Copula, Formulas):
                 f"tau of {cls.__name__} with {dim} columns must lie between {low:.4g} and "
                 f"{high:.4g}; got {tau!r}. Choose another family, or use Rotated for the sign."
             )
-        return cls(float(np.clip(cls._theta(np.array([float(tau)]))[0], *thetas)), dim)
+        return float(np.clip(cls._theta(np.array([float(tau)]))[0], *thetas))
 
     def _parts(self) -> tuple[Floats, Floats]:
         return pack(family_code(self._name), self.theta, self.dim), np.ones(1)
@@ -62,3 +66,30 @@ class Family(Copula, Formulas):
         if check_integer("dim", dim, 2) > MAX_COLUMNS:
             raise ValueError(f"dim is {dim}; the limit is {MAX_COLUMNS} columns.")
         return int(dim)
+
+
+class EllipticalFamily(Family):
+    """What the families whose theta is a correlation share."""
+
+    _is_elliptical = True
+    _prior = ("beta", 1.0, 1.0)
+
+    @staticmethod
+    def _theta_range(dim: int) -> tuple[float, float]:
+        return -1 / (dim - 1), 1.0
+
+    @classmethod
+    def _singular_thetas(cls, dim: int) -> tuple[float, ...]:
+        return cls._theta_range(dim)
+
+    @staticmethod
+    def _is_radially_symmetric(dim: int) -> bool:
+        return True
+
+    @staticmethod
+    def _tau(theta: Floats) -> Floats:
+        return 2 / np.pi * np.arcsin(theta)
+
+    @classmethod
+    def _theta(cls, tau: Floats) -> Floats:
+        return np.sin(np.pi / 2 * tau)

@@ -11,13 +11,18 @@ from .._compiled.arrays import Floats
 from .._compiled.pointers import Pointer, scratch
 from .._compiled.vector_math import exp, larger, log
 from .._kernels.block import SCORE, Block, Kernel, U, column
-from ._family import Family
+from .._kernels.elliptical import normal_density
+from .._kernels.layout import FULL
+from ._family import EllipticalFamily
 
 _PANEL_NODES, _PANEL_WEIGHTS = (tuple(part) for part in np.polynomial.legendre.leggauss(10))
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
 
 
 def _density(theta: float, block: Block, out: Pointer) -> None:
+    if block.component[FULL]:
+        normal_density(theta, block, out)
+        return
     # The correlation matrix has eigenvalue `along` on the diagonal direction, `across` elsewhere.
     dim, mean = block.dim, scratch()
     along, across = 1.0 + (dim - 1) * theta, 1.0 - theta
@@ -86,7 +91,7 @@ def _imaginary_factor_cdf(theta: float, scores: Floats) -> Floats:
     return np.exp(log_terms).real.sum(axis=1) * step * math.sqrt(2 / math.pi)
 
 
-class Gaussian(Family):
+class Gaussian(EllipticalFamily):
     """The Gaussian copula with the same correlation for every pair of columns.
 
     Parameters
@@ -104,31 +109,10 @@ class Gaussian(Family):
 
     _name = "gaussian"
     _independence = 0.0
-    _prior = ("beta", 1.0, 1.0)
 
     @classmethod
     def _special_kernel(cls, dim: int, order: int) -> tuple[Kernel, tuple[int, ...]]:
         return (_density, (SCORE,)) if order == dim else (_pair_cdf, (U, SCORE))
-
-    @staticmethod
-    def _theta_range(dim: int) -> tuple[float, float]:
-        return -1 / (dim - 1), 1.0
-
-    @classmethod
-    def _singular_thetas(cls, dim: int) -> tuple[float, ...]:
-        return cls._theta_range(dim)
-
-    @staticmethod
-    def _is_radially_symmetric(dim: int) -> bool:
-        return True
-
-    @staticmethod
-    def _tau(theta: Floats) -> Floats:
-        return 2 / np.pi * np.arcsin(theta)
-
-    @classmethod
-    def _theta(cls, tau: Floats) -> Floats:
-        return np.sin(np.pi / 2 * tau)
 
     @staticmethod
     def _joint_cdf(theta: float, rows: Floats) -> Floats:
@@ -137,18 +121,3 @@ class Gaussian(Family):
         integral = _common_factor_cdf if theta > 0 else _imaginary_factor_cdf
         chunks = np.array_split(ndtri(rows), len(rows) // 1024 + 1)
         return np.concatenate([integral(theta, chunk) for chunk in chunks])
-
-    @classmethod
-    def _sample(cls, theta: Floats, dim: int, rng: np.random.Generator) -> Floats:
-        return cls._complete(theta, np.empty((len(theta), 0)), dim, rng)
-
-    @staticmethod
-    def _complete(theta: Floats, known: Floats, dim: int, rng: np.random.Generator) -> Floats:
-        total = ndtri(known).sum(axis=1)
-        scores = rng.standard_normal((dim - known.shape[1], len(theta)))
-        for seen, score in enumerate(scores, start=known.shape[1]):
-            slope = theta / (1 + (seen - 1) * theta)
-            score *= np.sqrt(np.maximum(1 - seen * theta * slope, 0.0))
-            score += slope * total
-            total += score
-        return np.column_stack([known, ndtr(scores.T)])

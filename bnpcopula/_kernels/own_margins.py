@@ -1,0 +1,57 @@
+"""Components with their own normal margins, whose rows are real numbers."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._compiled.arrays import Floats
+from .._compiled.pointers import BLOCK, Pointer, shifted
+from .._compiled.student_scores import LARGEST_SCORE
+from .._compiled.vector_math import larger, smaller
+from .block import SCORE, Block, mirrored, row, transform_scores
+from .layout import has_own_margins, locations_at, locations_of, scales_at, scales_of
+
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+def margins_kernel(theta: float, block: Block, out: Pointer) -> None:
+    """The log density of the margins of the first ``order`` columns.
+
+    ``block.features`` holds the columns themselves. The features in ``generator_reads``, of
+    their standard scores, are left in ``block.work``.
+    """
+    for i in range(block.size):
+        out[i] = 0.0
+    for j in range(block.dim):
+        y, z = shifted(block.features, j * block.stride), row(block.work, SCORE * block.dim + j)
+        location, scale = locations_at(block.component)[j], scales_at(block.component)[j]
+        for i in range(block.size):
+            z[i] = larger(-LARGEST_SCORE, smaller(LARGEST_SCORE, (y[i] - location) * (1.0 / scale)))
+        if j < block.order:
+            constant = math.log(scale) + _LOG_ROOT_TWO_PI
+            for i in range(block.size):
+                out[i] -= 0.5 * z[i] * z[i] + constant
+        wanted = mirrored(block.generator_reads) if block.reflections[j] else block.generator_reads
+        transform_scores(block.work, BLOCK, block.dim, j, block.size, wanted)
+
+
+def scale_ends(components: Floats) -> tuple[float, float]:
+    """The ends of the scale on which these components' rows lie."""
+    return (-math.inf, math.inf) if has_own_margins(components) else (0.0, 1.0)
+
+
+def scores_of(components: Floats, rows: Floats) -> Floats:
+    """The normal scores of rows, each under the margins of its own component."""
+    if has_own_margins(components):
+        return (rows - locations_of(components)) / scales_of(components)
+    return np.asarray(ndtri(rows))
+
+
+def placed(components: Floats, uniforms: Floats) -> Floats:
+    """Rows of the components' copulas, one each, on the components' scale."""
+    if has_own_margins(components):
+        return locations_of(components) + scales_of(components) * ndtri(uniforms)
+    return uniforms
