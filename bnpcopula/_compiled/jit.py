@@ -1,4 +1,4 @@
-"""How this package compiles: numba options and a safe disk cache.
+"""How this package compiles: the decorators, and their numba options.
 
 Compiled code never allocates. Python owns every array, so the code runs without reference
 counting, which makes it both faster and quicker to compile.
@@ -6,14 +6,14 @@ counting, which makes it both faster and quicker to compile.
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
+from numba.core import ccallback, config, sigutils
 from numba.extending import register_jitable
+
+from .cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,33 +44,27 @@ def entry(function: Function) -> Function:
     Call it with one set of argument types only. Processes that fill numba's cache at the
     same time with different signatures can file code under the wrong one.
     """
-    return _cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True)
+    if config.DISABLE_JIT:
+        return cast(Function, _refuse)
+    cache = cache_for(function)
+    compiled = numba.njit(**_OPTIONS, nogil=True, no_cfunc_wrapper=True)(function)
+    compiled._cache = cache
+    return compiled
 
 
 def callback(function: Callable[..., None], signature: Any) -> Any:
     """Compile, now, a function that compiled code calls through its ``address``."""
-    return _cached(numba.cfunc, function, signature)
+    if config.DISABLE_JIT:
+        _refuse()
+    cache = cache_for(function)
+    compiled = ccallback.CFunc(function, sigutils.normalize_signature(signature), {}, {**_OPTIONS})
+    compiled._cache = cache
+    compiled.compile()
+    return compiled
 
 
-def _cached(compiler: Any, function: Any, *signature: Any, **options: Any) -> Any:
-    # numba names cache files after the function and checks only that function's own file.
-    # With the digest in the name, a change in any callee leaves the stale code behind too.
-    layer = function.__module__.split(".")[1]
-    function.__qualname__ = f"{function.__name__}_{_source_digest(layer)}"
-    try:
-        return compiler(*signature, cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError as error:
-        if "cannot cache" not in str(error):
-            raise
-        # No writable directory anywhere: compile in memory.
-        return compiler(*signature, **_OPTIONS, **options)(function)
-
-
-@cache
-def _source_digest(layer: str) -> str:
-    """Of all that a function in this layer can call: imports only point to earlier layers."""
-    digest, layers = hashlib.sha256(), ["_compiled", "_kernels", layer]
-    for folder in dict.fromkeys(layers):
-        for path in sorted((Path(__file__).parents[1] / folder).glob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
+def _refuse(*arguments: Any, **keywords: Any) -> NoReturn:
+    raise RuntimeError(
+        "bnpcopula cannot run with NUMBA_DISABLE_JIT set: its kernels use raw pointers, which "
+        "exist only in compiled code. Unset NUMBA_DISABLE_JIT, and start Python again."
+    )
