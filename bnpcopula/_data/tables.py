@@ -1,30 +1,22 @@
-"""The one place where a user's table becomes an array of floats."""
+"""The one place where a user's table becomes an array of floats, and comes back."""
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from .._compiled.arrays import Floats
+from .containers import cast_if_safe, column_labels, dtype_names, named_dtype, to_floats
+from .containers import like_input as like_input
+from .labels import same_label, same_labels
 
 # The coefficients of a generator's d-th derivative grow like d!, and must fit a float.
 MAX_COLUMNS = 150
-
-_DATES = (
-    datetime.date,
-    datetime.time,
-    datetime.timedelta,
-    np.datetime64,
-    np.timedelta64,
-    pd.Period,
-)
 
 
 class Table(NamedTuple):
@@ -36,68 +28,12 @@ class Table(NamedTuple):
     dtypes: list[str] | None = None
 
 
-def column_labels(X: Any) -> list[Any] | None:
-    """A data frame's column labels, as plain strings and integers."""
-    if not hasattr(X, "columns"):
-        return None
-    labels = getattr(X, "column_names", X.columns)
-    return [int(label) if isinstance(label, int | np.integer) else str(label) for label in labels]
-
-
-def _numbers(values: Any, label: Any) -> Floats:
-    if values.dtype.kind in "fiub":
-        return values.astype(np.float64)
-    if values.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported: take the real part of column {label!r}.")
-    numbers = np.empty(len(values))
-    for i, value in enumerate(values):
-        if value is None or value is pd.NA:
-            value = np.nan
-        elif isinstance(value, str | bytes):
-            raise ValueError(
-                f"Column {label!r} holds text ({str(value)!r} in row {i}). Drop the column, or "
-                "convert it to numbers, with pandas.to_numeric for example."
-            )
-        elif isinstance(value, _DATES):
-            raise ValueError(
-                f"Column {label!r} holds dates or times ({value} in row {i}). Drop the column, "
-                "make it the index, or convert it to numbers."
-            )
-        try:
-            numbers[i] = float(value)
-        except TypeError as error:
-            raise TypeError(
-                f"Column {label!r} holds {value!r} in row {i}; drop or convert it. ({error})"
-            ) from None
-    return numbers
-
-
-def _to_floats(X: Any, labels: list[Any] | None) -> Any:
-    """Convert column by column, to name the culprit. What is no table is left to scikit-learn."""
-    if labels:
-        columns = [c for _, c in X.items()] if hasattr(X, "iloc") else [X[c] for c in labels]
-        return np.column_stack(
-            [
-                _numbers(np.asarray(c.to_numpy()), name)
-                for c, name in zip(columns, labels, strict=True)
-            ]
-        )
-    if sparse.issparse(X):
-        return X
-    values = np.asarray(X)
-    if values.dtype.kind in "US":
-        values = np.asarray(X, dtype=object)  # one text cell must not turn the numbers into text
-    if values.ndim == 2 and values.size and values.dtype.kind not in "fiub":
-        values = np.column_stack([_numbers(column, j) for j, column in enumerate(values.T)])
-    return np.where(np.ma.getmaskarray(X), np.nan, values) if np.ma.is_masked(X) else values
-
-
-def as_rows(X: Any, min_rows: int = 1) -> Floats:
-    """A new, finite, C-ordered array."""
+def as_rows(X: Any, min_rows: int = 1, infinite: bool = False) -> Floats:
+    """A new C-ordered array, NaN where a cell is missing. Only levels may be ``infinite``."""
     labels = column_labels(X)
     with np.errstate(over="ignore"):
         rows = check_array(
-            _to_floats(X, labels),
+            to_floats(X, labels),
             dtype=np.float64,
             order="C",
             ensure_all_finite=False,
@@ -105,60 +41,76 @@ def as_rows(X: Any, min_rows: int = 1) -> Floats:
             input_name="X",
         )
     rows = np.array(rows)
-    bad = ~np.isfinite(rows)
-    if bad.any():
+    bad = np.isinf(rows)
+    if bad.any() and not infinite:
         i, j = np.argwhere(bad)[0]
-        kind = "missing (NaN)" if np.isnan(rows[i, j]) else "infinite (inf)"
         raise ValueError(
-            f"Column {(labels[j] if labels else int(j))!r} is {kind} in row {i}; "
+            f"Column {(labels[j] if labels else int(j))!r} is infinite (inf) in row {i}; "
             f"{bad.any(axis=1).sum()} of {len(rows)} rows hold such values. "
-            "Drop those rows, with dropna() for example, or fill them in."
+            "Drop those rows, or replace the values with NaN to treat them as missing."
         )
     return rows
+
+
+def _header(labels: list[Any]) -> pd.DataFrame:
+    """Stands in for any frame: which of them scikit-learn knows depends on both versions."""
+    columns = pd.Index(labels, dtype=object, tupleize_cols=False)
+    return pd.DataFrame(np.zeros((1, len(labels))), columns=columns)
+
+
+def _check_columns_vary(rows: Floats, labels: list[Any], censored: Any = None) -> None:
+    for j, (label, column) in enumerate(zip(labels, rows.T, strict=True)):
+        seen = ~np.isnan(column)
+        if not seen.any():
+            raise ValueError(f"Column {label!r} has no observed value: all are missing. Drop it.")
+        if column[seen].min() == column[seen].max():
+            raise ValueError(
+                f"Column {label!r} is constant ({column[seen][0]:g}), so it has no ranks. Drop it."
+            )
+        if censored is not None and len(np.unique(column[seen & (censored[:, j] == 0)])) < 2:
+            raise ValueError(
+                f"Column {label!r} has fewer than two distinct values that are not censored. "
+                "Drop it, or check that censored is 0 where a value is exact."
+            )
 
 
 def read_training_rows(X: Any) -> tuple[Floats, dict[str, Any]]:
     """The rows, and the attributes that record their columns. No estimator is touched."""
     rows, recorder = as_rows(X, min_rows=2), BaseEstimator()
-    validate_data(recorder, X, skip_check_array=True)
     labels = column_labels(X) or list(range(rows.shape[1]))
-    for j in np.flatnonzero(rows.min(axis=0) == rows.max(axis=0)):
-        raise ValueError(
-            f"Column {labels[j]!r} is constant ({rows[0, j]:g}), so it has no ranks. Drop it."
-        )
+    validate_data(recorder, _header(labels), skip_check_array=True)
+    _check_columns_vary(rows, labels)
     return rows, {**vars(recorder), "n_features_in_": rows.shape[1], "_columns": labels}
 
 
 def check_same_order(columns: Sequence[Any], X: Any) -> None:
-    """Also for integer labels, which scikit-learn does not compare."""
+    """Also for labels other than strings, which scikit-learn does not compare."""
     labels = column_labels(X)
-    if (
-        labels
-        and labels != list(columns)
-        and sorted(map(repr, labels)) == sorted(map(repr, columns))
-    ):
-        moved = next(new for new, old in zip(labels, columns, strict=True) if new != old)
+    if not labels or len(labels) != len(columns) or same_labels(labels, columns):
+        return
+    order = [next((new for new in labels if same_label(new, old)), None) for old in columns]
+    if same_labels(order, columns):
+        moved = next(n for n, old in zip(labels, columns, strict=True) if not same_label(n, old))
         raise ValueError(
             "The feature names should match those that were passed during fit.\n"
             "Feature names must be in the same order as they were in fit.\n"
-            f"Column {moved!r} has moved. Pass X[{list(columns)}]."
+            f"Column {moved!r} has moved. Pass X[{order}]."
         )
 
 
-def read_new_rows(estimator: Any, X: Any) -> Floats:
-    """Rows for a fitted estimator, with the columns that it was fitted on."""
+def read_new_rows(estimator: Any, X: Any, infinite: bool = False) -> Floats:
+    """`as_rows` for a fitted estimator, with the columns that it was fitted on."""
     check_same_order(estimator._columns, X)
-    is_frame = column_labels(X) is not None
-    if is_frame:
-        validate_data(estimator, X, reset=False, skip_check_array=True)
-    rows = as_rows(X)
-    if not is_frame:
+    if labels := column_labels(X):
+        validate_data(estimator, _header(labels), reset=False, skip_check_array=True)
+    rows = as_rows(X, infinite=infinite)
+    if not labels:
         validate_data(estimator, rows, reset=False, skip_check_array=True)
     return rows
 
 
-def read_copula_rows(X: Any) -> tuple[Floats, dict[str, Any]]:
-    """`read_training_rows`, for 2 to ``MAX_COLUMNS`` columns."""
+def read_copula_table(X: Any, censored: Any = None) -> tuple[Table, dict[str, Any]]:
+    """`read_training_rows`, for 2 to ``MAX_COLUMNS`` columns whose cells may be censored."""
     # The width is checked before any conversion, so that a table far too wide costs nothing.
     shape: Any = np.shape(X[:1]) if isinstance(X, list | tuple) else getattr(X, "shape", ())
     if len(shape) == 2 and shape[1] > MAX_COLUMNS:
@@ -169,11 +121,64 @@ def read_copula_rows(X: Any) -> tuple[Floats, dict[str, Any]]:
     if len(shape) != 1 or shape[0] == 0:
         rows, columns = read_training_rows(X)
         if rows.shape[1] > 1:
-            return rows, columns
+            labels = columns["_columns"]
+            sides = None if censored is None else _read_censored(censored, X, rows, labels)
+            return Table(rows, labels, sides, dtype_names(X, len(labels))), columns
     raise ValueError(
         "X has 1 feature(s), but a copula describes how columns depend on each other. "
         "Reshape your data to one row an observation, with at least two columns."
     )
+
+
+def read_copula_rows(X: Any) -> tuple[Floats, dict[str, Any]]:
+    """`read_copula_table`, for complete rows."""
+    table, columns = read_copula_table(X)
+    for i, j in np.argwhere(np.isnan(table.values)):
+        raise ValueError(f"Column {table.labels[j]!r} is missing (NaN) in row {i}. Use dropna().")
+    return table.values, columns
+
+
+def _read_censored(censored: Any, X: Any, rows: Floats, labels: list[Any]) -> Any:
+    meaning = (
+        "Give 1 (or True) where the true value is at least the one in X, -1 where it is at most "
+        "that, and 0 elsewhere."
+    )
+    own = column_labels(censored)
+    try:
+        sides = np.asarray(to_floats(censored, own), dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"censored must be a table of numbers like X. {meaning}") from error
+    if sides.shape != rows.shape:
+        raise ValueError(
+            f"censored must have the shape of X, {rows.shape}; got {sides.shape}. {meaning}"
+        )
+    if own and column_labels(X) and not same_labels(own, labels):
+        raise ValueError(
+            f"censored has the columns {own}, but X has {labels}. Give it the same, in that order."
+        )
+    if isinstance(X, pd.DataFrame) and isinstance(censored, pd.DataFrame):
+        mine, theirs = censored.index, X.index
+        if not mine.equals(theirs) and set(mine) == set(theirs):
+            raise ValueError(
+                "censored has the rows of X in another order. Pass censored.loc[X.index]."
+            )
+    sides = np.where(np.isnan(rows), 0, sides)
+    for i, j in np.argwhere(~np.isin(sides, (-1, 0, 1))):
+        raise ValueError(
+            f"censored holds {sides[i, j]:g} in row {i} of column {labels[j]!r}. {meaning}"
+        )
+    _check_columns_vary(rows, labels, sides)
+    return sides.astype(np.int8) if sides.any() else None
+
+
+def as_frame(values: Floats, table: Table) -> pd.DataFrame:
+    """Rows with the training labels and dtypes. What its dtype cannot hold stays float64."""
+    names = table.dtypes or ["float64"] * len(table.labels)
+    columns = {
+        j: cast_if_safe(values[:, j], named_dtype(name, table.values[:, j]))
+        for j, name in enumerate(names)
+    }
+    return pd.DataFrame(columns).set_axis(pd.Index(table.labels), axis=1)
 
 
 def check_unit_interval(rows: Floats, columns: Sequence[Any], closed: bool, remedy: str) -> None:

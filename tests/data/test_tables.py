@@ -4,6 +4,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -32,6 +33,8 @@ FORMS = {
     "odd index": lambda _: FRAME.set_axis([7] * 60),
     "integer labels": lambda _: FRAME.set_axis([5, 2], axis=1),
     "polars": lambda _: pl.DataFrame({"rain": CLEAN[:, 0], "flow": CLEAN[:, 1].astype(int)}),
+    "pyarrow": lambda _: pa.table({"rain": CLEAN[:, 0], "flow": CLEAN[:, 1].astype(int)}),
+    "named like attributes": lambda _: FRAME.set_axis(["column_names", "collect"], axis=1),
     "nullable": lambda _: FRAME.astype({"rain": "Int64", "flow": "Float64"}),
     "object": lambda _: FRAME.astype(object),
     "decimal": lambda _: FRAME.map(Decimal),
@@ -115,11 +118,8 @@ def with_cell(value, dtype=object):
 
 DAYS = pd.date_range("2020-01-01", periods=60)
 FAULTS = {
-    "nan": (with_cell(np.nan, float), "'flow' is missing .* row 3.*dropna"),
-    "pandas NA": (with_cell(pd.NA, "Int64"), "'flow' is missing"),
-    "None": (with_cell(None), "'flow' is missing"),
-    "polars null": (pl.DataFrame({"rain": [1, 2, 3], "flow": [1, None, 2]}), "'flow' is missing"),
-    "masked": (np.ma.masked_equal(CLEAN, CLEAN[0, 1]), r"Column \d is missing"),
+    "all missing": (FRAME.assign(gauge=np.nan), "'gauge' has no observed value.*Drop"),
+    "one value": (FRAME.assign(gauge=[2.0] + [None] * 59), "'gauge' is constant.*Drop"),
     "infinite": (with_cell(-np.inf, float), "'flow' is infinite"),
     "constant": (FRAME.assign(gauge=1.5), "'gauge' is constant.*Drop"),
     "text cell": (with_cell("n/a"), "'flow' holds text .*'n/a' in row 3.*to_numeric"),
@@ -130,6 +130,14 @@ FAULTS = {
     "zoned dates": (FRAME.assign(day=DAYS.tz_localize("UTC")), "'day' holds dates"),
     "durations": (FRAME.assign(lag=DAYS - DAYS[0]), "'lag' holds dates"),
     "polars text": (pl.DataFrame({"rain": [1, 2], "site": ["x", "y"]}), "'site' holds text"),
+    "polars arrays": (
+        pl.DataFrame({"rain": [1, 2], "both": np.eye(2)}),
+        "'both' holds several values.*unnest",
+    ),
+    "polars structs": (
+        pl.DataFrame({"rain": [1, 2], "both": [{"a": 1, "b": 2}, {"a": 3, "b": 4}]}),
+        "'both' holds several values.*unnest",
+    ),
     "polars dates": (
         pl.DataFrame({"rain": [1, 2], "day": [datetime.date(2020, 1, d) for d in (1, 2)]}),
         "'day' holds dates",
