@@ -8,14 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compiled.arrays import Floats, Integers, evenly
-from .._kernels.concordance import kernel_tau
 from .._kernels.layout import (
     DF,
     FAMILY,
     FULL,
     THETA,
     correlations_of,
-    dim_of,
     exponents_of,
     locations_of,
     pack,
@@ -24,6 +22,7 @@ from .._kernels.layout import (
 )
 from .._kernels.probability import canonical
 from .._kernels.registry import family_code, family_names
+from .._sampler.convergence import mean_pair_factor  # noqa: F401
 from .._sampler.model import Model, Sample
 
 
@@ -79,22 +78,6 @@ class Draws(NamedTuple):
         return self if self.n_draws <= most else self.select(evenly(self.n_draws, most))
 
 
-def mean_pair_factor(components: Floats) -> Floats:
-    """How reflections and exponents scale tau, on average over pairs of columns.
-
-    The exponents' factor is exact at perfect dependence (Marshall-Olkin), and close elsewhere.
-    """
-    if not reflections_of(components).any() and (exponents_of(components) == 1).all():
-        return np.ones(len(components))
-    pairs = np.array(np.triu_indices(dim_of(components), 1))
-    sign, alpha, total = 1 - 2 * reflections_of(components).T, exponents_of(components).T, 0.0
-    chosen = pairs.T[evenly(pairs.shape[1], 100)]
-    for j, k in chosen:
-        both = alpha[j] * alpha[k]
-        total += sign[j] * sign[k] * both / np.maximum(alpha[j] + alpha[k] - both, 1e-300)
-    return np.asarray(total) / len(chosen)
-
-
 def padded(sample: Sample, model: Model) -> dict[str, Any]:
     """Arrays that lead with (chain, draw); within a draw, the largest component first."""
     counts = sample.traces["n_components"].astype(np.int64)
@@ -111,11 +94,9 @@ def padded(sample: Sample, model: Model) -> dict[str, Any]:
         return out
 
     sizes = sample.sizes[order]
-    tau = sizes * kernel_tau(components) * mean_pair_factor(components)
     arrays = {
         **sample.traces,
         "n_components": counts,
-        "mean_tau": pad(tau, 0.0).sum(axis=-1) / len(sample.log_cpo),
         "sizes": pad(sizes, 0),
         "weights": pad(weights, 0.0),
         "thetas": pad(components[:, THETA], np.nan),

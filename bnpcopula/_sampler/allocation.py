@@ -7,6 +7,7 @@ import numpy as np
 from .._compiled.jit import internal
 from .._compiled.pointers import BLOCK, pointer_to, row_of, scratch, shifted
 from .likelihood import mix_block
+from .noise import fill_uniform
 from .state import State, swap
 
 
@@ -15,6 +16,7 @@ def draw_labels(state: State, rng: np.random.Generator) -> bool:
     """Relabel the live rows and drop the empty atoms. True if ``log_scale`` needs renewing."""
     now, slots, n = state.scalars[0], state.slots, len(state.labels)
     first, stop, remaining, strays = now["n_held"], now["n_atoms"], scratch(), 0
+    noise = scratch()
     for position in range(first, stop):
         state.atoms[slots[position]]["n_rows"] = 0
     for start in range(0, n, BLOCK):
@@ -27,8 +29,9 @@ def draw_labels(state: State, rng: np.random.Generator) -> bool:
         for i in range(size):
             strays += (remaining[i] < 1e-100) | (remaining[i] > 1e100)
         if stop - first > 1:
+            fill_uniform(noise, size, rng)
             for i in range(size):
-                remaining[i] *= rng.random()
+                remaining[i] *= noise[i]
         for i in range(size):
             remaining[i] = -1.0 if held[i] else remaining[i]
         # The last atom reached with a positive term wins, so rounding picks no impossible one.

@@ -3,6 +3,10 @@
 With one family, theta has the paper's prior. With several, (1 + tau) / 2 has one beta density
 for all of them, so that at any tau the families that reach it have equal prior odds. Each
 column is reflected with probability 1/2. Each exponent is 1 with probability 1/2, else uniform.
+Degrees of freedom are log-uniform; densities are taken with respect to that prior.
+
+The paper's normal and gamma priors all but rule out some taus, and would overrule a hundred rows
+there. `Model.flat_share` of such a prior is therefore uniform in tau.
 
 The chain moves z = atanh(x), on which one step size suits every family and any strength. x is
 Kendall's tau to within 1e-4: theta / (1 + |theta|) is interpolated linearly between knots of x.
@@ -19,9 +23,9 @@ import numpy as np
 from scipy import special, stats
 
 from .._compiled.arrays import Floats, Records
-from .._compiled.jit import entry, internal
+from .._compiled.jit import entry, inline, internal
 from .._compiled.pointers import Pointer, row_of
-from .._kernels.layout import FAMILY, THETA, exponents_of, pack, reflections_of
+from .._kernels.layout import DF, FAMILY, THETA, exponents_of, pack, reflections_of
 from .._kernels.registry import FAMILIES, family_code
 from .model import Model
 
@@ -30,12 +34,20 @@ from .model import Model
 LARGEST_TAU = 0.999
 _TAU_PRIOR = (2.0, 2.0)
 _KNOTS = 2049
+DF_RANGE = (2.0, 60.0)
 
 # log density = constant + rising log(t - start) + falling log(end - t) + linear t + quadratic t^2,
-# where t is x if on_tau, else theta. x lies between low and high.
-_PRIOR_FIELDS = "probability low high on_tau archimedean"
+# where t is x if on_tau, else theta. x lies between low and high. `flat` is added to the
+# density of x, where |x| < LARGEST_TAU.
+_PRIOR_FIELDS = "probability low high on_tau archimedean has_df flat"
 _DENSITY_FIELDS = "constant rising start falling end linear quadratic"
 _PRIOR = np.dtype([(name, "f8") for name in f"{_PRIOR_FIELDS} {_DENSITY_FIELDS}".split()])
+
+
+@inline
+def df_at(level: Any) -> Any:
+    """The quantile function of the degrees of freedom."""
+    return DF_RANGE[0] * (DF_RANGE[1] / DF_RANGE[0]) ** level
 
 
 def _squash(theta: Floats) -> Floats:
@@ -75,6 +87,7 @@ class BaseMeasure:
         self.codes = sorted(family_code(name) for name in model.families)
         self.priors = np.zeros(len(FAMILIES), _PRIOR)
         self.knots = np.zeros((len(FAMILIES), _KNOTS))
+        self.flat_share = 0.0
         self._quantiles: dict[int, tuple[Any, float, float]] = {}
         for code in self.codes:
             self._add_family(code)
@@ -87,7 +100,9 @@ class BaseMeasure:
             )
         self.priors["probability"] /= mass
         halvings = model.dim * (model.rotations + model.asymmetric * self.priors["archimedean"])
-        self.priors["constant"] -= math.log(mass) + halvings * math.log(2)
+        self.priors["constant"] -= math.log(mass / (1 - self.flat_share)) + halvings * math.log(2)
+        self.priors["flat"] *= 0.5**halvings
+        self.n_uniforms = 2 + 2 * model.dim + bool(self.priors["has_df"].any())
 
     def _add_family(self, code: int) -> None:
         model, family, on_tau = self.model, FAMILIES[code], len(self.codes) > 1
@@ -112,10 +127,13 @@ class BaseMeasure:
         below, above = distribution.cdf(ends)
         self._quantiles[code] = distribution, below, above - below
         archimedean = family._generator_kernel is not None
-        self.priors[code] = (above - below, low, high, on_tau, archimedean, *density)
+        self.flat_share = 0.0 if kind == "beta" else model.flat_share
+        flat = self.flat_share / (min(high, LARGEST_TAU) - max(low, -LARGEST_TAU))
+        traits = on_tau, archimedean, family._has_df
+        self.priors[code] = (above - below, low, high, *traits, flat, *density)
 
     def from_uniforms(self, uniforms: Floats) -> tuple[Floats, Floats]:
-        """Components and their z, from rows of 2 + 2 dim numbers in (0, 1)."""
+        """Components and their z, from rows of `n_uniforms` numbers in (0, 1)."""
         model, edges = self.model, np.cumsum(self.priors["probability"][self.codes])[:-1]
         codes = np.array(self.codes)[np.searchsorted(edges, uniforms[:, 0])]
         components, z = pack(codes, np.zeros(len(codes)), model.dim), np.empty(len(codes))
@@ -124,10 +142,15 @@ class BaseMeasure:
             value = distribution.ppf(np.clip(below + mass * uniforms[members, 1], 1e-16, 1))
             taus = np.linspace(prior["low"], prior["high"], _KNOTS)
             x = value if prior["on_tau"] else np.interp(_squash(value.clip(max=1e15)), knots, taus)
+            ends = np.clip([prior["low"], prior["high"]], -LARGEST_TAU, LARGEST_TAU)
+            flat = ends[0] + (ends[1] - ends[0]) * uniforms[members, 1]
+            x = np.where(uniforms[members, 0] < self.flat_share, flat, x)  # of one family only
             x = np.clip(x, prior["low"] + 1e-12, prior["high"] - 1e-12)
             components[members, THETA] = _unsquash(np.interp(x, taus, knots))
             z[members] = np.arctanh(x)
-        for_reflections, for_exponents = np.split(uniforms[:, 2:], 2, axis=1)
+            if prior["has_df"]:
+                components[members, DF] = df_at(uniforms[members, -1])
+        for_reflections, for_exponents = np.split(uniforms[:, 2 : 2 + 2 * model.dim], 2, axis=1)
         if model.rotations:
             reflections_of(components)[:] = for_reflections < 0.5
         if model.asymmetric:
@@ -136,7 +159,7 @@ class BaseMeasure:
         return components, z
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        return self.from_uniforms(rng.random((count, 2 + 2 * self.model.dim)))
+        return self.from_uniforms(rng.random((count, self.n_uniforms)))
 
     def nodes(self) -> tuple[Floats, Floats]:
         """Weighted components that stand for G0 in integrals.
@@ -144,13 +167,19 @@ class BaseMeasure:
         Every node is a copula and the weights sum to 1, so the result is a copula exactly.
         """
         model = self.model
-        if len(self.codes) == 1 and not (model.rotations or model.asymmetric):
+        shaped = model.rotations or model.asymmetric or self.priors["has_df"].any()
+        if len(self.codes) == 1 and not shaped:
             # The trapezoid rule on normal scores reaches the tails that outlying rows rely on.
             scores = np.linspace(-5.5, 5.5, 256)
-            uniforms = np.repeat(special.ndtr(scores)[:, None], 2 + 2 * model.dim, axis=1)
+            uniforms = np.repeat(special.ndtr(scores)[:, None], self.n_uniforms, axis=1)
             weights = np.exp(-(scores**2) / 2)
+            if self.flat_share:
+                bulk, flat, share = uniforms.copy(), uniforms[::2].copy(), self.flat_share
+                bulk[:, 0], flat[:, 0] = 1.0, 0.0
+                uniforms = np.vstack([bulk, flat])
+                weights = np.r_[(1 - share) * weights, 2 * share * weights[::2]]
         else:
-            sobol = stats.qmc.Sobol(2 + 2 * model.dim, scramble=True, seed=0)
+            sobol = stats.qmc.Sobol(self.n_uniforms, scramble=True, seed=0)
             uniforms, weights = sobol.random(2048), np.ones(2048)
         return self.from_uniforms(uniforms)[0], weights / weights.sum()
 
@@ -188,7 +217,10 @@ def place(priors: Records, knots: Floats, component: Pointer, z: float) -> float
         log_density += prior["rising"] * math.log(value - prior["start"])
     if prior["falling"]:
         log_density += prior["falling"] * math.log(prior["end"] - value)
-    return log_density + math.log(jacobian)
+    log_density += math.log(jacobian)
+    if prior["flat"] and abs(x) < LARGEST_TAU:
+        return math.log(math.exp(log_density) + prior["flat"] * (1.0 - x * x))
+    return log_density
 
 
 @entry

@@ -4,25 +4,37 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._compiled.arrays import Floats, Records
-from .._kernels.block import transform, workspace
+from .._compiled.arrays import Floats, Record, Records
+from .._kernels.block import U, transform, workspace
 from .._kernels.evaluation import kernel_table, log_each
 from .._kernels.layout import THETA, reflections_of, width
 from .base_measure import base_measure, place_atoms
-from .model import Model, Schedule
-from .record import COMPONENT, TRACES, Output
-from .state import ATOM, MAX_COMPONENTS, MOVES, SCALARS, SETTINGS, TUNING, State, Target
-from .sweep import HEADROOM, run_sweeps
+from .latent_state import LATENT_MOVES, make_latents
+from .model import Cells, Model
+from .record import Output
+from .stand_in import make_stand_in
+from .state import (
+    ATOM,
+    MAX_COMPONENTS,
+    MOVES,
+    SCALARS,
+    SETTINGS,
+    STAND_IN_MOVE,
+    TUNING,
+    State,
+    Target,
+)
+from .sweep import run_sweeps
+from .walker import COMPONENT, TRACES, Report, Segment, writable_copies
 
 _MAX_DENSITY_CELLS = 10**9
 _SECONDS_A_CALL = 0.05  # Python sees Ctrl-C only between compiled calls
-_BATCHES = 5  # of each chain, for the Monte Carlo error of LPML
+_HEADROOM = 12  # slots and pool draws that one scan can need, beyond its empty atoms
+_FEWEST_BINNED_ROWS = 12_000
 _POOL = 2048
 
 
@@ -34,20 +46,10 @@ class Start(NamedTuple):
     weights: Floats
 
 
-class ChainResult(NamedTuple):
-    traces: Floats
-    atoms: Floats
-    labels: NDArray[np.uint16]
-    log_inverse_cpo: Floats  # log of the sum over draws
-    batch_lpml: Floats
-    tuning: Records
-
-
-def prepare(rows: Floats, model: Model) -> tuple[Records, Floats]:
-    """The kernels that a model needs, and the rows transformed for them."""
+def kernels_for(model: Model) -> tuple[Records, int]:
+    """The kernels that a model needs, at this process's addresses, and the features they read."""
     codes, dim = base_measure(model).codes, model.dim
-    kernels, reads = kernel_table(codes, dim, dim, model.rotations, model.asymmetric)
-    return kernels, transform(rows, reads)
+    return kernel_table(codes, dim, dim, model.rotations, model.asymmetric)
 
 
 def screen(n: int) -> tuple[int, float]:
@@ -55,7 +57,14 @@ def screen(n: int) -> tuple[int, float]:
     return (0 if n < 400 else 16 * round(n / 128)), 3.0
 
 
-def _settings(model: Model, schedule: Schedule, n: int) -> Records:
+def binning(model: Model, n: int) -> tuple[float, int]:
+    """The first width of a stand-in's bins, and its steps a sweep; none where it would not pay."""
+    if model.dim > 2 or n < _FEWEST_BINNED_ROWS or model.is_single_copula:
+        return 1.0, 0
+    return 2.0 * n**-0.125, int(min(40 + n / 2000, 200))
+
+
+def _settings(model: Model, n: int) -> Records:
     settings = np.zeros(1, SETTINGS)
     settings["discount_p"], settings["discount_q"] = model.discount_prior
     settings["strength_shape"], settings["strength_rate"] = model.strength_prior
@@ -65,16 +74,17 @@ def _settings(model: Model, schedule: Schedule, n: int) -> Records:
     settings["single"] = model.is_single_copula
     settings["learn_discount"] = model.discount is None
     settings["learn_strength"] = model.strength is None
-    settings["burn_in"], settings["thin"] = schedule.burn_in, schedule.thin
+    settings["n_rows"], settings["headroom"] = n, _HEADROOM
     settings["screen_rows"], settings["screen_margin"] = screen(n)
     return settings
 
 
 def move_frequencies(model: Model, n: int) -> dict[str, float]:
-    """Attempts a sweep; see `run_sweeps`. Chosen for effective samples a second."""
+    """Attempts a sweep; see `scan`. Chosen for effective samples a second."""
     mixture = not model.is_single_copula
     return {
         "theta": 1.0,
+        "df": 0.5 * base_measure(model).priors["has_df"].any(),
         "family": 0.3 * (len(model.families) > 1),
         "reflection": 0.2 * model.rotations,
         "exponent": 0.3 * min(model.dim, 10) * model.asymmetric,
@@ -124,25 +134,26 @@ def random_start(rows: Floats, model: Model, rng: np.random.Generator) -> Start:
 
 
 class Chain:
+    """A `Walker` that moves atoms with the labels summed out; `sweep` derives it.
+
+    ``log_new_density`` is each row's under a new component. Without it there is no LPML here.
+    """
+
     def __init__(
         self,
         rows: Floats,
-        features: Floats,
-        log_new_density: Floats,
+        cells: Cells | None,
+        log_new_density: Floats | None,
         model: Model,
-        schedule: Schedule,
-        n_label_draws: int,
         start: Start,
         rng: np.random.Generator,
     ) -> None:
-        self.rows, self.log_new_density = rows, log_new_density
-        self.schedule, self.rng, self.base = schedule, rng, base_measure(model)
-        n, length = len(rows), width(model.dim)
-        # Kernels are looked up here, in the worker: addresses do not cross processes.
-        kernels = prepare(rows[:0], model)[0]
-        features = np.asarray(np.require(features, requirements=["C", "W"]))  # may be memory-mapped
-        settings = _settings(model, schedule, n)
-        self.target = Target(settings, features, kernels, self.base.priors, self.base.knots)
+        self.model, self.log_new_density, self.rng = model, log_new_density, rng
+        n, length, base = len(rows), width(model.dim), base_measure(model)
+        kernels, self.reads = kernels_for(model)
+        features = transform(rows, self.reads)
+        self.target = Target(_settings(model, n), features, kernels, base.priors, base.knots)
+        self.latents = make_latents(cells, model.dim, self.reads)
         self.state = State(
             scalars=_scalars(model),
             slots=np.empty(0, np.int64),
@@ -152,28 +163,54 @@ class Chain:
             log_scale=np.zeros(n),
             labels=np.zeros(n),
             held=np.zeros(n),
+            counts=np.empty(0),
             pool=np.empty((0, length)),
             tuning=_tuning(model, n),
             work=workspace(model.dim),
         )
         self.output = Output(
-            traces=np.empty((schedule.n_draws, len(TRACES))),
+            traces=np.empty((0, len(TRACES))),
             atoms=np.empty((0, COMPONENT + length)),
             counts=np.zeros(3, np.int64),
-            labels=np.empty((n_label_draws, n), np.uint16),
+            labels=np.empty((0, n), np.uint16),
+            latents=np.empty((0, len(self.latents.knots))),
             places=np.empty(0, np.int64),
-            new_density=np.empty(n),
+            new_density=np.ones(n),
             inverse_cpo=np.zeros(n),
         )
-        self.now = self.state.scalars[0]
         self.kept_atoms: list[Floats] = []
-        self.log_batch_sum = np.full(n, -np.inf)
+        self.log_inverse_cpo = np.full(n, -np.inf)
         self.sweeps_a_call = 1
+        self._bin(*binning(model, n))
         self._begin(start)
+
+    def __getstate__(self) -> dict[str, Any]:
+        used = self.state.slots[: self.now["n_atoms"]]  # the other slots are large and idle
+        return vars(self) | {"state": self.state._replace(densities=self.state.densities[used])}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(writable_copies(fields))
+        densities = np.zeros((len(self.state.slots), len(self.rows)))
+        densities[self.state.slots[: self.now["n_atoms"]]] = self.state.densities
+        self.state = self.state._replace(densities=densities)
+        self.target = self.target._replace(kernels=kernels_for(self.model)[0])
+
+    @property
+    def now(self) -> Record:
+        return self.state.scalars[0]
+
+    @property
+    def rows(self) -> Floats:
+        return self.target.features[U].T
+
+    def _bin(self, bin_width: float, n_steps: int) -> None:
+        # Each step may add an atom and use a draw from the pool.
+        self.target.settings["headroom"] = _HEADROOM + n_steps
+        self.stand_in = make_stand_in(self.target, self.state, bin_width, n_steps, self.reads)
 
     def _begin(self, start: Start) -> None:
         count = len(start.z)
-        self._grow(count + HEADROOM)
+        self._grow(count + _HEADROOM)
         state, now = self.state, self.now
         state.components[:count], state.atoms["z"][:count] = start.components, start.z
         place_atoms(self.target.priors, self.target.knots, state.components[:count], state.atoms)
@@ -190,7 +227,10 @@ class Chain:
 
     def _grow(self, needed: int) -> None:
         state, n = self.state, len(self.rows)
-        if needed > MAX_COMPONENTS or needed * n > _MAX_DENSITY_CELLS:
+        if (
+            needed > MAX_COMPONENTS
+            or (needed - self.target.settings[0]["headroom"]) * n > _MAX_DENSITY_CELLS
+        ):
             raise ValueError(
                 f"The chain needs room for {needed:,} or more components of {n:,} rows; the limits "
                 f"are {MAX_COMPONENTS:,} components and {_MAX_DENSITY_CELLS:,} for their product. "
@@ -208,6 +248,7 @@ class Chain:
                 grown[name][slot] = old[slot]
         slots = np.r_[state.slots, np.arange(len(state.slots), size)].astype(np.int64)
         self.state = state._replace(slots=slots, **grown)
+        self._bin(*self.stand_in.plan[["width", "n_steps"]][0].tolist())
         self._empty_output()
         atoms = np.empty((size + 4096, self.output.atoms.shape[1]))
         self.output = self.output._replace(atoms=atoms, places=np.empty(size, np.int64))
@@ -217,19 +258,20 @@ class Chain:
         self.output.counts[0] = 0
 
     def _make_room(self) -> None:
-        extra = int(self.now["n_candidates"]) + HEADROOM
+        extra = int(self.now["n_candidates"]) + int(self.target.settings[0]["headroom"])
         self._grow(int(self.now["n_atoms"]) + extra)
         if self.output.counts[0] > 4096:
             self._empty_output()
         if self.now["pool_left"] < extra:
-            pool, z = self.base.draw(min(_POOL, self.schedule.n_iter) + extra, self.rng)
+            count = min(_POOL, 256 + int(self.now["sweep"]))
+            pool, z = base_measure(self.model).draw(count + extra, self.rng)
             pool[:, THETA] = z
             self.state, self.now["pool_left"] = self.state._replace(pool=pool), len(pool)
 
     def _bank_cpo(self) -> None:
         with np.errstate(divide="ignore"):
             log_sum = np.log(self.output.inverse_cpo) - self.state.log_scale
-        self.log_batch_sum = np.logaddexp(self.log_batch_sum, log_sum)
+        self.log_inverse_cpo = np.logaddexp(self.log_inverse_cpo, log_sum)
         self.output.inverse_cpo[:] = 0.0
 
     def _rescale(self) -> None:
@@ -241,16 +283,17 @@ class Chain:
         logs -= state.log_scale
         state.densities[slots] = np.exp(logs, out=logs)
         self.now["log_scale_sum"] = state.log_scale.sum()
-        np.exp(
-            np.clip(self.log_new_density - state.log_scale, -650, 650), out=self.output.new_density
-        )
+        if self.log_new_density is not None:
+            scaled = np.clip(self.log_new_density - state.log_scale, -650, 650)
+            np.exp(scaled, out=self.output.new_density)
 
-    def advance(self, stop: int, report: Callable[[int], None]) -> None:
+    def advance(self, stop: int, report: Report) -> None:
         """Run up to sweep ``stop``. The draws do not depend on how the calls are cut."""
         while (done := int(self.now["sweep"])) < stop:
             self._make_room()
             began, until = time.perf_counter(), min(stop, done + self.sweeps_a_call)
-            if run_sweeps((self.target, self.state, self.output), until, self.rng):
+            arrays = self.target, self.state, self.output, self.latents, self.stand_in
+            if run_sweeps(arrays, until, self.rng):
                 self._rescale()
             swept = int(self.now["sweep"]) - done
             pace = swept * _SECONDS_A_CALL / max(time.perf_counter() - began, 1e-6)
@@ -262,21 +305,38 @@ class Chain:
         atoms = self.state.atoms[slots]
         return Start(self.state.components[slots], atoms["z"], atoms["n_rows"] / len(self.rows))
 
-    def run(self, report: Callable[[int], None]) -> ChainResult:
-        n_iter, burn_in, thin, _ = self.schedule
-        self.advance(burn_in, report)
-        self.state.tuning["tried"] = self.state.tuning["accepted"] = 0
-        log_sum, batch_lpml, kept = self.log_batch_sum.copy(), [], 0
-        n_draws = self.schedule.n_draws
-        for batch in np.array_split(np.arange(n_draws), min(_BATCHES, n_draws)):
-            kept += len(batch)
-            self.advance(min(burn_in + kept * thin, n_iter), report)
-            self._bank_cpo()
-            batch_lpml.append((math.log(len(batch)) - self.log_batch_sum).sum())
-            log_sum = np.logaddexp(log_sum, self.log_batch_sum)
-            self.log_batch_sum[:] = -np.inf
-        self._empty_output()
-        atoms, output = np.concatenate(self.kept_atoms), self.output
-        return ChainResult(
-            output.traces, atoms, output.labels, log_sum, np.array(batch_lpml), self.state.tuning
+    def warm_up(self, n_sweeps: int, report: Report) -> None:
+        self.target.settings["burn_in"] = self.stand_in.settings["burn_in"] = n_sweeps
+        for stop in (n_sweeps * quarter // 4 for quarter in range(1, 5)):
+            verdicts = self.state.tuning[STAND_IN_MOVE]
+            verdicts["tried"] = verdicts["accepted"] = 0
+            self.advance(stop, report)
+            if self.state.tuning[STAND_IN_MOVE]["accepted"] < 0.5 * verdicts["tried"]:
+                self._refine_bins(last_chance=stop == n_sweeps)
+
+    def _refine_bins(self, last_chance: bool) -> None:
+        """Finer bins while they still pay; then none, as for a density with an edge."""
+        bin_width, n_steps, _, n_points = self.stand_in.plan[0].tolist()
+        pays = not last_chance and 16 * n_points < len(self.rows)
+        self._bin(bin_width / 2, n_steps * pays)
+
+    def sample(self, n_draws: int, thin: int, n_label_draws: int, report: Report) -> Segment:
+        first, tunings = int(self.now["sweep"]), (self.state.tuning, self.latents.tuning)
+        self.target.settings["burn_in"], self.target.settings["thin"] = first, thin
+        for tuning in tunings:
+            tuning["tried"] = tuning["accepted"] = 0
+        self.output.counts[:], self.log_inverse_cpo = 0, np.full(len(self.rows), -np.inf)
+        self.output = self.output._replace(
+            traces=np.empty((n_draws, len(TRACES))),
+            labels=np.empty((n_label_draws, len(self.rows)), np.uint16),
+            latents=np.empty((n_draws, len(self.latents.knots))),
         )
+        self.advance(first + n_draws * thin, report)
+        self._bank_cpo()
+        self._empty_output()
+        output, atoms, self.kept_atoms = self.output, np.concatenate(self.kept_atoms), []
+        self.output = output._replace(labels=output.labels[:0].copy())
+        tallies = np.concatenate(tunings)[["tried", "accepted"]].tolist()
+        moves = dict(zip(MOVES + LATENT_MOVES, tallies, strict=True))
+        sums = None if self.log_new_density is None else self.log_inverse_cpo
+        return Segment(output.traces, atoms, output.labels, output.latents, moves, sums)

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from .._compiled.jit import internal
+from .._compiled.jit import internal, reduction
 from .._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
-from .._compiled.vector_math import exp, larger, smaller, sum_of_logs
+from .._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
 from .._kernels.evaluation import evaluate_block
 from .base_measure import place
 from .state import LIGHTEST_MASS, State, Target, swap
@@ -46,22 +46,40 @@ def mix_block(state: State, start: int, size: int, total: Pointer) -> None:
             total[i] = 1.0 if held[i] else total[i]
 
 
+@reduction
+def _dot(values: Pointer, weights: Pointer, size: int) -> float:
+    total = 0.0
+    for i in range(size):
+        total += weights[i] * values[i]
+    return total
+
+
 @internal
-def trial_log_likelihood(state: State, first: int, stop: int) -> float:
-    total, value = scratch(), 0.0
+def trial_log_likelihood(target: Target, state: State, fresh: int, first: int, stop: int) -> float:
+    """Of some rows. The densities of the atoms from position ``fresh`` on are filled in first,
+    a block at a time, so that they are still in cache when they are mixed."""
+    now, total, value = state.scalars[0], scratch(), 0.0
     for start in range(first, stop, BLOCK):
         size = min(BLOCK, stop - start)
+        for position in range(fresh, now["n_atoms"] + now["n_staged"]):
+            fill_densities(target, state, state.slots[position], start, start + size)
         mix_block(state, start, size, total)
-        value += sum_of_logs(total, size)
+        if len(state.counts):
+            for i in range(size):
+                total[i] = log(total[i])
+            value += _dot(total, shifted(pointer_to(state.counts), start), size)
+        else:
+            value += sum_of_logs(total, size)
     return value
 
 
 @internal
-def _evaluate(target: Target, state: State, first: int, stop: int) -> float:
-    now = state.scalars[0]
-    for position in range(now["n_atoms"], now["n_atoms"] + now["n_staged"]):
-        fill_densities(target, state, state.slots[position], first, stop)
-    return trial_log_likelihood(state, first, stop)
+def renew_log_likelihood(target: Target, state: State, fresh: int) -> float:
+    """Of all rows, kept as the value that the next proposal is held against."""
+    now, head = state.scalars[0], target.settings[0]["screen_rows"]
+    now["head_log_likelihood"] = trial_log_likelihood(target, state, fresh, 0, head)
+    now["tail_log_likelihood"] = trial_log_likelihood(target, state, fresh, head, len(state.labels))
+    return now["head_log_likelihood"] + now["tail_log_likelihood"]
 
 
 @internal
@@ -74,12 +92,14 @@ def _likelihood_agrees(
     It is an odd function of that ratio, and is taken off again at the end, which keeps balance.
     """
     now, settings = state.scalars[0], target.settings[0]
-    head = _evaluate(target, state, 0, settings["screen_rows"])
+    head = trial_log_likelihood(target, state, now["n_atoms"], 0, settings["screen_rows"])
     change = head - now["head_log_likelihood"]
     veto = math.copysign(larger(0.0, abs(change) - settings["screen_margin"]), change)
     if not (veto >= 0 or math.log(rng.random()) < veto):
         return False
-    tail = _evaluate(target, state, settings["screen_rows"], len(state.labels))
+    tail = trial_log_likelihood(
+        target, state, now["n_atoms"], settings["screen_rows"], len(state.labels)
+    )
     if not math.log(rng.random()) < log_ratio + change - veto + tail - now["tail_log_likelihood"]:
         return False
     now["head_log_likelihood"], now["tail_log_likelihood"] = head, tail

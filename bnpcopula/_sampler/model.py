@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._compiled.arrays import Floats, Integers
+
+USUAL_THIN = 5
 
 
 class Model(NamedTuple):
@@ -22,6 +24,7 @@ class Model(NamedTuple):
     theta_prior: tuple[float, float] | None = None
     full: bool = False  # elliptical components have whole correlation matrices; never for a pair
     own_margins: bool = False  # components have locations and scales, and rows are real numbers
+    flat_share: float = 0.0  # of a normal or gamma prior on theta, spread evenly over tau instead
 
     @property
     def is_single_copula(self) -> bool:
@@ -29,15 +32,36 @@ class Model(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    n_iter: int
-    burn_in: int
-    thin: int
+    """None leaves a number to the runner; ``n_iter=None`` runs until the chains agree."""
+
+    n_iter: int | None
+    burn_in: int | None
+    thin: int | None
     n_chains: int
 
-    @property
-    def n_draws(self) -> int:
-        """Draws kept from one chain: after sweeps burn_in, burn_in + thin, and so on."""
-        return len(range(self.burn_in, self.n_iter, self.thin))
+
+class Cells(NamedTuple):
+    """What is known of each cell, where that is less than its exact place. Shape (row, column).
+
+    If ``ranked``, only the order of the values counts: ``low`` and ``high`` are in the data's
+    units, and differ only for a missing or censored cell, at its infinite ends. Otherwise they are
+    fixed bounds on the mixture's scale, which are equal for an exact cell.
+    """
+
+    low: Floats
+    high: Floats
+    ranked: bool
+
+    def of_rows(self, rows: Integers) -> Cells:
+        return Cells(self.low[rows], self.high[rows], self.ranked)
+
+
+class Partitions(NamedTuple):
+    """The draws whose labels were kept, chain after chain."""
+
+    components: Floats
+    sizes: Integers
+    traces: dict[str, Floats]  # each of shape (chain, draw)
 
 
 class Sample(NamedTuple):
@@ -48,6 +72,10 @@ class Sample(NamedTuple):
     sizes: Integers
     weights: Floats
     labels: NDArray[np.uint16]  # (label draw, row)
-    log_cpo: Floats
+    partitions: Partitions
+    latents: Floats  # (draw, knot): every column's `stored_positions`, one column after another
+    log_cpo: Any  # None if the chains left it to be worked out from the partitions
     lpml_error: float
     acceptance: dict[str, float]
+    n_iter: int
+    doubtful_cpo: float = 0.0  # the share of rows whose ordinate cannot be trusted

@@ -13,9 +13,7 @@ from .._compiled.jit import internal
 from .._compiled.pointers import BLOCK, pointer_to, row_of, scratch, shifted
 from .._compiled.vector_math import sum_of_logs
 from .state import State, unseen_mass
-
-TRACES = ("n_components", "discount", "strength", "log_likelihood")
-SIZE, WEIGHT, COMPONENT = 0, 1, 2  # columns of `Output.atoms`
+from .walker import COMPONENT, SIZE, WEIGHT
 
 
 class Output(NamedTuple):
@@ -23,6 +21,7 @@ class Output(NamedTuple):
     atoms: Floats  # the draws' components one after another; Python empties it
     counts: Integers  # rows of `atoms` in use, draws made, label draws made
     labels: NDArray[np.uint16]  # for evenly spaced draws, each row's place among the components
+    latents: Floats  # (draw, knot)
     places: Integers  # from slot to that place
     new_density: Floats  # the integral of f(u_i | .) over G0, scaled as `State.densities`
     inverse_cpo: Floats  # running sum of 1 / p(u_i | the state of the other rows), scaled
@@ -83,7 +82,8 @@ def record_draw(state: State, output: Output, rng: np.random.Generator) -> None:
     counts[0] += m
     counts[1] += 1
 
-    if counts[1] * len(output.labels) // len(output.traces) > counts[2]:
+    wanted = len(output.labels)
+    if counts[2] < wanted and draw == counts[2] * len(output.traces) // wanted:
         for i in range(len(state.labels)):
             output.labels[counts[2], i] = output.places[int(state.labels[i])]
         counts[2] += 1

@@ -1,28 +1,40 @@
-"""Run the chains of one fit, through joblib, and gather their draws."""
+"""Run the chains of one fit, through joblib, for a given length or until they agree."""
 
 from __future__ import annotations
 
-import math
 import threading
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
-from scipy.special import logsumexp
+from joblib import Parallel, delayed, effective_n_jobs
 
-from .._compiled.arrays import Floats, Integers
+from .._compiled.arrays import Floats
 from .._kernels.evaluation import log_mixture
+from .._kernels.layout import width
 from .base_measure import base_nodes
-from .chain import Chain, ChainResult, Start, prepare, random_start
-from .model import Model, Sample, Schedule
-from .record import COMPONENT, SIZE, TRACES, WEIGHT
-from .state import MOVES
+from .chain import binning
+from .convergence import shortfall
+from .gather import Stage, gather, traces_of
+from .model import USUAL_THIN, Cells, Model, Sample, Schedule
+from .start import make_walker
+from .walker import Segment, Walker
 
-# Label draws serve only the search for a partition; their memory stops growing here.
+# Label draws serve the search for a partition, and LPML; their memory stops growing here.
 MAX_LABEL_DRAWS = 500
 _LABEL_CELLS = 32_000_000
+_BATCHES = 5  # of each chain, for the Monte Carlo error of LPML
 
-_PILOT_ROWS, _PILOT_GROWTH, _PILOT_SWEEPS = 2000, 4, 200
+_FIRST_DRAWS = 512  # over all chains: the fewest that could pass
+_KEPT_DRAWS, _KEPT_NUMBERS = 4000, 4_000_000  # beyond these a longer run thins more
+
+Request = tuple[int, int, int]  # the draws, thinning and label draws of a `Walker.sample`
+
+
+def sweep_cap(n_cells: int) -> int:
+    """The most sweeps that a chain makes by itself."""
+    return int(np.clip(2e8 / n_cells, 3000, 40_000))
 
 
 class _Abandoned(Exception):
@@ -48,33 +60,10 @@ class Monitor:
             with self.lock:
                 self.bar.update(sweeps)
 
-
-def _pilot_start(rows: Floats, model: Model, rng: np.random.Generator, monitor: Monitor) -> Start:
-    """Settle on a random quarter of many rows first, and on a quarter of that before."""
-    fresh = random_start(rows, model, rng)
-    if len(rows) < _PILOT_ROWS * _PILOT_GROWTH or model.is_single_copula:
-        return fresh
-    few = rows[rng.choice(len(rows), len(rows) // _PILOT_GROWTH, replace=False)]
-    start, features = _pilot_start(few, model, rng, monitor), prepare(few, model)[1]
-    schedule = Schedule(_PILOT_SWEEPS, _PILOT_SWEEPS, 1, 1)
-    chain = Chain(few, features, np.zeros(len(few)), model, schedule, 0, start, rng)
-    chain.advance(_PILOT_SWEEPS, lambda sweeps: monitor(0))
-    # A slight atom with full support takes any row that the pilot's atoms rule out.
-    slight = Start(fresh.components[:1], fresh.z[:1], np.array([1e-3 / len(rows)]))
-    return Start(*map(np.concatenate, zip(chain.as_start(), slight, strict=True)))
-
-
-def _run_chain(
-    data: tuple[Floats, Floats, Floats],
-    model: Model,
-    schedule: Schedule,
-    n_label_draws: int,
-    seed: Integers,
-    monitor: Monitor,
-) -> ChainResult:
-    rng = np.random.default_rng(seed)
-    start = _pilot_start(data[0], model, rng, monitor)
-    return Chain(*data, model, schedule, n_label_draws, start, rng).run(monitor)
+    def expect(self, done: int, total: int) -> None:
+        if self.bar is not None:
+            self.bar.total = total
+            self(max(done - self.bar.n, 0))
 
 
 def log_new_density(rows: Floats, model: Model, monitor: Monitor) -> Floats:
@@ -89,6 +78,67 @@ def log_new_density(rows: Floats, model: Model, monitor: Monitor) -> Floats:
     return np.concatenate(parts)
 
 
+def _work(
+    walker: Any, burn_in: int | None, requests: list[Request], monitor: Monitor
+) -> tuple[Walker, list[Segment]]:
+    if burn_in is not None:  # the walker is yet to be made
+        walker = walker(monitor)
+        walker.warm_up(burn_in, monitor)
+    return walker, [walker.sample(*request, monitor) for request in requests]
+
+
+class _Run:
+    """All chains, advanced together."""
+
+    def __init__(self, makers: list[Callable], parallel: Any, monitor: Monitor) -> None:
+        self.walkers: Any = makers
+        self.parallel, self.monitor, self.n_sweeps = parallel, monitor, 0
+
+    def advance(self, requests: list[Request], burn_in: int | None = None) -> list[Stage]:
+        n_chains, before = len(self.walkers), self.n_sweeps
+        self.n_sweeps += (burn_in or 0) + sum(draws * thin for draws, thin, _ in requests)
+        self.monitor.expect(n_chains * before, n_chains * self.n_sweeps)
+        tasks = (delayed(_work)(walker, burn_in, requests, self.monitor) for walker in self.walkers)
+        self.walkers, segments = zip(*self.parallel(tasks), strict=True)
+        self.monitor.expect(n_chains * self.n_sweeps, n_chains * self.n_sweeps)
+        by_request = zip(requests, zip(*segments, strict=True), strict=True)
+        return [Stage.of(list(each), request[1]) for request, each in by_request]
+
+
+def _requests(n_draws: int, thin: int, n_label_draws: int, n_batches: int) -> list[Request]:
+    n_batches, n_label_draws = min(n_batches, n_draws), min(n_label_draws, n_draws)
+    draws = np.diff(np.arange(n_batches + 1) * n_draws // n_batches)
+    labels = np.diff(np.r_[0, np.cumsum(draws)] * n_label_draws // n_draws)
+    return [(int(d), thin, int(k)) for d, k in zip(draws, labels, strict=True)]
+
+
+def _until_agreed(
+    run: _Run, model: Model, schedule: Schedule, shape: tuple[int, int], n_label_draws: int
+) -> list[Stage]:
+    """Lengthen the run by what the diagnostics call for, and let its burn-in grow with it."""
+    n_chains, swift = schedule.n_chains, binning(model, shape[0])[1] > 0
+    thin = schedule.thin or (1 if swift else USUAL_THIN)
+    burn_in = (40 if swift else 400) if schedule.burn_in is None else schedule.burn_in
+    cap, n_draws = burn_in + sweep_cap(shape[0] * shape[1]), max(_FIRST_DRAWS // n_chains, 16)
+    most = max(min(_KEPT_DRAWS, _KEPT_NUMBERS // width(model.dim, model.full)), 1000) // n_chains
+    stages = run.advance(_requests(n_draws, thin, n_label_draws, 2), burn_in)
+    while (factor := shortfall(traces_of(stages), model)) > 1 and cap - run.n_sweeps >= thin:
+        kept = sum(stage.n_sweeps for stage in stages)
+        more = min(int(kept * np.clip(1.1 * factor - 1, 0.25, 1.0)), cap - run.n_sweeps)
+        while schedule.burn_in is None and run.n_sweeps - kept + stages[0].n_sweeps <= (
+            (run.n_sweeps + more) // 5
+        ):
+            kept -= stages.pop(0).n_sweeps
+        while (kept + more) // thin > max(most, 64):
+            stages, thin = [stage.halved() for stage in stages], 2 * thin
+        share = n_label_draws / (kept + more)
+        stages = [stage.with_labels(int(share * stage.n_sweeps)) for stage in stages]
+        if more < thin:
+            break
+        stages += run.advance(_requests(more // thin, thin, max(int(share * more), 1), 2))
+    return stages
+
+
 def sample_posterior(
     rows: Floats,
     model: Model,
@@ -97,51 +147,35 @@ def sample_posterior(
     n_jobs: int | None = None,
     bar: Any = None,
     max_label_draws: int = MAX_LABEL_DRAWS,
+    cells: Cells | None = None,
 ) -> Sample:
-    """Each chain has its own seed, so the result is the same for any ``n_jobs`` and backend."""
+    """``rows`` are on the mixture's scale, and exact unless ``cells`` says otherwise.
+
+    Each chain has its own seed, so the result is the same for any ``n_jobs`` and backend.
+    """
     monitor, n_chains = Monitor(bar), schedule.n_chains
     # The leading rows screen proposals, so they should be typical even if the input is sorted.
     order = rng.permutation(len(rows))
-    rows = rows[order]
-    data = rows, prepare(rows, model)[1], log_new_density(rows, model, monitor)
-    label_budget = min(max_label_draws, _LABEL_CELLS // len(rows)) // n_chains
-    n_label_draws = min(max(label_budget, 1), schedule.n_draws)
-    tasks = (
-        delayed(_run_chain)(data, model, schedule, n_label_draws, seed, monitor)
+    rows, cells = rows[order], cells and cells.of_rows(order)
+    keeps_cpo = cells is None and not (model.full or model.own_margins)
+    new = log_new_density(rows, model, monitor) if keeps_cpo else None
+    n_label_draws = max(min(max_label_draws, _LABEL_CELLS // len(rows)) // n_chains, 1)
+    makers: list[Callable] = [
+        partial(make_walker, rows, cells, new, model, np.random.default_rng(seed))
         for seed in rng.integers(2**63, size=(n_chains, 2))
-    )
-    results: list[ChainResult] = []
+    ]
+    # Asked outright, since joblib forgets a configured n_jobs when it switches to threads.
+    n_jobs = effective_n_jobs(None) if n_jobs is None else n_jobs
     try:
-        for result in Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")(tasks):
-            results.append(result)
-            if bar is not None:
-                monitor(max(len(results) * schedule.n_iter - bar.n, 0))
+        with Parallel(n_jobs=n_jobs, prefer="threads", max_nbytes=None) as parallel:
+            run = _Run(makers, parallel, monitor)
+            if schedule.n_iter is None:
+                stages = _until_agreed(run, model, schedule, rows.shape, n_label_draws)
+            else:
+                burn_in = schedule.n_iter // 3 if schedule.burn_in is None else schedule.burn_in
+                thin = min(schedule.thin or USUAL_THIN, schedule.n_iter - burn_in)
+                n_draws = len(range(burn_in, schedule.n_iter, thin))
+                stages = run.advance(_requests(n_draws, thin, n_label_draws, _BATCHES), burn_in)
     finally:
         monitor.stopped = True
-    return _gather(results, np.argsort(order))
-
-
-def _lpml_error(batches: Floats) -> float:
-    """From LPML by (chain, batch). Batches of a slow chain agree too well, so chains count too."""
-    groups = [values for values in (batches.ravel(), batches.mean(axis=1)) if len(values) > 1]
-    return max((float(g.std(ddof=1) / math.sqrt(len(g))) for g in groups), default=math.nan)
-
-
-def _gather(results: list[ChainResult], places: Integers) -> Sample:
-    traces = np.stack([result.traces for result in results])
-    atoms = np.concatenate([result.atoms for result in results])
-    log_sums = logsumexp([result.log_inverse_cpo for result in results], axis=0)
-    tried = np.sum([result.tuning["tried"] for result in results], axis=0)
-    accepted = np.sum([result.tuning["accepted"] for result in results], axis=0)
-    return Sample(
-        traces={name: traces[:, :, k].copy() for k, name in enumerate(TRACES)},
-        components=np.ascontiguousarray(atoms[:, COMPONENT:]),
-        sizes=atoms[:, SIZE].astype(np.int64),
-        weights=atoms[:, WEIGHT].copy(),
-        labels=np.concatenate([result.labels[:, places] for result in results]),
-        log_cpo=math.log(traces.shape[0] * traces.shape[1]) - log_sums[places],
-        lpml_error=_lpml_error(np.array([result.batch_lpml for result in results])),
-        acceptance={
-            name: float(accepted[k] / tried[k]) for k, name in enumerate(MOVES) if tried[k]
-        },
-    )
+    return gather(stages, np.argsort(order), schedule.n_iter or run.n_sweeps)

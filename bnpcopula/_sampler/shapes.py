@@ -1,4 +1,4 @@
-"""Proposals for a component's family, reflections and exponents.
+"""Proposals for a component's family, degrees of freedom, reflections and exponents.
 
 Each changes a staged copy in place. ``atom`` is that copy's record, whose z may move too.
 """
@@ -10,9 +10,10 @@ import math
 import numpy as np
 
 from .._compiled.arrays import Record, Records
-from .._compiled.jit import internal
+from .._compiled.jit import inline, internal
 from .._compiled.pointers import Pointer, shifted
-from .._kernels.layout import FAMILY, exponents_at, reflections_at
+from .._kernels.layout import DF, FAMILY, exponents_at, reflections_at
+from .base_measure import DF_RANGE, df_at
 from .state import below, jump
 
 _KEEP_FAMILY = 0.5
@@ -32,6 +33,21 @@ def _other_family(settings: Record, priors: Records, current: int, u: float) -> 
     return current
 
 
+@inline
+def _set_family(priors: Records, component: Pointer, code: int, rng: np.random.Generator) -> None:
+    """Degrees of freedom come from their prior, so they leave no mark on the acceptance ratio."""
+    component[FAMILY] = code
+    component[DF] = df_at(rng.random()) if priors[code]["has_df"] else math.inf
+
+
+@inline
+def propose_df(component: Pointer, step: float, rng: np.random.Generator) -> float:
+    if component[DF] == math.inf:
+        return math.nan
+    component[DF] *= math.exp(step * jump(rng))
+    return 0.0 if DF_RANGE[0] < component[DF] < DF_RANGE[1] else -math.inf
+
+
 @internal
 def propose_family(
     settings: Record, priors: Records, component: Pointer, atom: Record, rng: np.random.Generator
@@ -41,7 +57,7 @@ def propose_family(
         settings["dim"],
         _other_family(settings, priors, int(component[FAMILY]), rng.random()),
     )
-    component[FAMILY] = code
+    _set_family(priors, component, code, rng)
     atom["z"] += 0.15 * jump(rng) * rng.random()
     turn = settings["rotations"] and rng.random() < 0.5
     reflections, exponents = reflections_at(component), exponents_at(component)
@@ -107,7 +123,7 @@ def vary_offspring(
     dim, code = settings["dim"], int(component[FAMILY])
     if settings["n_families"] > 1 and rng.random() > _KEEP_FAMILY:
         code = _other_family(settings, priors, code, rng.random())
-        component[FAMILY] = code
+    _set_family(priors, component, code, rng)
     reflections, exponents = reflections_at(component), exponents_at(component)
     for j in range(dim):
         if settings["rotations"] and rng.random() < 0.5 / dim:

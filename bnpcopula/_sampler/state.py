@@ -14,13 +14,13 @@ LIGHTEST_MASS = 0.2
 MAX_COMPONENTS = 5000
 
 # Moves made on each atom in turn; pairs of moves that undo each other; hyperparameter moves.
-THETA_MOVE, FAMILY_MOVE, REFLECTION_MOVE, EXPONENT_MOVE, SYMMETRY_MOVE = range(5)
-WEIGHT_MOVE, RIDGE_MOVE = 5, 6
-BIRTH, DEATH, SPLIT, MERGE = range(7, 11)
-DISCOUNT_MOVE, STRENGTH_MOVE = 11, 12
+THETA_MOVE, DF_MOVE, FAMILY_MOVE, REFLECTION_MOVE, EXPONENT_MOVE, SYMMETRY_MOVE = range(6)
+WEIGHT_MOVE, RIDGE_MOVE = 6, 7
+BIRTH, DEATH, SPLIT, MERGE = range(8, 12)
+DISCOUNT_MOVE, STRENGTH_MOVE, STAND_IN_MOVE = 12, 13, 14
 MOVES = (
-    *("theta", "family", "reflection", "exponent", "symmetry", "weight", "ridge"),
-    *("birth", "death", "split", "merge", "discount", "strength"),
+    *("theta", "df", "family", "reflection", "exponent", "symmetry", "weight", "ridge"),
+    *("birth", "death", "split", "merge", "discount", "strength", "stand-in"),
 )
 
 
@@ -30,7 +30,7 @@ TUNING = record_type("frequency step", "tried accepted")
 SETTINGS = record_type(
     "discount_p discount_q strength_shape strength_rate fixed_strength screen_margin",
     "dim n_families rotations asymmetric single learn_discount learn_strength burn_in thin "
-    "screen_rows",
+    "screen_rows n_rows headroom",
 )
 SCALARS = record_type(
     "discount discount_plus_strength log_rate head_log_likelihood tail_log_likelihood "
@@ -64,6 +64,7 @@ class State(NamedTuple):
     log_scale: Floats  # for each row, keeps its densities within the range of a float
     labels: Floats  # each row's slot; floats share vector lanes with the densities
     held: Floats  # 1 for the rows of held atoms
+    counts: Floats  # how many rows each point of a stand-in speaks for; empty for the rows proper
     pool: Floats  # unused draws from G0, with z in place of theta
     tuning: Records
     work: Floats
@@ -94,10 +95,12 @@ def jump(rng: np.random.Generator) -> float:
 
 
 @inline
-def tally(move: Record, accepted: bool, adapting: bool) -> None:
-    """Count a proposal. In burn-in, and only then, steer its step toward 30% acceptance."""
+def tally(
+    move: Record, accepted: bool, adapting: bool, aim: float = 0.3, largest: float = 50.0
+) -> None:
+    """Count a proposal. In burn-in, and only then, steer its step toward this acceptance rate."""
     move["tried"] += 1
     move["accepted"] += accepted
     if adapting:
         gain = 2.0 / np.sqrt(move["tried"] + 20.0)
-        move["step"] = min(move["step"] * (1.0 + gain * (accepted - 0.3)), 50.0)
+        move["step"] = min(move["step"] * (1.0 + gain * (accepted - aim)), largest)

@@ -7,12 +7,11 @@ import numpy as np
 from scipy import special, stats
 
 from bnpcopula._kernels.evaluation import log_each
-from bnpcopula._kernels.layout import exponents_of, pack, reflections_of
-from bnpcopula._kernels.registry import family_code
-from bnpcopula.copulas import AMH, Clayton, Frank, Gaussian, Gumbel, Joe
+from bnpcopula._kernels.layout import DF, FAMILY, THETA, exponents_of, pack, reflections_of
+from bnpcopula._kernels.registry import FAMILIES, family_code
 from tests.helpers import partitions
 
-CLASSES = {c._name: c for c in (AMH, Clayton, Frank, Gumbel, Joe, Gaussian)}
+CLASSES = {family._name: family for family in FAMILIES}
 PAPER_PRIORS = {
     "amh": stats.uniform(-1, 2),
     "clayton": stats.gamma(4, loc=-1),
@@ -20,6 +19,7 @@ PAPER_PRIORS = {
     "gumbel": stats.gamma(4, loc=1),
     "joe": stats.gamma(4, loc=1),
     "gaussian": stats.uniform(-1, 2),
+    "t": stats.uniform(-1, 2),
 }
 
 
@@ -35,10 +35,11 @@ class Answers(NamedTuple):
 
 def describe(components):
     """Label-free features of a component: bounded theta, family, reflections, exponents."""
-    theta, families = components[:, 1:2], components[:, :1] == np.arange(len(CLASSES))
+    theta, families = components[:, [THETA]], components[:, [FAMILY]] == np.arange(len(CLASSES))
     parts = [
         theta / (1 + abs(theta)),
         families,
+        2 / components[:, [DF]],
         reflections_of(components),
         exponents_of(components),
     ]
@@ -48,7 +49,7 @@ def describe(components):
 def base_nodes(model, prior=None):
     """G0 as weighted components: midpoints in theta, and a Sobol sequence for any shape."""
     dim, plain = model.dim, not (model.rotations or model.asymmetric)
-    points = stats.qmc.Sobol(1 + 2 * dim, seed=1).random(2**12 if plain else 2**14)
+    points = stats.qmc.Sobol(2 + 2 * dim, seed=1).random(2**12 if plain else 2**14)
     levels = (np.arange(len(points)) + 0.5) / len(points) if plain else points[:, 0]
     nodes, weights = [], []
     for name in model.families:
@@ -62,10 +63,16 @@ def base_nodes(model, prior=None):
         values = law.ppf(below + levels * (above - below))
         theta = values if len(model.families) == 1 else family._theta(values)
         reflections = points[:, 1 : 1 + dim] < 0.5 * model.rotations
-        free = model.asymmetric and name != "gaussian"
-        exponents = np.minimum(2 * points[:, 1 + dim :], 1) if free else 1.0
-        nodes.append(pack(family_code(name), theta, dim, reflections, exponents))
+        free = model.asymmetric and name not in ("gaussian", "t")
+        exponents = np.minimum(2 * points[:, 1 + dim : -1], 1) if free else 1.0
+        df = 2 * 30 ** points[:, -1] if name == "t" else np.inf
+        nodes.append(pack(family_code(name), theta, dim, reflections, exponents, df))
         weights.append(np.full(len(theta), above - below))
+        if model.flat_share:
+            low, high = np.clip(family._tau_range(dim), -0.999, 0.999)
+            theta = family._theta(low + levels * (high - low))
+            nodes.append(pack(family_code(name), theta, dim, reflections, exponents))
+            weights.append(weights[-1] * model.flat_share / (1 - model.flat_share))
     weights = np.concatenate(weights)
     return np.vstack(nodes), weights / weights.sum()
 

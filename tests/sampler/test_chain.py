@@ -8,12 +8,14 @@ from bnpcopula import ArchimedeanPDMixture
 from bnpcopula._kernels.concordance import kernel_tau
 from bnpcopula._sampler import chain, run
 from bnpcopula._sampler.base_measure import base_measure
-from bnpcopula._sampler.model import Model, Schedule
+from bnpcopula._sampler.model import Cells, Model
+from bnpcopula._sampler.start import make_walker
 from bnpcopula.copulas import Clayton, Frank, Gumbel
 from bnpcopula.datasets import make_copula_mixture
 from tests.helpers import assert_same_fit, quick
 
 from .exact import CLASSES, PAPER_PRIORS
+from .invariants import check_atoms, check_latents
 
 ROWS = make_copula_mixture(100, random_state=0)[0]
 
@@ -32,21 +34,59 @@ def test_several_families_have_equal_odds_at_any_tau_that_they_reach():
     tau = kernel_tau(components)
     assert_allclose(tau, np.tanh(z), atol=1e-4)
     weak = components[(tau > 0.05) & (tau < 0.3), 0].astype(int)
-    assert_allclose(np.bincount(weak) / len(weak), 1 / 6, atol=0.006)
+    assert_allclose(np.bincount(weak) / len(weak), 1 / len(CLASSES), atol=0.006)
+
+
+def quiet(sweeps):
+    pass
+
+
+def walker_for(rows, model, cells=None):
+    return make_walker(rows, cells, None, model, np.random.default_rng(0), quiet)
+
+
+def rough_cells(rows, ranked):
+    """Ties, gaps and limits of both kinds."""
+    low, high = (np.ceil(rows * 6), np.ceil(rows * 6)) if ranked else (rows.copy(), rows.copy())
+    bottom, top = (-np.inf, np.inf) if ranked else (0.0, 1.0)
+    low[::7, 0], high[::7, 0], high[::5, 1], low[1::5, 1] = bottom, top, top, bottom
+    return Cells(low, high, ranked)
+
+
+@pytest.mark.parametrize("data", ["exact", "ranked", "bounded"])
+@pytest.mark.parametrize(
+    ("model", "n_steps"),
+    [
+        (Model(2, ("frank",), strength=2.0, flat_share=0.05), 0),
+        (Model(2, ("clayton",), discount=0.0, strength=0.0), 0),
+        (Model(3, tuple(CLASSES), True, True, strength=2.0), 0),
+        (Model(2, tuple(CLASSES), True, True, strength=2.0), 10),
+    ],
+    ids=["one family", "one copula", "all options", "stand-in"],
+)
+def test_the_invariants_hold_after_every_sweep(model, n_steps, data, monkeypatch):
+    monkeypatch.setattr(chain, "binning", lambda *_: (2.0, n_steps))
+    rows = Gumbel(2, model.dim).sample(400, 0)
+    cells = None if data == "exact" else rough_cells(rows, data == "ranked")
+    walker = walker_for(rows, model, cells)
+    for _ in range(40):
+        walker.sample(1, 1, 1, quiet)
+        check_atoms(walker)
+        check_latents(walker, cells)
 
 
 def test_steps_adapt_in_burn_in_only():
-    model, rng = Model(2, ("frank",)), np.random.default_rng(0)
-    data = ROWS, chain.prepare(ROWS, model)[1], np.zeros(len(ROWS))
-    walker = chain.Chain(
-        *data, model, Schedule(900, 600, 1, 1), 1, chain.random_start(ROWS, model, rng), rng
-    )
-    before = walker.state.tuning["step"].copy()
-    walker.advance(600, lambda sweeps: None)
-    tuned = walker.state.tuning["step"].copy()
-    walker.advance(900, lambda sweeps: None)
+    walker = walker_for(ROWS, Model(2, ("frank",)), rough_cells(ROWS, True))
+
+    def steps():
+        return np.r_[walker.state.tuning["step"], walker.latents.tuning["step"]]
+
+    before = steps()
+    walker.warm_up(600, quiet)
+    tuned = steps()
+    walker.sample(300, 1, 1, quiet)
     assert (tuned != before).any()
-    assert_array_equal(walker.state.tuning["step"], tuned)
+    assert_array_equal(steps(), tuned)
 
 
 def test_draws_do_not_depend_on_the_clock(monkeypatch):

@@ -1,22 +1,17 @@
-import json
-import os
-import shutil
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import special, stats
 
-import bnpcopula
 from bnpcopula._kernels.evaluation import log_each
 from bnpcopula._sampler import chain
 from bnpcopula._sampler.model import Model, Schedule
 from bnpcopula._sampler.run import sample_posterior
 from bnpcopula.copulas import Frank, Mixture
-from tests.helpers import python
 
 from . import exact
+from .planted import errors_with_fault
 
 ROWS = np.array(
     [
@@ -139,14 +134,27 @@ def test_every_option(families, rotations, asymmetric, dim):
     assert_exact(Model(dim, families, rotations, asymmetric, **LOOSE))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "move",
-    ["theta", "family", "reflection", "exponent", "symmetry", "weight", "ridge", "birth", "split"],
+    [
+        "theta",
+        "df",
+        "family",
+        "reflection",
+        "exponent",
+        "symmetry",
+        "weight",
+        "ridge",
+        "birth",
+        "split",
+    ],
 )
 def test_each_move_alone(move, monkeypatch):
     """Among the others, a wrong move's bias is diluted. Here it is the only one, made often."""
     monkeypatch.setattr(chain, "move_frequencies", lambda *_: {move: 3.0, "discount": 1})
-    assert_exact(Model(2, ("clayton", "gumbel", "gaussian"), True, True, **LOOSE), n_iter=250_000)
+    families = ("t",) if move == "df" else ("clayton", "gumbel", "gaussian")
+    assert_exact(Model(2, families, True, True, **LOOSE), n_iter=250_000)
 
 
 @pytest.mark.parametrize("family", ["clayton", "frank"])
@@ -156,8 +164,26 @@ def test_early_rejection(family, monkeypatch):
     assert_exact(Model(2, (family,), **LOOSE))
 
 
-def test_odds_of_one_against_two_components_on_many_rows():
+@pytest.mark.parametrize("family", ["clayton", "frank", "gumbel"])
+def test_a_share_of_the_prior_spread_over_tau(family):
+    assert_exact(Model(2, (family,), flat_share=0.4, **LOOSE))
+
+
+@pytest.mark.parametrize(
+    "model", [Model(2, ("frank",), **LOOSE), Model(2, ALL, True, True, **LOOSE)]
+)
+def test_a_stand_in_however_poor(model, monkeypatch):
+    """Seven rows are too few for one, so it is forced, with bins that hold several of them."""
+    monkeypatch.setattr(chain, "binning", lambda *_: (4.0, 6))
+    monkeypatch.setattr(chain.Chain, "_refine_bins", lambda *_, **__: None)
+    assert_exact(model)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n_steps", [0, 10], ids=["rows", "stand-in"])
+def test_odds_of_one_against_two_components_on_many_rows(n_steps, monkeypatch):
     """Splits of heavy atoms and the screen act only at this size. Here quadrature is exact too."""
+    monkeypatch.setattr(chain, "binning", lambda *_: (2.0, n_steps))
     n, strength = 500, 0.1
     rows = Mixture([Frank(2), Frank(9)]).sample(n, random_state=1)
     thetas, shares = np.linspace(-16, 24, 161), (np.arange(100) + 0.5) / 200
@@ -202,20 +228,9 @@ PLANTED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", PLANTED)
 def test_a_planted_fault_is_caught(fault, tmp_path):
-    name, right, wrong = PLANTED[fault]
-    ignored = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(bnpcopula.__file__).parent, tmp_path / "bnpcopula", ignore=ignored)
-    path = tmp_path / "bnpcopula" / "_sampler" / name
-    assert path.read_text().count(right) == 1
-    path.write_text(
-        path.read_text().replace(right, wrong) + "\nfrom .._compiled.pointers import row_of\n"
-    )
-    script = (
-        "import json; from tests.sampler.test_exactness import *\n"
-        "models = Model(2, ('gumbel',), **LOOSE), Model(3, ('clayton',), **LOOSE)\n"
-        "print(json.dumps([max(errors(model).values()) for model in models]))"
-    )
-    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])}
-    assert min(json.loads(python(script, cwd=tmp_path, env=environment))) > 2
+    checks = "map(errors, [Model(2, ('gumbel',), **LOOSE), Model(3, ('clayton',), **LOOSE)])"
+    imports = "from tests.sampler.test_exactness import *"
+    assert min(errors_with_fault(tmp_path, *PLANTED[fault], imports, checks)) > 2

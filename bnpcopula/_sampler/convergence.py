@@ -1,0 +1,125 @@
+"""Do chains agree? Rank-normalised split R-hat and effective sizes (Vehtari and others, 2021)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import fft, special, stats
+
+from .._compiled.arrays import Floats, Integers, evenly
+from .._kernels.concordance import kernel_tau
+from .._kernels.layout import dim_of, exponents_of, reflections_of
+from .model import Model
+
+QUANTITIES = ("log_likelihood", "n_components", "mean_tau", "discount", "strength")
+GOOD_R_HAT, GOOD_ESS = 1.01, 400
+
+
+def monitored(model: Model) -> list[str]:
+    """The label-free quantities that this model does not fix."""
+    fixed = {
+        "n_components": model.is_single_copula,
+        "discount": model.discount is not None,
+        "strength": model.strength is not None,
+    }
+    return [name for name in QUANTITIES if not fixed.get(name)]
+
+
+def mean_pair_factor(components: Floats) -> Floats:
+    """How reflections and exponents scale tau, on average over pairs of columns.
+
+    The exponents' factor is exact at perfect dependence (Marshall-Olkin), and close elsewhere.
+    """
+    if not reflections_of(components).any() and (exponents_of(components) == 1).all():
+        return np.ones(len(components))
+    pairs = np.array(np.triu_indices(dim_of(components), 1))
+    sign, alpha, total = 1 - 2 * reflections_of(components).T, exponents_of(components).T, 0.0
+    chosen = pairs.T[evenly(pairs.shape[1], 100)]
+    for j, k in chosen:
+        both = alpha[j] * alpha[k]
+        total += sign[j] * sign[k] * both / np.maximum(alpha[j] + alpha[k] - both, 1e-300)
+    return np.asarray(total) / len(chosen)
+
+
+def mean_tau(components: Floats, sizes: Integers, counts: Integers) -> Floats:
+    """For draws of ``counts`` components each, the mean over rows of their component's tau."""
+    starts = np.cumsum(counts) - counts.ravel()
+    total = np.add.reduceat(sizes * kernel_tau(components) * mean_pair_factor(components), starts)
+    return (total / np.add.reduceat(sizes, starts)).reshape(counts.shape)
+
+
+def _halves(chains: Any) -> Any:
+    half = chains.shape[1] // 2
+    return np.vstack([chains[:, :half], chains[:, -half:]])
+
+
+def _normal_scores(chains: Floats) -> Floats:
+    ranks = stats.rankdata(chains).reshape(chains.shape)
+    return special.ndtri((ranks - 3 / 8) / (chains.size + 1 / 4))
+
+
+def _plain_r_hat(chains: Floats) -> float:
+    length, within = chains.shape[1], chains.var(axis=1, ddof=1).mean()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(np.sqrt((length - 1) / length + chains.mean(axis=1).var(ddof=1) / within))
+
+
+def r_hat(chains: Floats) -> float:
+    """The worse of the bulk and the folded statistic; NaN for a constant or under four draws."""
+    if chains.shape[1] < 4 or np.ptp(chains) == 0:
+        return math.nan
+    halves = _halves(chains)
+    folded = np.abs(halves - np.median(halves))
+    return float(
+        np.fmax(_plain_r_hat(_normal_scores(halves)), _plain_r_hat(_normal_scores(folded)))
+    )
+
+
+def autocovariance(chains: Floats) -> Floats:
+    length = chains.shape[1]
+    size = fft.next_fast_len(2 * length)
+    spectrum = fft.rfft(chains - chains.mean(axis=1, keepdims=True), size)
+    return fft.irfft(np.abs(spectrum) ** 2, size)[:, :length] / length
+
+
+def _plain_ess(chains: Floats) -> float:
+    if np.ptp(chains) == 0:
+        return float(chains.size)
+    length, covariance = chains.shape[1], autocovariance(chains).mean(axis=0)
+    within = covariance[0] * length / (length - 1)
+    correlation = 1 - (within - covariance) / (covariance[0] + chains.mean(axis=1).var(ddof=1))
+    correlation[0] = 1.0
+    # Geyer: sum pairs of lags while they are positive, and do not let them rise.
+    n_pairs = max((length - 1) // 2, 1)
+    pairs = correlation[: 2 * n_pairs].reshape(-1, 2).sum(axis=1)
+    used = int(np.argmax(np.r_[pairs[:-1] <= 0, True]))
+    time = 2 * np.minimum.accumulate(pairs[:used]).sum() - 1 + max(correlation[2 * used], 0.0)
+    return float(chains.size / max(time, 1 / math.log10(chains.size)))
+
+
+def ess_bulk(chains: Floats) -> float:
+    return _plain_ess(_normal_scores(_halves(chains))) if chains.shape[1] >= 4 else math.nan
+
+
+def ess_tail(chains: Floats) -> float:
+    if chains.shape[1] < 4:
+        return math.nan
+    return min(_plain_ess(_halves(1.0 * (chains <= q))) for q in np.quantile(chains, [0.05, 0.95]))
+
+
+def shortfall(traces: Mapping[str, Floats], model: Model) -> float:
+    """About how many times longer the chains must run to pass; at most 1 if they do."""
+    worst = 0.0
+    for chains in (traces[name] for name in monitored(model)):
+        size = min(ess_bulk(chains), ess_tail(chains))
+        worst = max(worst, GOOD_ESS / size, np.nan_to_num(r_hat(chains) - 1) / (GOOD_R_HAT - 1))
+    return worst
+
+
+def lpml_error(batches: Floats) -> float:
+    """From LPML by (chain, batch). Batches of a slow chain agree too well, so chains count too."""
+    groups = [values for values in (batches.ravel(), batches.mean(axis=1)) if len(values) > 1]
+    return max((float(g.std(ddof=1) / math.sqrt(len(g))) for g in groups), default=math.nan)
