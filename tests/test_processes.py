@@ -80,6 +80,7 @@ def test_ctrl_c_stops_a_fit_within_a_second_and_keeps_the_last_one(n_jobs):
 
 
 @posix
+@pytest.mark.slow
 def test_a_read_only_install_with_no_writable_home():
     # Root ignores permissions, so the child becomes an ordinary user first.
     script = """
@@ -112,6 +113,7 @@ if os.geteuid() == 0:
     ]
 
 
+@pytest.mark.slow
 def test_processes_that_start_together_on_an_empty_cache(tmp_path):
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
     scripts = [
@@ -127,14 +129,92 @@ with event.install_recorder("numba:compile") as compiled:
     assert python(SETUP + from_cache, env=environment) == "".join(together) + "0\n"
 
 
-def test_a_change_in_a_callee_is_never_hidden_by_the_cache(tmp_path):
-    source = copy_package(tmp_path) / "_compiled" / "vector_math.py"
-    script = "from bnpcopula.copulas import AMH; print(AMH(0.5).logpdf([0.1, 0.1]))"
-    before = float(python(script, cwd=tmp_path))
+DENSITY = """
+import bnpcopula
+from bnpcopula._compiled.notice import announce_compiling
+said = []
+with announce_compiling(said.append):
+    print(bnpcopula.copulas.AMH(0.5).logpdf([0.1, 0.1]), len(said))
+"""
+
+
+def density(before="", cwd=None, **environment):
+    """A log density from a new process, and whether that had to compile."""
+    environment = {**os.environ, **{name: str(value) for name, value in environment.items()}}
+    value, notices = python(before + DENSITY, cwd=cwd, env=environment).split()
+    return pytest.approx(float(value)), {"0": False, "1": True}[notices]
+
+
+@pytest.fixture
+def expected():
+    return bnpcopula.copulas.AMH(0.5).logpdf([0.1, 0.1])
+
+
+def double_every_logarithm(package):
+    source = package / "_compiled" / "vector_math.py"
     source.write_text(
         source.read_text().replace("return value if x > 0.0", "return 2 * value if x > 0.0")
     )
-    assert float(python(script, cwd=tmp_path)) == pytest.approx(2 * before)
+
+
+@pytest.mark.slow
+def test_the_cache_notices_a_change_in_a_callee_and_no_other(tmp_path, expected):
+    package = copy_package(tmp_path)
+    assert density(cwd=tmp_path) == (expected, True)
+    with (package / "_sampler" / "sweep.py").open("a") as unrelated:
+        unrelated.write("# changed\n")
+    assert density(cwd=tmp_path) == (expected, False)
+    double_every_logarithm(package)
+    assert density(cwd=tmp_path) == (2 * expected, True)
+
+
+@pytest.mark.slow
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, expected):
+    assert density(NUMBA_CACHE_DIR=tmp_path) == (expected, True)
+    indexes = sorted(tmp_path.rglob("*.nbi"))
+    assert len(indexes) > 1
+    for path in [indexes[0], *tmp_path.rglob("*.nbc")]:
+        path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    assert density(NUMBA_CACHE_DIR=tmp_path) == (expected, True)
+    assert density(NUMBA_CACHE_DIR=tmp_path) == (expected, False)
+
+
+@posix
+@pytest.mark.slow
+def test_a_full_disk_only_loses_the_cache(tmp_path, expected):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    result = density(full, NUMBA_CACHE_DIR=tmp_path, PYTHONDONTWRITEBYTECODE=1)
+    assert result == (expected, True)
+    assert not list(tmp_path.rglob("*.nb*"))
+
+
+@pytest.mark.slow
+def test_a_zip_install_never_runs_stale_code(tmp_path, expected):
+    package = copy_package(tmp_path / "source")
+    where = {"cwd": tmp_path, "PYTHONPATH": tmp_path / "site.zip", "XDG_CACHE_HOME": tmp_path}
+    for factor in 1, 2:
+        shutil.make_archive(tmp_path / "site", "zip", package.parent)
+        assert density(**where) == (factor * expected, True)
+        double_every_logarithm(package)
+
+
+@pytest.mark.slow
+def test_a_fit_does_not_need_typed_pointers(tmp_path):
+    script = SETUP + "print(fit().lpml_)"
+    opaque = {"LLVMLITE_ENABLE_IR_LAYER_TYPED_POINTERS": "0", "NUMBA_CACHE_DIR": str(tmp_path)}
+    assert python(script, env={**os.environ, **opaque}) == python(script)
+
+
+def test_disabling_the_compiler_is_explained():
+    script = """
+import bnpcopula
+for call in bnpcopula.ArchimedeanPDMixture().fit, bnpcopula.copulas.Frank(2).pdf:
+    try:
+        call([[0.3, 0.4], [0.5, 0.7], [0.9, 0.6]])
+    except RuntimeError as error:
+        print("Unset NUMBA_DISABLE_JIT" in str(error))
+"""
+    assert python(script, env={**os.environ, "NUMBA_DISABLE_JIT": "1"}) == "True\nTrue\n"
 
 
 @posix
@@ -149,6 +229,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     assert python(SETUP + script) == "True\n"
 
 
+@pytest.mark.slow
 def test_threads_disturb_neither_each_other_nor_numpys_global_state():
     script = """
 from concurrent.futures import ThreadPoolExecutor
@@ -162,6 +243,7 @@ print(together[:2] == alone, np.random.random() == expected)
     assert python(SETUP + script) == "True True\n"
 
 
+@pytest.mark.slow
 def test_chains_and_searches_on_a_dask_cluster_match_a_serial_run():
     script = """
 from distributed import Client, LocalCluster

@@ -14,6 +14,8 @@ from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, models, register_model
 
+from .pointers import if_opaque
+
 
 class _Reference(types.Type):
     def __init__(self, target: Any) -> None:
@@ -41,7 +43,10 @@ class _FieldType(AttributeTemplate):
 
 @lower_getattr_generic(_Reference)
 def _load_field(context: Any, builder: Any, kind: _Reference, pointer: Any, field: str) -> Any:
-    return builder.load(cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(field)))
+    whole, index = context.get_value_type(kind.target), kind.target.fields.index(field)
+    path = [cgutils.int32_t(0), cgutils.int32_t(index)]
+    place = builder.gep(pointer, path, inbounds=True, **if_opaque(pointer, source_etype=whole))
+    return builder.load(place, **if_opaque(place, typ=context.get_value_type(kind.target[index])))
 
 
 @intrinsic

@@ -14,6 +14,7 @@ from numba.core import ccallback, config, sigutils
 from numba.extending import register_jitable
 
 from .cache import cache_for
+from .generators import borrow_generators
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,6 +50,7 @@ def entry(function: Function) -> Function:
     cache = cache_for(function)
     compiled = numba.njit(**_OPTIONS, nogil=True, no_cfunc_wrapper=True)(function)
     compiled._cache = cache
+    borrow_generators(compiled)
     return compiled
 
 

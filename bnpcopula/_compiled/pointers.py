@@ -15,6 +15,14 @@ Pointer: TypeAlias = Any  # to float64, inside compiled code
 POINTER = types.CPointer(types.float64)
 
 
+def if_opaque(pointer: Any, **pointee: Any) -> dict[str, Any]:
+    """Keywords that name what an LLVM pointer points to, for when it no longer says so itself.
+
+    llvmlite is retiring its typed pointers, and its older releases know no such keywords.
+    """
+    return pointee if getattr(pointer.type, "is_opaque", False) else {}
+
+
 @intrinsic
 def pointer_to(typing_context: Any, array: Any) -> Any:
     """The address of the first element of a contiguous float64 array."""
@@ -30,7 +38,8 @@ def shifted(typing_context: Any, pointer: Any, offset: Any) -> Any:
     """The pointer ``offset`` elements further on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.gep(arguments[0], [arguments[1]], inbounds=True)
+        named = if_opaque(arguments[0], source_etype=context.get_value_type(types.float64))
+        return builder.gep(arguments[0], [arguments[1]], inbounds=True, **named)
 
     return POINTER(POINTER, types.int64), generate
 
