@@ -9,7 +9,7 @@ from numpy.polynomial import Chebyshev, chebyshev
 from numpy.typing import NDArray
 from scipy.special import erfcx, ndtri
 
-from .jit import entry, inline
+from .jit import entry, inline, internal
 from .vector_math import log, smaller
 
 # Wichura's (1988) rational approximations, from the highest power down.
@@ -72,6 +72,16 @@ def normal_score(u: float) -> float:
     centre = offset * _polynomial(_CENTRE_TOP, x), _polynomial(_CENTRE_BOTTOM, x)
     tail = math.copysign(_polynomial(_TAIL_TOP, y), offset), _polynomial(_TAIL_BOTTOM, y)
     return (centre[0] if x > 0 else tail[0]) / (centre[1] if x > 0 else tail[1])
+
+
+@internal
+def far_normal_score(log_u: float) -> float:
+    """The normal quantile from log u, for u below 1e-9, by Newton's method."""
+    z = math.sqrt(-2.0 * log_u - math.log(-4.0 * math.pi * log_u))
+    for _ in range(3):
+        tail = scaled_normal_tail(z)
+        z += (math.log(tail) - 0.5 * z * z - log_u) * tail * math.sqrt(2.0 * math.pi)
+    return -z
 
 
 @entry

@@ -27,6 +27,7 @@ LARGEST_SCORE = 1e100  # so that squares are finite
 LARGEST_LOG = 400.0  # of x^2 / df; see `shift_of`
 _POWERS, _DF_TERMS = 44, 76
 _FAR = 1500.0  # squares beyond the table, and beyond any float u, have an asymptotic series
+_ENDLESS = 1e190  # squares that stand for infinity
 _SPAN = math.log1p(_FAR / 4)
 
 
@@ -104,7 +105,7 @@ def _convert(df: float, back: bool, given: Pointer, out: Pointer, size: int) -> 
     for i in range(size):
         twice[i] = log(1.0 + 0.25 * smaller(given[i], _FAR)) * (4.0 / _SPAN) - 2.0
         last[i], later[i] = 0.0, 0.0
-        n_far += given[i] > _FAR
+        n_far += (given[i] > _FAR) & (given[i] < _ENDLESS)
     for power in range(_POWERS - 1, 0, -4):  # Clenshaw's recurrence, four terms a pass
         c0, c1, c2, c3 = series[power], series[power - 1], series[power - 2], series[power - 3]
         for i in range(size):
@@ -116,7 +117,7 @@ def _convert(df: float, back: bool, given: Pointer, out: Pointer, size: int) -> 
         out[i] = given[i] * (1.0 + last[i] - 0.5 * twice[i] * later[i])
     if n_far:
         for i in range(size):
-            if given[i] > _FAR:
+            if _FAR < given[i] < _ENDLESS:
                 for _ in range(3):
                     gap = _far_gap(df, out[i] if back else given[i], given[i] if back else out[i])
                     out[i] = given[i] - gap if back else given[i] + gap

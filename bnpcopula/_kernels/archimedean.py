@@ -113,6 +113,12 @@ def log1mexp(log_t: Floats) -> Floats:
     return np.where(log_t < -40, log_t, moderate)
 
 
+def log_minus_log(log_p: Floats, log_rest: Floats) -> Floats:
+    """log(-log p), from the logs of p and of 1 - p."""
+    near_one = np.where(log_rest < -40, log_rest, np.log(-np.log1p(-np.exp(log_rest))))
+    return np.where(log_p < -0.7, np.log(-log_p), near_one)
+
+
 def log_exponential(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats:
     return -rng.gumbel(size=shape)
 

@@ -8,19 +8,12 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
 from .._compiled.arrays import Floats
-from .layout import DF, THETA, exponents_of, reflections_of
-from .probability import unreflected_cdf
-from .registry import by_family
+from .evaluation import log_each
+from .layout import DF, THETA, exponents_of, reflections_of, unreflected
+from .registry import are_elliptical, by_family
+from .registry import kernel_tau as kernel_tau
 
 _CELLS = 2**17  # grid values held at a time
-
-
-def kernel_tau(components: Floats) -> Floats:
-    """Kendall's tau of each family at its theta, before reflections and exponents."""
-    tau = np.empty(len(components))
-    for family, members in by_family(components):
-        tau[members] = family._tau(components[members, THETA])
-    return tau
 
 
 def pair_sign(pairs: Floats) -> Floats:
@@ -45,7 +38,12 @@ def _cdf_grids(pairs: Floats, cells: int) -> Floats:
     inner = np.stack(np.meshgrid(edges[1:-1], edges[1:-1], indexing="ij"), axis=-1)
     grids = np.zeros((len(pairs), cells + 1, cells + 1))
     grids[:, -1], grids[:, :, -1] = edges, edges
-    values = unreflected_cdf(pairs, inner.reshape(-1, 2))
+    # A negative correlation is a reflected positive one, whose cdf is nowhere tiny.
+    pairs = pairs.copy()
+    turned = are_elliptical(pairs) & (pairs[:, THETA] < 0)
+    pairs[turned, THETA] *= -1
+    reflections_of(pairs)[turned, 0] = 1 - reflections_of(pairs)[turned, 0]
+    values = np.exp(log_each(unreflected(pairs), inner.reshape(-1, 2), order=0))
     grids[:, 1:-1, 1:-1] = values.reshape(len(pairs), cells - 1, cells - 1)
     first, second = reflections_of(pairs).T > 0
     grids[first] = edges - grids[first, ::-1]

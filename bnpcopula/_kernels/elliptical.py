@@ -157,7 +157,8 @@ def _wedge(df: float, steepness: Pointer, slant: Pointer, out: Pointer, size: in
             out[i] += weight * length[i] * exp(-0.5 * df * term[i]) / c[i]
 
 
-def elliptical_pair_cdf(theta: float, block: Block, out: Pointer) -> None:
+@internal
+def owen_cdf(theta: float, block: Block, out: Pointer) -> None:
     """To relative accuracy however small: Owen's (1956) split of a quadrant at its corner.
 
     Each side gives the mass of the wedge beyond the corner and, or not, that of a half plane.
@@ -192,3 +193,7 @@ def elliptical_pair_cdf(theta: float, block: Block, out: Pointer) -> None:
         total -= math.copysign(exp(first[i] - top[i]), x[i])
         total -= math.copysign(exp(second[i] - top[i]), y[i])
         out[i] = top[i] + log(larger(total, 0.0))
+
+
+def student_pair_cdf(theta: float, block: Block, out: Pointer) -> None:
+    owen_cdf(theta, block, out)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._compiled.arrays import Floats, Integers
 from .._compiled.jit import entry
-from .._compiled.pointers import BLOCK, pointer_to, scratch, shifted
+from .._compiled.pointers import BLOCK, pointer_to, shifted
 from .._compiled.student_scores import LARGEST_DF, LARGEST_LOG, normal_from_student, student_depths
 from .layout import DF, FULL, THETA, correlation_matrices, dim_of
 
@@ -19,41 +19,51 @@ def _convert_runs(
 ) -> None:
     for k in range(len(dfs)):
         for start in range(bounds[k], bounds[k + 1], BLOCK):
-            size, lowered = min(BLOCK, bounds[k + 1] - start), scratch()
+            size = min(BLOCK, bounds[k + 1] - start)
             source, target = shifted(pointer_to(given), start), shifted(pointer_to(out), start)
             if back:
-                for i in range(size):
-                    lowered[i] = shifts[(start + i) // given.shape[1]]
-                normal_from_student(dfs[k], source, lowered, target, size)
+                normal_from_student(
+                    dfs[k], source, shifted(pointer_to(shifts), start), target, size
+                )
             else:
                 student_depths(dfs[k], source, target, size)
 
 
-def _converted(df: Floats, given: Floats, shifts: Floats, back: bool) -> Floats:
+def _converted(df: Floats, given: Floats, shifts: Floats | None = None) -> Floats:
+    """Depths of normal scores or, with ``shifts``, normal scores of t scores. A df a row."""
     starts = np.flatnonzero(np.r_[True, df[1:] != df[:-1]])
-    bounds = np.r_[starts, len(df)].astype(np.int64) * given.shape[1]
-    given, out = np.array(given, order="C"), np.empty(given.shape)
-    _convert_runs(df[starts], bounds, given, np.array(shifts), back, out)
-    return out
+    bounds = np.r_[starts, len(df)].astype(np.int64) * given[0].size
+    flat, out = given.flatten(), np.empty(given.size)
+    lowered = flat if shifts is None else np.broadcast_to(shifts, given.shape).flatten()
+    _convert_runs(df[starts], bounds, flat, lowered, shifts is not None, out)
+    return out.reshape(given.shape)
 
 
-def to_student(df: Floats, scores: Floats) -> tuple[Floats, Floats]:
-    """(x, shift) for rows of normal scores with a df each: the t scores are x exp(shift / 2)."""
-    if not (df < LARGEST_DF).any():
-        return scores, np.zeros(len(df))
-    df = np.minimum(df, LARGEST_DF)
-    logs = _converted(df, scores, df, back=False) / df[:, None]
-    top = logs.max(axis=1, initial=0.0)
-    lowered = np.minimum(np.maximum(logs - top[:, None] + LARGEST_LOG, 0.0), logs)
-    x = np.copysign(np.sqrt(df[:, None] * np.expm1(lowered)), scores)
-    return x, np.maximum(top - LARGEST_LOG, 0.0)
+def to_student(df: Floats, scores: Floats, count: int) -> tuple[Floats, Floats]:
+    """(x, shift) for normal scores with a df along axis 0: the t scores are x exp(shift / 2).
+
+    Columns are along axis 1, and the shift keeps the first ``count`` of them finite.
+    """
+    heavy, shifts = df < LARGEST_DF, np.zeros((len(df), 1, *scores.shape[2:]))
+    if not heavy.any() or not scores.size:
+        return scores, shifts
+    x, z, dfs = np.array(scores), scores[heavy], df[heavy].reshape(-1, *[1] * (scores.ndim - 1))
+    logs = _converted(df[heavy], z) / dfs
+    top = logs[:, :count].max(axis=1, initial=0.0, keepdims=True)
+    if top.max() > LARGEST_LOG:
+        logs = np.minimum(np.maximum(logs - top + LARGEST_LOG, 0.0), logs)
+        shifts[heavy] = np.maximum(top - LARGEST_LOG, 0.0)
+    with np.errstate(over="ignore"):
+        x[heavy] = np.copysign(np.sqrt(dfs * np.expm1(logs)), z)
+    return x, shifts
 
 
 def to_normal(df: Floats, x: Floats, shifts: Floats) -> Floats:
-    """The inverse of `to_student`."""
-    if not (df < LARGEST_DF).any():
-        return x
-    return _converted(np.minimum(df, LARGEST_DF), x, shifts, back=True)
+    """The inverse of `to_student`, for rows."""
+    scores, heavy = x.copy(), df < LARGEST_DF
+    if heavy.any() and x.size:
+        scores[heavy] = _converted(df[heavy], x[heavy], shifts.reshape(-1, 1)[heavy])
+    return scores
 
 
 def _equal_parts(theta: Floats, known: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
@@ -93,11 +103,11 @@ def complete_scores(components: Floats, known: Floats, rng: np.random.Generator)
     """Normal scores of the other columns, given those of the leading ones. No reflections."""
     count, df = known.shape[1], np.minimum(components[:, DF], LARGEST_DF)
     noise = rng.standard_normal((dim_of(components) - count, len(components))).T
-    x, shifts = to_student(df, known)
+    x, shifts = to_student(df, known, count)
     if components[:, FULL].any():
         form, mean, noise = _whole_parts(components, x, noise)
     else:
         form, mean, noise = _equal_parts(components[:, THETA], x, noise)
-    if (df < LARGEST_DF).any():
-        noise *= np.sqrt((df + form) / rng.chisquare(df + count))[:, None]
+    heavy = df < LARGEST_DF
+    noise[heavy] *= np.sqrt((df + form)[heavy] / rng.chisquare(df[heavy] + count))[:, None]
     return to_normal(df, mean + noise, shifts)

@@ -108,7 +108,7 @@ def evaluate_block(
     generator, reads = kernels["generator"], kernels["generator_reads"]
     block = Block(rows, stride, dim, size, flags, component, order, order, generator, reads, work)
     # Formulas divide by the distance to independence; this close, the limit is exact.
-    if abs(theta - kernels["independence"]) < 1e-100 and not component[FULL]:
+    if dim == 1 or (abs(theta - kernels["independence"]) < 1e-100 and not component[FULL]):
         for i in range(size):
             out[i] = 0.0
         for j in range(order, dim):
@@ -266,3 +266,12 @@ def log_runs(components: Floats, counts: Integers, rows: Floats, order: int) -> 
     features, room = _features(table, rows, reads), feature_room(rows.shape[1])
     _log_runs(table, components, bounds.astype(np.int64), features, order, room, work, out)
     return out
+
+
+def log_sum(logs: Floats, axis: int) -> Floats:
+    """scipy's logsumexp, without its overheads."""
+    if logs.shape[axis] == 1:
+        return logs.squeeze(axis)
+    top = np.maximum(logs.max(axis=axis, keepdims=True), -1e300)
+    with np.errstate(divide="ignore"):
+        return top.squeeze(axis) + np.log(np.exp(logs - top).sum(axis=axis))

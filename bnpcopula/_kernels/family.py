@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -31,6 +32,8 @@ class Formulas(ABC):
     _pair_kernel: ClassVar[Kernel | None] = None
     _pair_reads: ClassVar[tuple[int, ...]] = ()
     _density_kernel: ClassVar[Kernel | None] = None
+    # An elliptical family may know its cdf for one theta throughout, at rows of normal scores.
+    _equal_cdf: ClassVar[Callable[[float, Floats], Floats] | None] = None
 
     @staticmethod
     @abstractmethod
@@ -90,6 +93,19 @@ class Formulas(ABC):
         """Tail dependence of pairs in the lower corner, the upper one, and either other one."""
         lower = cls._lower_tail(theta) * (exponents == 1).all(axis=1)
         return np.array([lower, cls._upper_tail(theta, *exponents.T), np.zeros_like(theta)])
+
+    @staticmethod
+    def _log_generator(theta: Floats, log_u: Floats, log_u_bar: Floats) -> tuple[Floats, Floats]:
+        """log phi(u) and log |phi'(u)| of an Archimedean family, for theta above independence."""
+        raise NotImplementedError
+
+    @staticmethod
+    def _frailty_rule(theta: float, step: float) -> Floats:
+        """Logs of nodes and weights for the frailty that goes with `_log_generator`.
+
+        The logs of the nodes rise, about ``step`` apart at most; see `frailty`.
+        """
+        raise NotImplementedError
 
     @staticmethod
     def _draw(theta: Floats, dim: int, rng: np.random.Generator) -> Floats:

@@ -55,3 +55,14 @@ def placed(components: Floats, uniforms: Floats) -> Floats:
     if has_own_margins(components):
         return locations_of(components) + scales_of(components) * ndtri(uniforms)
     return uniforms
+
+
+def standardised(components: Floats) -> Floats:
+    """A copy of the components, with standard normal margins."""
+    components = components.copy()
+    locations_of(components)[:], scales_of(components)[:] = 0.0, 1.0
+    return components
+
+
+def log_normal(scores: Floats) -> Floats:
+    return -0.5 * scores**2 - _LOG_ROOT_TWO_PI

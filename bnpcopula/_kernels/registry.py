@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._compiled.arrays import Floats
 from .family import Formulas
-from .layout import FAMILY
+from .layout import FAMILY, THETA
 
 FAMILIES: list[type[Formulas]] = []
 
@@ -40,3 +40,15 @@ def by_family(components: Floats) -> Iterator[tuple[type[Formulas], NDArray[np.b
         members = components[:, FAMILY] == code
         if members.any():
             yield family, members
+
+
+def are_elliptical(components: Floats) -> NDArray[np.bool_]:
+    return np.array([f._is_elliptical for f in FAMILIES])[components[:, FAMILY].astype(np.intp)]
+
+
+def kernel_tau(components: Floats) -> Floats:
+    """Kendall's tau of each family at its theta, before reflections and exponents."""
+    tau = np.empty(len(components))
+    for family, members in by_family(components):
+        tau[members] = family._tau(components[members, THETA])
+    return tau

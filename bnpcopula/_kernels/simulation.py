@@ -15,10 +15,13 @@ from .registry import by_family
 _SMALLEST, _LARGEST = np.finfo(float).tiny, np.nextafter(1.0, 0.0)
 
 
-def _reflect(rows: Floats, components: Floats) -> Floats:
-    rows = np.where(reflections_of(components)[:, : rows.shape[1]] > 0, 1 - rows, rows)
-    # A value that rounds to an edge becomes the nearest float inside it.
+def inside(rows: Floats) -> Floats:
+    """A value that has rounded to an edge becomes the nearest float inside it."""
     return np.clip(rows, _SMALLEST, _LARGEST)
+
+
+def _reflect(rows: Floats, components: Floats) -> Floats:
+    return inside(np.where(reflections_of(components)[:, : rows.shape[1]] > 0, 1 - rows, rows))
 
 
 def draw_rows(components: Floats, rng: np.random.Generator) -> Floats:

@@ -15,7 +15,10 @@ from .._compiled.pointers import Pointer, scratch
 from .._compiled.vector_math import exp, log
 from .._kernels.archimedean import Recurrence, fill_derivatives, frailty_arguments, odds_polynomial
 from .._kernels.block import LOG_U, U_BAR, Block, U, column, row
+from .._kernels.frailty import DEPTH, integer_rule
 from ._family import Family
+
+_LEAST_GAP = 1e-30  # of 1 - theta
 
 
 def _pair_density(theta: float, block: Block, out: Pointer) -> None:
@@ -136,6 +139,22 @@ class AMH(Family):
     @staticmethod
     def _lower_tail(theta: Floats) -> Floats:
         return np.where(theta == 1, 0.5, 0.0)
+
+    @staticmethod
+    def _log_generator(theta: Floats, log_u: Floats, log_u_bar: Floats) -> tuple[Floats, Floats]:
+        # Without the division by 1 - theta, so that the frailty is a whole number.
+        gap = np.maximum(1 - theta, _LEAST_GAP)
+        log_odds = np.log(gap) + log_u_bar - log_u
+        log_phi = np.where(log_odds < -40, log_odds, np.log(np.logaddexp(0.0, log_odds)))
+        return log_phi, np.log(gap) - log_u - np.log(gap + theta * np.exp(log_u))
+
+    @staticmethod
+    def _frailty_rule(theta: float, step: float) -> Floats:
+        gap = max(1 - theta, _LEAST_GAP)
+        decay = -math.log1p(-gap)
+        return integer_rule(
+            lambda log_k: math.log(gap) - decay * np.expm1(log_k), math.log(5 * DEPTH / decay), step
+        )
 
     @staticmethod
     def _draw(theta: Floats, dim: int, rng: np.random.Generator) -> Floats:

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.special import log_softmax
 
 from .._compiled.arrays import Floats
 from .._compiled.jit import inline
 from .._compiled.pointers import Pointer, scratch
 from .._compiled.vector_math import exp_and_expm1, expm1, larger, log1p, log_of_either, smaller
-from .._kernels.archimedean import frailty_arguments, log_gamma
+from .._kernels.archimedean import frailty_arguments, log1mexp, log_gamma, log_minus_log
 from .._kernels.block import LOG_U, Block, column, row
+from .._kernels.frailty import DEPTH, MOST_NODES
 from ._family import Family
 
 # Powers u^-theta beyond exp(600) are scaled down. The ones in S then no longer count.
@@ -120,6 +122,20 @@ class Clayton(Family):
     @staticmethod
     def _lower_tail(theta: Floats) -> Floats:
         return np.exp2(-1 / np.maximum(theta, 1e-4))  # 2^-10000 is already 0
+
+    @staticmethod
+    def _log_generator(theta: Floats, log_u: Floats, log_u_bar: Floats) -> tuple[Floats, Floats]:
+        log_phi = log1mexp(np.log(theta) + log_minus_log(log_u, log_u_bar)) - theta * log_u
+        return log_phi - np.log(theta), -(1 + theta) * log_u
+
+    @staticmethod
+    def _frailty_rule(theta: float, step: float) -> Floats:
+        # Gamma with mean 1 and variance theta.
+        spread = math.sqrt(4 * DEPTH * theta)
+        start, end = -spread - DEPTH * theta, math.log1p(spread + 4 * DEPTH * theta)
+        count = min(int((end - start) / min(step, math.sqrt(theta) / 2)), MOST_NODES)
+        nodes = np.linspace(start, end, count)
+        return np.array([nodes, log_softmax((nodes - np.expm1(nodes)) / theta)])
 
     @staticmethod
     def _draw(theta: Floats, dim: int, rng: np.random.Generator) -> Floats:

@@ -20,9 +20,11 @@ from .._kernels.archimedean import (
     frailty_arguments,
     log1mexp,
     log_geometric,
+    log_minus_log,
     odds_polynomial,
 )
 from .._kernels.block import U_BAR, Block, U, column, row
+from .._kernels.frailty import DEPTH, integer_rule
 from ._family import Family
 
 _EVEN = np.arange(20, 0, -2)
@@ -184,6 +186,22 @@ class Frank(Family):
         debye = (np.pi**2 / 6 - spence(rise)) / size + np.log(rise)
         closed = np.sign(theta) * (1 - 4 * (1 - debye) / size)
         return np.where(size > 1, closed, small * np.polyval(_TAU_SERIES, small**2))
+
+    @staticmethod
+    def _log_generator(theta: Floats, log_u: Floats, log_u_bar: Floats) -> tuple[Floats, Floats]:
+        log_theta, u = np.log(theta), np.exp(log_u)
+        log_rise, log_norm = log1mexp(log_theta + log_u), log1mexp(log_theta)
+        log_rest = log1mexp(log_theta + log_u_bar) - theta * u - log_norm
+        return log_minus_log(log_rise - log_norm, log_rest), log_theta - theta * u - log_rise
+
+    @staticmethod
+    def _frailty_rule(theta: float, step: float) -> Floats:
+        log_decay = -theta if theta > 40 else math.log(-math.log1p(-math.exp(-theta)))
+        return integer_rule(
+            lambda log_k: -np.exp(np.minimum(log_k + log_decay, 700)) - log_k - math.log(theta),
+            math.log(5 * DEPTH) - log_decay,
+            step,
+        )
 
     @staticmethod
     def _draw(theta: Floats, dim: int, rng: np.random.Generator) -> Floats:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import log_ndtr, ndtr
 
 from .._compiled.arrays import Floats
-from .._compiled.pointers import Pointer, scratch
+from .._compiled.pointers import BLOCK, Pointer, scratch
 from .._compiled.vector_math import exp, larger, log
-from .._kernels.block import SCORE, Block, Kernel, U, column
-from .._kernels.elliptical import normal_density
+from .._kernels.block import SCORE, Block, Kernel, U, column, row
+from .._kernels.elliptical import normal_density, owen_cdf
 from .._kernels.layout import FULL
 from ._family import EllipticalFamily
 
@@ -61,8 +61,22 @@ def _pair_cdf(theta: float, block: Block, out: Pointer) -> None:
                 gap = x[i] - sign * y[i]
                 term = exp(-apart * gap * gap - together * x[i] * y[i])
                 out[i] += weight * term if term >= 0.0 else 0.0  # NaN where u is 1
+    # Where that sum has cancelled, or its integrand is too peaked, Owen's split takes over.
+    features, places, exact, count = row(block.work, 8), scratch(), scratch(), 0
+    for i in range(block.size):
+        if not out[i] > larger(1e-4 * u[i] * v[i], 1e-9):
+            row(features, 2 * SCORE)[count], row(features, 2 * SCORE + 1)[count] = x[i], y[i]
+            places[count] = i
+            count += 1
     for i in range(block.size):
         out[i] = log(larger(out[i], 0.0))
+    if count:
+        flags = scratch()
+        flags[0] = flags[1] = 0.0
+        small = Block(features, BLOCK, 2, count, flags, block.component, 0, 0, 0, 0, block.work)
+        owen_cdf(theta, small, exact)
+        for i in range(count):
+            out[int(places[i])] = exact[i]
 
 
 def _common_factor_cdf(theta: float, scores: Floats) -> Floats:
@@ -91,6 +105,15 @@ def _imaginary_factor_cdf(theta: float, scores: Floats) -> Floats:
     return np.exp(log_terms).real.sum(axis=1) * step * math.sqrt(2 / math.pi)
 
 
+def _equal_cdf(theta: float, scores: Floats) -> Floats:
+    if abs(theta) < 1e-100:
+        return ndtr(scores).prod(axis=1)
+    integral = _common_factor_cdf if theta > 0 else _imaginary_factor_cdf
+    return np.concatenate(
+        [integral(theta, s) for s in np.array_split(scores, len(scores) // 1024 + 1)]
+    )
+
+
 class Gaussian(EllipticalFamily):
     """The Gaussian copula with the same correlation for every pair of columns.
 
@@ -109,15 +132,8 @@ class Gaussian(EllipticalFamily):
 
     _name = "gaussian"
     _independence = 0.0
+    _equal_cdf = staticmethod(_equal_cdf)
 
     @classmethod
     def _special_kernel(cls, dim: int, order: int) -> tuple[Kernel, tuple[int, ...]]:
         return (_density, (SCORE,)) if order == dim else (_pair_cdf, (U, SCORE))
-
-    @staticmethod
-    def _joint_cdf(theta: float, rows: Floats) -> Floats:
-        if abs(theta) < 1e-100:
-            return rows.prod(axis=1)
-        integral = _common_factor_cdf if theta > 0 else _imaginary_factor_cdf
-        chunks = np.array_split(ndtri(rows), len(rows) // 1024 + 1)
-        return np.concatenate([integral(theta, chunk) for chunk in chunks])

@@ -14,9 +14,11 @@ from .._kernels.archimedean import (
     fill_derivatives,
     frailty_arguments,
     log_exponential,
+    log_minus_log,
     logistic_tail,
 )
 from .._kernels.block import LOG_LOG_U, LOG_U, Block, column, row
+from .._kernels.frailty import DEPTH, MOST_NODES, condensed
 from ._family import Family
 
 
@@ -62,6 +64,15 @@ def _generator(theta: float, block: Block, out: Pointer) -> None:
     fill_derivatives(block, out, base, step, log_r, rule)
 
 
+def _kanter(theta: Floats | float, angle: Floats, rest: Floats) -> Floats:
+    """log V + (theta - 1) log E for a positive stable V. ``rest`` is pi minus the uniform angle."""
+    return (
+        np.log(np.sin(angle / theta))
+        - theta * np.log(np.sin(np.minimum(angle, rest)))
+        + (theta - 1) * np.log(np.sin(angle * (theta - 1) / theta))
+    )
+
+
 class Gumbel(Family):
     """The Gumbel copula: columns are large together (upper tail dependence).
 
@@ -100,13 +111,29 @@ class Gumbel(Family):
         return 1 / (1 - tau)
 
     @staticmethod
+    def _log_generator(theta: Floats, log_u: Floats, log_u_bar: Floats) -> tuple[Floats, Floats]:
+        log_log_u = log_minus_log(log_u, log_u_bar)
+        return theta * log_log_u, np.log(theta) + (theta - 1) * log_log_u - log_u
+
+    @staticmethod
+    def _frailty_rule(theta: float, step: float) -> Floats:
+        # Kanter's two variables, each by the trapezoid rule, so that together they are smooth.
+        excess, step = theta - 1, max(step, 2 * DEPTH * theta / MOST_NODES)
+        t = np.arange(0.5, DEPTH / (gap := min(max(step, excess / 2) / theta, 0.2))) * gap / 2
+        rest = 2 * np.pi / (1 + np.exp(2 * t))  # pi minus the angle
+        noise = np.arange(min(4 + excess, 5.5), -DEPTH, -min(step / excess, 0.3))
+        nodes = _kanter(theta, np.pi - rest, rest)[:, None] - excess * noise
+        weights = np.outer(np.cosh(t) ** -2, np.exp(noise - np.exp(noise)))
+        kept = weights > weights.max() * math.exp(-DEPTH)
+        kept[:, noise > 0] = True
+        nodes, weights = nodes[kept], weights[kept] / weights.sum()
+        rise = nodes - nodes.min()  # the density is steepest at its lower end
+        bins = rise / (1.5 * step) + 12 * np.tanh(rise / (6 * excess))
+        return condensed(nodes, weights, bins.astype(np.int64))
+
+    @staticmethod
     def _draw(theta: Floats, dim: int, rng: np.random.Generator) -> Floats:
-        # Kanter's representation of the positive stable frailty.
-        angle = np.pi * (1 - rng.random(len(theta)))
-        log_frailty = (
-            np.log(np.sin(angle / theta))
-            - theta * np.log(np.sin(angle))
-            + (theta - 1) * np.log(np.sin(angle * (theta - 1) / theta))
-            - (theta - 1) * log_exponential(rng, len(theta))
-        )
+        rest = np.pi * np.maximum(rng.random(len(theta)), 1e-17)
+        noise = (theta - 1) * log_exponential(rng, len(theta))
+        log_frailty = _kanter(theta, np.pi - rest, rest) - noise
         return np.exp(-np.exp(frailty_arguments(rng, log_frailty, dim) / theta[:, None]))

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import digamma, zeta
+from scipy.special import digamma, gammaln, zeta
 
 from .._compiled.arrays import Floats
 from .._compiled.jit import internal
@@ -21,10 +21,12 @@ from .._kernels.archimedean import (
     log1mexp,
     log_gamma,
     log_geometric,
+    log_minus_log,
     logistic_tail,
     odds_polynomial,
 )
 from .._kernels.block import LOG_U_BAR, Block, column, row
+from .._kernels.frailty import DEPTH, integer_rule
 from ._family import Family
 
 
@@ -153,6 +155,21 @@ class Joe(Family):
         quotient = (digamma(2 + delta) - digamma(2)) / np.where(near, 1.0, delta)
         series = np.polyval(zeta(np.arange(8, 1, -1), 2), -delta)
         return np.where(theta == 1, 0.0, 1 - 2 / theta * np.where(near, series, quotient))
+
+    @staticmethod
+    def _log_generator(theta: Floats, log_u: Floats, log_u_bar: Floats) -> tuple[Floats, Floats]:
+        log_p = log1mexp(np.log(theta) + log_minus_log(log_u_bar, log_u))
+        log_slope = np.log(theta) + (theta - 1) * log_u_bar - log_p
+        return log_minus_log(log_p, theta * log_u_bar), log_slope
+
+    @staticmethod
+    def _frailty_rule(theta: float, step: float) -> Floats:
+        def log_mass(log_k: Floats) -> Floats:  # Sibuya's
+            k, beta = np.exp(np.minimum(log_k, 15.0)), 1 / theta
+            ratio = gammaln(k - beta) - gammaln(k + 1) - (1 + beta) * np.maximum(log_k - 15, 0.0)
+            return math.log(beta) + ratio - gammaln(1 - beta)
+
+        return integer_rule(log_mass, DEPTH * theta, step)
 
     @staticmethod
     def _draw(theta: Floats, dim: int, rng: np.random.Generator) -> Floats:

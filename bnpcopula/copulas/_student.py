@@ -11,7 +11,7 @@ from scipy.special import stdtr
 from .._compiled.arrays import Floats
 from .._data.arguments import is_number
 from .._kernels.block import SCORE, Kernel
-from .._kernels.elliptical import elliptical_pair_cdf, student_density
+from .._kernels.elliptical import student_density, student_pair_cdf
 from .._kernels.layout import DF
 from ._family import EllipticalFamily
 from ._gaussian import Gaussian
@@ -71,7 +71,7 @@ class StudentT(EllipticalFamily):
 
     @classmethod
     def _special_kernel(cls, dim: int, order: int) -> tuple[Kernel, tuple[int, ...]]:
-        return student_density if order == dim else elliptical_pair_cdf, (SCORE,)
+        return student_density if order == dim else student_pair_cdf, (SCORE,)
 
     @classmethod
     def _corner_tails(cls, theta: Floats, df: Floats, exponents: Floats) -> Floats:

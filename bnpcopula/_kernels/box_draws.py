@@ -1,0 +1,105 @@
+"""Draw rows from components, given that they lie in boxes."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr
+
+from .._compiled.arrays import Floats, Integers
+from .boxes import log_each_box
+from .cells import FREE, POINT, Boxes, alike, normal_quantiles, pieces
+from .elliptical_boxes import draw_in_cells
+from .elliptical_draws import complete_scores
+from .evaluation import log_runs
+from .layout import has_own_margins, locations_of, margin, reflections_of, scales_of
+from .own_margins import scale_ends, scores_of, standardised
+from .registry import are_elliptical
+from .simulation import draw_rows, inside
+
+_HALVINGS = 18
+_BEYOND = 9.0  # no score is drawn this much further out than the furthest that is given
+
+
+def _next_score(copulas: Floats, low: Floats, high: Floats, j: int, shares: Floats) -> Floats:
+    """Invert the cdf of column j given the box, by bisection and then a straight line."""
+    bounded = max(j + 1, int((np.isfinite(low) | np.isfinite(high)).any(axis=0).sum()))
+    if bounded == 1:
+        return normal_quantiles(low[:, 0], high[:, 0], shares)
+    copulas, low, high = margin(copulas, range(bounded)), low[:, :bounded], high[:, :bounded].copy()
+    finite = np.nan_to_num(np.hstack([low, high]), posinf=0.0, neginf=0.0)
+    reach = 1.5 * np.abs(finite).max(axis=1) + _BEYOND
+    left, right = np.maximum(low[:, j], -reach), np.minimum(high[:, j], reach)
+    is_free = bounded == j + 1 and np.isinf([low[:, j], high[:, j]]).all()
+    flipped, ones = is_free & (reflections_of(copulas)[:, j] > 0), np.ones(len(low), np.int64)
+
+    def log_mass() -> Floats:
+        if is_free:  # the kernel itself is the cdf, or its complement if the column is reflected
+            return log_runs(copulas, ones, high, j)
+        return log_each_box(copulas, low[:, None], high[:, None])[:, 0]
+
+    high[flipped, j] = -np.inf
+    total, below, above = log_mass(), np.zeros(len(low)), np.ones(len(low))
+    for _ in range(_HALVINGS):
+        high[:, j] = (left + right) / 2
+        with np.errstate(invalid="ignore", over="ignore"):
+            level = np.exp(log_mass() - total)
+        level = np.where(flipped, 1 - level, level)
+        short = level < shares
+        left, below = np.where(short, high[:, j], left), np.where(short, level, below)
+        right, above = np.where(short, right, high[:, j]), np.where(short, above, level)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return left + (right - left) * np.nan_to_num((shares - below) / (above - below)).clip(0, 1)
+
+
+def _archimedean_scores(
+    copulas: Floats, low: Floats, high: Floats, kinds: Integers, rng: np.random.Generator
+) -> Floats:
+    for j in np.flatnonzero(kinds != POINT).tolist():
+        low[:, j] = high[:, j] = _next_score(copulas, low, high, j, 1 - rng.random(len(low)))
+    return low
+
+
+def _elliptical_scores(
+    copulas: Floats, low: Floats, high: Floats, kinds: Integers, rng: np.random.Generator
+) -> Floats:
+    count, known = int((kinds == POINT).sum()), int((kinds != FREE).sum())
+    if known > count:
+        seen, cells = margin(copulas, range(known)), slice(count, known)
+        drawn = draw_in_cells(seen, low[:, :known], high[:, :known], count, rng)
+        nearest = np.clip(0.0, low[:, cells], high[:, cells])  # where t scores overflow
+        low[:, cells] = np.where(np.abs(drawn) < 1e90, drawn, nearest)
+    if known < len(kinds):
+        signs = 1 - 2 * reflections_of(copulas)
+        low[:, known:] = signs[:, known:] * complete_scores(copulas, (signs * low)[:, :known], rng)
+    return low
+
+
+def draw_in_boxes(
+    components: Floats, low: Floats, high: Floats, rng: np.random.Generator
+) -> Floats:
+    """One row from each component, given that it lies in its box; see `log_boxes`.
+
+    ``low`` and ``high`` hold one row for all components, or a row each.
+    """
+    ends, shape = scale_ends(components), reflections_of(components).shape
+    low, high = (np.broadcast_to(np.clip(a, *ends), shape) for a in (low, high))
+    kinds = Boxes(low[None], high[None]).kinds(ends)
+    elliptical, rows = are_elliptical(components), np.empty(shape)
+    for members in alike(np.column_stack([kinds, elliptical])):
+        pattern = kinds[members[0]]
+        if (pattern == FREE).all():
+            rows[members] = draw_rows(components[members], rng)
+            continue
+        columns = np.argsort(pattern, kind="stable")
+        draw = _elliptical_scores if elliptical[members[0]] else _archimedean_scores
+        n_cells = int(((pattern != POINT) & (pattern != FREE)).sum())
+        for part in pieces(len(members), shape[1] ** 2 + 32 * n_cells):
+            cells = np.ix_(members[part], columns)
+            theirs = margin(components[members[part]], columns)
+            a, b = scores_of(theirs, low[cells]), scores_of(theirs, high[cells])
+            scores = draw(standardised(theirs), a, b, pattern[columns], rng)
+            if has_own_margins(theirs):
+                rows[cells] = locations_of(theirs) + scales_of(theirs) * scores
+            else:
+                rows[cells] = inside(ndtr(scores))
+    return np.clip(rows, low, high)
