@@ -52,7 +52,7 @@ def test_a_fit_recovers_independence():
 
 
 def test_lpml_is_that_of_exact_leave_one_out():
-    rows = Clayton(2).sample(12, random_state=0)
+    rows = Clayton(5).sample(16, random_state=0)
     logs = np.array([bsa.log_cdf_and_density(h, -np.log(rows))[1] for h in prior_hazards(10**5, 3)])
     total = logs.sum(axis=1, keepdims=True)
     exact = (logsumexp(total) - logsumexp(total - logs, axis=0)).sum()
