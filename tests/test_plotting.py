@@ -1,10 +1,12 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.path import Path
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
 from bnpcopula import PseudoObservations, plotting
+from bnpcopula.copulas import Frank
 from tests.helpers import quick
 
 
@@ -63,4 +65,80 @@ def test_bars_are_the_posterior_of_the_count(cross):
 def test_overview_works_with_every_option_and_takes_names_from_a_pipeline(rich, cross):
     assert all(ax.has_data() for ax in plotting.plot_overview(rich[2], pair=("a", "c")).flat)
     pipeline = make_pipeline(PseudoObservations(), quick(discount=0, strength=0)).fit(cross[0])
-    assert plotting.plot_overview(pipeline)[0, 0].get_xlabel() == "rain"
+    assert plotting.plot_overview(pipeline)[0, 0].get_xlabel() == "rain (rank)"
+
+
+def skewed(frame):
+    return np.exp(10 * frame)
+
+
+def test_the_datas_own_units_and_axes_that_say_when_they_show_ranks(cross):
+    raw = skewed(cross[0])
+    for model in quick().fit(raw), make_pipeline(PseudoObservations(), quick()).fit(raw):
+        assert plotting.plot_clusters(model).get_ylabel() == "flow (rank)"
+        ax = plotting.plot_density(model, scale="data")
+        assert (ax.get_ylabel(), ax.get_yscale()) == ("flow", "log")
+        assert_allclose(ax.collections[-1].get_offsets(), raw)
+
+
+def test_regions_in_the_datas_units_hold_their_probability(cross):
+    model = quick().fit(skewed(cross[0]))
+    regions = plotting.plot_density(model, scale="data").collections[0]
+    rows = model.sample(4000, random_state=0)[0]
+    shares = [np.mean(inside(band, rows)) for band in regions.get_paths()]
+    assert_allclose(np.cumsum(shares), regions.levels[1:], atol=0.03)
+
+
+def inside(path, rows):
+    return sum(Path(ring).contains_points(rows) for ring in path.to_polygons()) % 2
+
+
+def test_a_narrow_ridge_is_not_drawn_as_beads():
+    model = quick(discount=0, strength=0, theta_prior=(200, 10)).fit(Frank(200).sample(300, 0))
+    bands = plotting.plot_density(model).collections[0].get_paths()
+    assert max(len(band.to_polygons()) for band in bands) <= 4
+
+
+@pytest.mark.parametrize("name", plotting.__all__)
+def test_a_users_text_stays_text(rich, name):
+    names = ["_cost in $^$", r"$\bad$", "_$_$"]
+    model = quick("clayton", rotations=True).fit(rich[1].set_axis(names, axis=1))
+    np.ravel(getattr(plotting, name)(model))[0].figure.canvas.draw()
+
+
+def test_labels_that_start_with_an_underscore_stay_in_the_legend(cross):
+    ax = plotting.plot_clusters(cross[2], labels=np.array(["_wet", "$^$"])[cross[1]])
+    ax.figure.canvas.draw()
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["$^$", "_wet"]
+
+
+def test_the_default_pair_is_the_first_two_columns_and_any_other_is_looked_up(rich):
+    model = quick().fit(rich[1].set_axis([1, 0, 2], axis=1))
+    for options, expected in ({}, "column 1"), ({"pair": (0, 1)}, "column 0"):
+        clusters, density, _ = plotting.plot_overview(model, **options)[0]
+        assert clusters.get_xlabel() == expected and density.get_xlabel().startswith(expected)
+
+
+def test_tau_replaces_theta_where_families_differ(cross, rich):
+    assert plotting.plot_theta(cross[2]).get_xlabel() == "theta"
+    ax = plotting.plot_theta(rich[2])
+    assert ax.get_xlabel() == "Kendall's tau"
+    for bars, row in zip(ax.patches, rich[2].summary().itertuples(), strict=True):
+        heights, edges, _ = bars.get_data()
+        areas = heights * np.diff(edges)
+        assert areas.sum() == pytest.approx(row.weight)
+        assert row.tau_low < np.average(edges[1:], weights=areas) < row.tau_high
+
+
+@pytest.mark.parametrize("name", ["plot_theta", "plot_n_components"])
+def test_no_legend_covers_the_bars(rich, name):
+    ax = getattr(plotting, name)(rich[2])
+    ax.figure.canvas.draw()
+    box = ax.get_legend().get_window_extent()
+    assert not any(box.overlaps(bars.get_window_extent()) for bars in ax.patches)
+
+
+def test_the_bars_without_specks_explain_the_reported_number(rich):
+    bars = plotting.plot_n_components(rich[2]).containers[1]
+    enough = [round(bar.get_x()) for bar in bars if 2 * bar.get_height() >= max(bars.datavalues)]
+    assert min(enough) == rich[2].n_components_

@@ -59,8 +59,12 @@ def _matching(components: Floats, weights: Floats, probes: Floats) -> np.ndarray
     return order
 
 
+def least_counted_size(n_rows: int) -> float:
+    return max(n_rows**0.5 / 2, 3)
+
+
 def align(draws: Draws, rows: Floats) -> Aligned:
-    counted = draws.sizes >= max(np.sqrt(len(rows)) / 2, 3)
+    counted = draws.sizes >= least_counted_size(len(rows))
     counted[draws.bounds[:-1]] = True  # a draw's largest component always counts
     counts = draws.total(counted.astype(np.int64))
     frequencies = np.bincount(counts)

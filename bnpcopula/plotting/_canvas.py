@@ -1,0 +1,72 @@
+"""Axes, text and legends, with no knowledge of the model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._compiled.arrays import Floats, evenly
+
+# For text that holds a user's names, in which $, _ and \ are ordinary characters.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+MOST_POINTS = 20_000
+
+
+def axes_grid(ax: Any, shape: tuple[int, int], size: tuple[float, float]) -> Any:
+    """A grid of axes. One given Axes that has to hold several is divided up."""
+    if ax is None:
+        return plt.subplots(*shape, figsize=size, squeeze=False, layout="constrained")[1]
+    if isinstance(ax, Axes) and shape != (1, 1) and (place := ax.get_subplotspec()):
+        figure, cells = ax.figure, place.subgridspec(*shape)
+        ax.remove()
+        ax = [figure.add_subplot(cells[k]) for k in range(shape[0] * shape[1])]
+    if np.size(ax) != shape[0] * shape[1]:
+        raise ValueError(f"ax must be a {shape[0]} x {shape[1]} array of Axes; got {np.size(ax)}.")
+    return np.reshape(ax, shape)
+
+
+def one_axes(ax: Any, size: tuple[float, float] = (5, 4)) -> Axes:
+    return axes_grid(ax, (1, 1), size)[0, 0]
+
+
+def scatter_rows(axes: Axes, rows: Floats, most: int = MOST_POINTS, **style: Any) -> Any:
+    """The complete rows of two columns, as dots that shrink as they grow many."""
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    rows = rows[evenly(len(rows), most)]
+    area = float(np.clip(2500 / max(len(rows), 1), 1.5, 12))
+    return axes.scatter(*rows.T, **{"s": area, "linewidths": 0, "color": "0.15", **style})
+
+
+def fit_scale(axes: Axes, direction: str, values: Floats) -> None:
+    """Make the "x" or "y" axis logarithmic if a linear one would crush most values together."""
+    values = values[np.isfinite(values)]
+    sizes = abs(values[values != 0])
+    if len(sizes) == 0 or np.ptp(values) <= 50 * np.median(sizes):
+        return
+    set_scale = getattr(axes, f"set_{direction}scale")
+    if values.min() > 0:
+        set_scale("log")
+    else:  # linear around zero
+        set_scale("symlog", linthresh=10 ** np.ceil(np.log10(np.quantile(sizes, 0.1))))
+
+
+def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> Any:
+    # matplotlib drops a label that starts with an underscore, so the texts are put in afterwards.
+    made = axes.legend(handles, ["-"] * len(labels), **{"frameon": False, **options})
+    for text, label in zip(made.get_texts(), labels, strict=True):
+        text.set(text=label, **LITERAL)
+    return made
+
+
+def legend_above_bars(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """Raise the top of the axes to make room, or go beside them if that would take too much."""
+    made = legend(axes, handles, labels, loc="upper left", fontsize="small")
+    share = 1.1 * made.get_window_extent().height / axes.get_window_extent().height + 0.05
+    if share > 0.6:
+        made.set_bbox_to_anchor((1, 1))
+    else:
+        axes.set_ylim(0, axes.dataLim.y1 / (1 - share))

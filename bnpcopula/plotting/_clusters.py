@@ -1,0 +1,96 @@
+"""The training rows, by cluster."""
+
+from __future__ import annotations
+
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._compiled.arrays import evenly
+from .._data.labels import DEFAULT_PAIR, column_indices
+from ._canvas import LITERAL, MOST_POINTS, axes_grid, legend
+from ._view import View
+
+_MOST_COLUMNS, _MOST_IN_LEGEND = 12, 15
+_MARKERS = "o^sDv"  # once the ten colours are used up
+
+
+def plot_clusters(
+    model: Any,
+    *,
+    labels: ArrayLike | None = None,
+    columns: Any = None,
+    scale: str = "auto",
+    ax: Any = None,
+) -> Any:
+    """The training rows (at most 20,000), coloured by cluster; a pair grid beyond two columns.
+
+    Parameters
+    ----------
+    model : fitted mixture or Pipeline
+    labels : array-like of shape (n_samples,), default=None
+        None uses ``labels_``; ``model.partition()`` is another choice.
+    columns : list of labels or positions, default=None
+        From 2 to 12 columns to show. None shows all.
+    scale : {"auto", "data", "uniform", "normal"}, default="auto"
+        The data's own units, the copula's scale, or its normal scores. "auto" is "data" for
+        `BayesianCopulaMixture`, and otherwise "uniform".
+    ax : Axes, or array of shape (k - 1, k - 1) for k columns, default=None
+    """
+    view = View(model)
+    scale, shown = view.scale(scale), _shown(view, columns)
+    own = view.mixture.labels_
+    groups = own if labels is None else np.asarray(labels)
+    if groups.shape != own.shape:
+        raise ValueError(f"labels must have shape {own.shape}; got {groups.shape}.")
+    kept = evenly(len(groups), MOST_POINTS)
+    codes, names = pd.factorize(groups[kept], sort=True, use_na_sentinel=False)
+    rows, side = view.rows(shown, scale)[kept], len(shown) - 1
+    area = float(np.clip(16_000 / len(rows) / side, 1, 14))
+    grid = axes_grid(ax, (side, side), (3.5 + 1.7 * side, 3 + 1.7 * side))
+    for (i, j), cell in np.ndenumerate(grid):
+        if j > i:
+            cell.set_axis_off()
+            continue
+        view.dress(cell, [shown[j], shown[i + 1]], scale)
+        handles = []
+        for k, name in enumerate(names):
+            number = name if labels is None else k  # a component has one colour in every plot
+            style = {"color": f"C{number}", "marker": _MARKERS[number // 10 % len(_MARKERS)]}
+            x, y = rows[codes == k][:, [j, i + 1]].T
+            handles.append(cell.scatter(x, y, s=area, linewidths=0, label=str(name), **style))
+        if side > 1:
+            _share_labels(cell, rows[:, j], rows[:, i + 1], i == side - 1, j == 0)
+    if side > 1:  # in the grid's empty corner
+        place: dict[str, Any] = {"loc": "upper right"}
+    elif grid[0, 0].figure.figure.get_layout_engine():  # it makes room outside
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    else:
+        place = {"loc": "best", "frameon": True}
+    listed = [str(name) for name in names[:_MOST_IN_LEGEND]]
+    title = "cluster" + f" ({len(listed)} of {len(names)})" * (len(listed) < len(names))
+    size = (25 / area) ** 0.5
+    legend(grid[0, -1], handles[: len(listed)], listed, title=title, markerscale=size, **place)
+    return grid if side > 1 else grid[0, 0]
+
+
+def _shown(view: View, columns: Any) -> list[int]:
+    if columns is None or columns is DEFAULT_PAIR:
+        shown = list(range(len(view.names)) if columns is None else columns)
+    else:
+        keys = columns if np.iterable(columns) and not isinstance(columns, str) else [columns]
+        shown = column_indices("columns", keys, view.names)
+    if not 2 <= len(shown) <= _MOST_COLUMNS:
+        raise ValueError(f"Choose 2 to {_MOST_COLUMNS} columns with columns=; got {len(shown)}.")
+    return shown
+
+
+def _share_labels(cell: Any, x: Any, y: Any, bottom: bool, left: bool) -> None:
+    """Label only a grid's edges. Rows with gaps must then not give a panel limits of its own."""
+    cell.update_datalim([(np.nanmin(x), np.nanmin(y)), (np.nanmax(x), np.nanmax(y))])
+    cell.set_xlabel(fill(cell.get_xlabel(), 24) if bottom else "", **LITERAL)
+    cell.set_ylabel(fill(cell.get_ylabel(), 24) if left else "", **LITERAL)
+    cell.tick_params(which="both", labelbottom=bottom, labelleft=left)

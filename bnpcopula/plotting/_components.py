@@ -1,0 +1,78 @@
+"""The posterior of the components: how many there are, and how strong each is."""
+
+from __future__ import annotations
+
+from itertools import compress
+from textwrap import shorten
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .._kernels.layout import FAMILY, THETA, reflections_of
+from .._kernels.registry import family_names
+from .._posterior.components import least_counted_size, likeliest_form
+from .._posterior.dependence import component_tau
+from ._canvas import legend_above_bars, one_axes
+from ._view import View
+
+
+def plot_n_components(model: Any, *, ax: Axes | None = None) -> Axes:
+    """The posterior of the number of components, with and without specks, and the number reported.
+
+    The reported number need not be the tallest bar. It leaves out specks, components of under
+    sqrt(n_samples) / 2 rows, and is then the lowest count at least half as likely as the likeliest.
+    """
+    posterior, axes = View(model).posterior, one_axes(ax)
+    sizes = posterior.arrays["sizes"]
+    least = least_counted_size(posterior.draws.n_rows)
+    without_specks = np.maximum((sizes >= least).sum(axis=-1), 1)
+    handles: list[Any] = []
+    for counts, shift, colour in (
+        (posterior.arrays["n_components"], -0.2, "0.7"),
+        (without_specks, 0.2, "C0"),
+    ):
+        values, times = np.unique(counts, return_counts=True)
+        handles.append(axes.bar(values + shift, times / times.sum(), 0.4, color=colour))
+    reported = len(posterior.weights)
+    handles += axes.plot([reported] * 2, [0, axes.dataLim.y1], color="black", linestyle=":")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set(xlabel="number of components", ylabel="posterior probability")
+    axes.set_xlim(axes.dataLim.x0 - 0.5, axes.dataLim.x1 + 0.5)
+    labels = [
+        "all components",
+        f"without specks (under {int(np.ceil(least))} rows)",
+        "reported: without specks, the fewest that is\nat least half as likely as the likeliest",
+    ]
+    legend_above_bars(axes, handles, labels)
+    axes.set_yticks([tick for tick in axes.get_yticks() if tick <= min(1, axes.get_ylim()[1])])
+    return axes
+
+
+def plot_theta(model: Any, *, ax: Axes | None = None) -> Axes:
+    """The posterior of each reported component's strength, with areas equal to the weights.
+
+    It shows theta where all components have one family. Otherwise, and for whole correlation
+    matrices, thetas cannot be compared, and it shows the Kendall's tau of `summary`.
+    """
+    view, axes = View(model), one_axes(ax)
+    posterior = view.posterior
+    parts = posterior.aligned.components.swapaxes(0, 1)
+    as_tau = len(posterior.model.families) > 1 or posterior.model.full
+    values = [component_tau(d) if as_tau else d[likeliest_form(d), THETA] for d in parts]
+    # Shared bins: on its own, a sharply known theta is a hair that dwarfs all the others.
+    edges = np.histogram_bin_edges(np.concatenate(values), 40 if len(parts) == 1 else 80)
+    handles, labels = [], []
+    for k, (typical, weight) in enumerate(
+        zip(posterior.representatives, posterior.weights, strict=True)
+    ):
+        label = f"{k}: {family_names()[int(typical[FAMILY])]}, weight {weight:.2f}"
+        if reflected := list(compress(range(len(view.names)), reflections_of(typical))):
+            label += "\n" + shorten(f"reflects {', '.join(map(view.name, reflected))}", 45)
+        height = weight * np.histogram(values[k], edges, density=True)[0]
+        handles.append(axes.stairs(height, edges, fill=True, alpha=0.7, color=f"C{k}", label=label))
+        labels.append(label)
+    axes.set(xlabel="Kendall's tau" if as_tau else "theta", ylabel="weight x posterior density")
+    legend_above_bars(axes, handles, labels)
+    return axes

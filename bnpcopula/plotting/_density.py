@@ -1,0 +1,122 @@
+"""The predictive density of two columns."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.ticker import MaxNLocator
+from scipy.ndimage import gaussian_filter
+from scipy.special import ndtr
+
+from .._compiled.arrays import Floats
+from .._data.labels import DEFAULT_PAIR
+from .._kernels.evaluation import log_mixture
+from .._kernels.layout import margin
+from ._canvas import one_axes, scatter_rows
+from ._view import View
+
+_CELLS, _MOST_COMPONENTS = 240, 1000
+_SHARES = (0.99, 0.95, 0.9, 0.75, 0.5, 0.25)
+_BLUES = ListedColormap(colormaps["Blues"](np.linspace(0, 0.75, 256)))  # dots show on all of it
+
+
+def plot_density(
+    model: Any,
+    *,
+    pair: tuple[Any, Any] = DEFAULT_PAIR,
+    scale: str = "auto",
+    show_data: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """The posterior predictive density of two columns, under the training rows.
+
+    Parameters
+    ----------
+    model : fitted mixture or Pipeline
+    pair : two labels or positions, default=the first two columns
+    scale : {"auto", "data", "uniform", "normal"}, default="auto"
+        "uniform" gives the copula density. "normal" gives it standard normal margins, which show
+        tails better. "data" is in the data's own units, where skew would hide a density: it shades
+        regions that hold from 25% to 99% of the probability, the densest on the model's normal
+        scale. "auto" is "data" for `BayesianCopulaMixture`, and otherwise "uniform".
+    show_data : bool, default=True
+        Draw the training rows, at most 2,000.
+    ax : Axes, default=None
+    """
+    view = View(model)
+    scale, columns = view.scale(scale), view.pair(pair)
+    axes, rows = one_axes(ax), view.rows(columns, scale)
+    view.dress(axes, columns, scale)
+    if scale == "data":
+        _shade_regions(axes, view, columns)
+        _frame(axes, rows)
+    else:
+        _shade_density(axes, view, columns, scale == "normal")
+    if show_data:
+        scatter_rows(axes, rows, most=2000, alpha=0.6)
+    return axes
+
+
+def _shade_density(axes: Axes, view: View, columns: list[int], normal: bool) -> None:
+    ticks = np.linspace(-3.5, 3.5, _CELLS) if normal else (np.arange(_CELLS) + 0.5) / _CELLS
+    points = [ndtr(ticks) if normal else ticks] * 2
+    if view.posterior.model.own_margins:
+        points = [np.interp(points[0], *view.margin_curve(j)[::-1]) for j in columns]
+    density = _masses(view, columns, points) / (ticks[1] - ticks[0]) ** 2
+    if normal:  # in equal ratios, or only the peak would show
+        levels = np.outer(10.0 ** np.arange(-3, 3), [1, 2, 5]).ravel()
+        levels = levels[1 : np.searchsorted(levels, density.max())]
+    else:  # a copula density is often unbounded in a corner, which must not take all the colours
+        levels = MaxNLocator(12).tick_values(0, np.quantile(density, 0.99))
+        axes.set(xlim=(0, 1), ylim=(0, 1))
+    colours = _BLUES(np.linspace(0.1 * normal, 1, len(levels)))
+    filled = axes.contourf(ticks, ticks, density, levels, extend="max", colors=colours)
+    axes.figure.colorbar(filled, ax=axes, label="predictive density", format="%g")
+
+
+def _shade_regions(axes: Axes, view: View, columns: list[int]) -> None:
+    posterior = view.posterior
+    points = [ndtr(np.linspace(-4, 4, _CELLS))] * 2
+    if posterior.model.own_margins:
+        ends = [np.interp([2e-4, 1 - 2e-4], *view.margin_curve(j)[::-1]) for j in columns]
+        points = [np.linspace(low, high, _CELLS) for low, high in ends]
+    masses = _masses(view, columns, points)
+    ordered = np.sort(masses, axis=None)[::-1]
+    inside = np.interp(-masses, -ordered, ordered.cumsum() / ordered.sum())
+    values = [posterior.margins.columns[j].quantile(points[k]) for k, j in enumerate(columns)]
+    x, y = view.in_units(np.column_stack(values), columns).T
+    colours = _BLUES(np.linspace(1, 0.15, len(_SHARES)))
+    filled = axes.contourf(x, y, inside, [0, *_SHARES[::-1]], colors=colours)
+    axes.figure.colorbar(filled, ax=axes, label="predictive probability inside").ax.invert_yaxis()
+
+
+def _frame(axes: Axes, rows: Floats) -> None:
+    """Keep to the data: the outermost region of a heavy tail reaches far beyond them."""
+    for axis, limit, values in (
+        (axes.xaxis, axes.set_xlim, rows[:, 0]),
+        (axes.yaxis, axes.set_ylim, rows[:, 1]),
+    ):
+        scale = axis.get_transform()
+        low, high = scale.transform(np.array([np.nanmin(values), np.nanmax(values)]))
+        limit(*scale.inverted().transform([low - (high - low) / 15, high + (high - low) / 15]))
+
+
+def _masses(view: View, columns: list[int], points: list[Floats]) -> Floats:
+    """The probability of each cell of a grid on the mixture's scale, the first column across."""
+    components, weights = view.posterior.predictive
+    if len(weights) > _MOST_COMPONENTS:
+        marks = (np.arange(_MOST_COMPONENTS) + 0.5) / _MOST_COMPONENTS
+        chosen, counts = np.unique(np.searchsorted(weights.cumsum(), marks), return_counts=True)
+        components, weights = components[chosen], counts / _MOST_COMPONENTS
+    components, (x, y) = margin(components, columns), points
+    logs = [
+        log_mixture(components, weights, np.column_stack([x, np.full_like(x, level)]))
+        for level in y
+    ]
+    masses = np.exp(logs) * np.outer(np.gradient(y), np.gradient(x))
+    # A ridge about as narrow as a cell would be drawn as a string of beads.
+    return gaussian_filter(masses, 1.2)
