@@ -74,9 +74,9 @@ def solve(table, model, law):
         )
         for gs in groups
     ]
-    stride = len(all_nodes) // 64
+    stride = len(all_nodes) // 16
     for batch in range(100):
-        latents, which = prior_latents(cells, 2000, rng), slice(batch * 37 % stride, None, stride)
+        latents, which = prior_latents(cells, 8000, rng), slice(batch * 37 % stride, None, stride)
         nodes, weights = all_nodes[which], all_weights[which] / all_weights[which].sum()
         densities = np.exp(log_each(nodes, latents.swapaxes(0, 1).reshape(-1, model.dim)))
         densities, features = (
