@@ -17,7 +17,7 @@ from .base_measure import place
 from .shapes import log_offspring_density, vary_offspring
 from .state import State, Target, jump
 
-_SPLIT_SCALE = 0.4  # mean distance in z between the halves of a split
+_WIDEST_SPLIT = 0.4  # mean distance in z between the halves of a light split
 _LIGHTEST_BIRTH = 1.0  # lighter atoms come and go by themselves at the start of each sweep
 
 
@@ -109,6 +109,12 @@ def propose_birth_or_death(
     return log_ratio if birth else -log_ratio
 
 
+@inline
+def _split_scale(total: float, share: float) -> float:
+    """The data feel a split that keeps the mean in proportion to the square of its gap."""
+    return min(_WIDEST_SPLIT, 0.7 / math.sqrt(math.sqrt(total) * share * (1.0 - share)))
+
+
 @internal
 def propose_split_or_merge(
     target: Target, state: State, first: int, second: int, split: bool, rng: np.random.Generator
@@ -119,7 +125,7 @@ def propose_split_or_merge(
     parent["trial"] = 0.0
     if split:
         total, share = parent["mass"], math.sin(0.5 * math.pi * rng.random()) ** 2
-        gap = math.copysign(_SPLIT_SCALE * math.log(1.0 - rng.random()), rng.random() - 0.5)
+        gap = _split_scale(total, share) * math.copysign(math.log(rng.random()), rng.random() - 0.5)
         stage(state, template, parent["z"] - share * gap, (1.0 - share) * total)
         offspring = stage(state, template, parent["z"] + (1.0 - share) * gap, share * total)
         if not vary_offspring(settings, target.priors, offspring, rng):
@@ -132,7 +138,8 @@ def propose_split_or_merge(
         share = absorbed["mass"] / total
         stage(state, template, parent["z"] + share * gap, total)
     larger_count = now["n_atoms"] - now["n_held"] + split
-    inverse_density = math.pi * math.sqrt(share * (1.0 - share)) * 2.0 * _SPLIT_SCALE
-    log_ratio = math.log(total * inverse_density / larger_count) + abs(gap) / _SPLIT_SCALE
+    scale = _split_scale(total, share)
+    inverse_density = math.pi * math.sqrt(share * (1.0 - share)) * 2.0 * scale
+    log_ratio = math.log(total * inverse_density / larger_count) + abs(gap) / scale
     log_ratio -= log_offspring_density(settings, target.priors, template, offspring)
     return log_ratio if split else -log_ratio
