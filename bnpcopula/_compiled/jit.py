@@ -15,13 +15,19 @@ from numba.extending import register_jitable
 
 from .cache import cache_for
 from .generators import borrow_generators
+from .linking import LinkOnly, Uncollected
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # "contract" allows fused multiply-add and nothing else: infinities and NaN keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 # register_jitable, unlike njit, does not compile a function again for each constant argument.
-_INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INTERNAL = {
+    **_OPTIONS,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": LinkOnly,
+}
 
 
 def inline(function: Function) -> Function:
@@ -48,7 +54,9 @@ def entry(function: Function) -> Function:
     if config.DISABLE_JIT:
         return cast(Function, _refuse)
     cache = cache_for(function)
-    compiled = numba.njit(**_OPTIONS, nogil=True, no_cfunc_wrapper=True)(function)
+    compiled = numba.njit(
+        **_OPTIONS, nogil=True, no_cfunc_wrapper=True, pipeline_class=Uncollected
+    )(function)
     compiled._cache = cache
     borrow_generators(compiled)
     return compiled

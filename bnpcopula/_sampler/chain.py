@@ -15,8 +15,9 @@ from .._kernels.layout import THETA, reflections_of, width
 from .base_measure import base_measure, place_atoms
 from .latent_state import LATENT_MOVES, make_latents
 from .model import Cells, Model
+from .pitman_yor import prior_settings, starting_scalars
 from .record import Output
-from .stand_in import make_stand_in
+from .stand_in import MOST_ATOMS, make_stand_in
 from .state import (
     ATOM,
     MAX_COMPONENTS,
@@ -61,19 +62,20 @@ def binning(model: Model, n: int) -> tuple[float, int]:
     """The first width of a stand-in's bins, and its steps a sweep; none where it would not pay."""
     if model.dim > 2 or n < _FEWEST_BINNED_ROWS or model.is_single_copula:
         return 1.0, 0
-    return 2.0 * n**-0.125, int(min(40 + n / 2000, 200))
+    return 2.2 * n**-0.125, int(np.clip(n / 350, 130, 900))
+
+
+def swift(model: Model, cells: Cells | None, n: int) -> bool:
+    """Whether one sweep, with its many steps on a stand-in, gives an almost independent draw."""
+    return cells is None and binning(model, n)[1] > 0
 
 
 def _settings(model: Model, n: int) -> Records:
     settings = np.zeros(1, SETTINGS)
-    settings["discount_p"], settings["discount_q"] = model.discount_prior
-    settings["strength_shape"], settings["strength_rate"] = model.strength_prior
-    settings["fixed_strength"] = model.strength or 0.0
+    prior_settings(settings, model)
     settings["dim"], settings["n_families"] = model.dim, len(model.families)
     settings["rotations"], settings["asymmetric"] = model.rotations, model.asymmetric
-    settings["single"] = model.is_single_copula
-    settings["learn_discount"] = model.discount is None
-    settings["learn_strength"] = model.strength is None
+    settings["sharpest"] = math.inf
     settings["n_rows"], settings["headroom"] = n, _HEADROOM
     settings["screen_rows"], settings["screen_margin"] = screen(n)
     return settings
@@ -82,6 +84,8 @@ def _settings(model: Model, n: int) -> Records:
 def move_frequencies(model: Model, n: int) -> dict[str, float]:
     """Attempts a sweep; see `scan`. Chosen for effective samples a second."""
     mixture = not model.is_single_copula
+    # On a stand-in there are steps to spare, and the number of components is what lags.
+    many = {"weight": 1.5, "ridge": 1.0, "birth": 8.0, "split": 5.0} if binning(model, n)[1] else {}
     return {
         "theta": 1.0,
         "df": 0.5 * base_measure(model).priors["has_df"].any(),
@@ -94,7 +98,7 @@ def move_frequencies(model: Model, n: int) -> dict[str, float]:
         "birth": (0.5 if n < 1000 else 2.0) * mixture,
         "split": (1.0 if n < 1000 else 2.0) * mixture,
         "discount": 1 if n < 500 else 3,  # and strength; they cost nothing beside many rows
-    }
+    } | many
 
 
 def _tuning(model: Model, n: int) -> Records:
@@ -106,15 +110,8 @@ def _tuning(model: Model, n: int) -> Records:
 
 
 def _scalars(model: Model) -> Records:
-    """Learned hyperparameters start at their prior means."""
-    (p, q), (shape, rate) = model.discount_prior, model.strength_prior
-    lowest = max(-(model.strength or 0.0), 0.0)
-    a = lowest + (1 - lowest) * p / (p + q) if model.discount is None else model.discount
     scalars = np.zeros(1, SCALARS)
-    scalars["discount"] = a
-    scalars["discount_plus_strength"] = (
-        shape / rate if model.strength is None else model.strength + a
-    )
+    starting_scalars(scalars, model)
     return scalars
 
 
@@ -204,8 +201,7 @@ class Chain:
         return self.target.features[U].T
 
     def _bin(self, bin_width: float, n_steps: int) -> None:
-        # Each step may add an atom and use a draw from the pool.
-        self.target.settings["headroom"] = _HEADROOM + n_steps
+        self.target.settings["headroom"] = _HEADROOM + MOST_ATOMS * bool(n_steps)
         self.stand_in = make_stand_in(self.target, self.state, bin_width, n_steps, self.reads)
 
     def _begin(self, start: Start) -> None:
@@ -262,9 +258,10 @@ class Chain:
         self._grow(int(self.now["n_atoms"]) + extra)
         if self.output.counts[0] > 4096:
             self._empty_output()
+        extra += int(self.stand_in.plan[0]["n_steps"])  # each may use a draw from the pool
         if self.now["pool_left"] < extra:
-            count = min(_POOL, 256 + int(self.now["sweep"]))
-            pool, z = base_measure(self.model).draw(count + extra, self.rng)
+            count = min(_POOL, 256 + int(self.now["sweep"])) + 8 * extra
+            pool, z = base_measure(self.model).draw(count, self.rng)
             pool[:, THETA] = z
             self.state, self.now["pool_left"] = self.state._replace(pool=pool), len(pool)
 
@@ -311,7 +308,9 @@ class Chain:
             verdicts = self.state.tuning[STAND_IN_MOVE]
             verdicts["tried"] = verdicts["accepted"] = 0
             self.advance(stop, report)
-            if self.state.tuning[STAND_IN_MOVE]["accepted"] < 0.5 * verdicts["tried"]:
+            if 2 * self.now["n_atoms"] > MOST_ATOMS:
+                self._bin(1.0, 0)
+            elif verdicts["accepted"] < 0.5 * verdicts["tried"]:
                 self._refine_bins(last_chance=stop == n_sweeps)
 
     def _refine_bins(self, last_chance: bool) -> None:

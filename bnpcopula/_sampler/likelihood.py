@@ -10,6 +10,7 @@ from .._compiled.jit import internal, reduction
 from .._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
 from .._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
 from .._kernels.evaluation import evaluate_block
+from .._kernels.layout import THETA
 from .base_measure import place
 from .state import LIGHTEST_MASS, State, Target, swap
 
@@ -18,6 +19,9 @@ from .state import LIGHTEST_MASS, State, Target, swap
 def fill_densities(target: Target, state: State, slot: int, first: int, stop: int) -> None:
     dim = target.features.shape[1]
     component, work, logs = row_of(state.components, slot), pointer_to(state.work), scratch()
+    theta, z, sharpest = component[THETA], state.atoms[slot]["z"], target.settings[0]["sharpest"]
+    if abs(z) > sharpest:
+        place(target.priors, target.knots, component, math.copysign(sharpest, z))
     for start in range(first, stop, BLOCK):
         size = min(BLOCK, stop - start)
         evaluate_block(target.kernels, component, target.features, start, size, dim, work, logs)
@@ -25,6 +29,7 @@ def fill_densities(target: Target, state: State, slot: int, first: int, stop: in
         scale = shifted(pointer_to(state.log_scale), start)
         for i in range(size):
             out[i] = exp(smaller(650.0, logs[i] - scale[i]))
+    component[THETA] = theta
 
 
 @internal

@@ -14,7 +14,7 @@ from .._compiled.arrays import Floats
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import width
 from .base_measure import base_nodes
-from .chain import binning
+from .chain import swift
 from .convergence import shortfall
 from .gather import Stage, gather, traces_of
 from .model import USUAL_THIN, Cells, Model, Sample, Schedule
@@ -113,13 +113,13 @@ def _requests(n_draws: int, thin: int, n_label_draws: int, n_batches: int) -> li
 
 
 def _until_agreed(
-    run: _Run, model: Model, schedule: Schedule, shape: tuple[int, int], n_label_draws: int
+    run: _Run, model: Model, schedule: Schedule, n: int, n_label_draws: int, is_swift: bool
 ) -> list[Stage]:
     """Lengthen the run by what the diagnostics call for, and let its burn-in grow with it."""
-    n_chains, swift = schedule.n_chains, binning(model, shape[0])[1] > 0
-    thin = schedule.thin or (1 if swift else USUAL_THIN)
-    burn_in = (40 if swift else 400) if schedule.burn_in is None else schedule.burn_in
-    cap, n_draws = burn_in + sweep_cap(shape[0] * shape[1]), max(_FIRST_DRAWS // n_chains, 16)
+    n_chains = schedule.n_chains
+    thin = schedule.thin or (1 if is_swift else USUAL_THIN)
+    burn_in = (40 if is_swift else 400) if schedule.burn_in is None else schedule.burn_in
+    cap, n_draws = burn_in + sweep_cap(n * model.dim), max(_FIRST_DRAWS // n_chains, 16)
     most = max(min(_KEPT_DRAWS, _KEPT_NUMBERS // width(model.dim, model.full)), 1000) // n_chains
     stages = run.advance(_requests(n_draws, thin, n_label_draws, 2), burn_in)
     while (factor := shortfall(traces_of(stages), model)) > 1 and cap - run.n_sweeps >= thin:
@@ -170,7 +170,8 @@ def sample_posterior(
         with Parallel(n_jobs=n_jobs, prefer="threads", max_nbytes=None) as parallel:
             run = _Run(makers, parallel, monitor)
             if schedule.n_iter is None:
-                stages = _until_agreed(run, model, schedule, rows.shape, n_label_draws)
+                is_swift = swift(model, cells, len(rows))
+                stages = _until_agreed(run, model, schedule, len(rows), n_label_draws, is_swift)
             else:
                 burn_in = schedule.n_iter // 3 if schedule.burn_in is None else schedule.burn_in
                 thin = min(schedule.thin or USUAL_THIN, schedule.n_iter - burn_in)

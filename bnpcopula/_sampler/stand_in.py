@@ -22,8 +22,11 @@ from .._kernels.block import N_FEATURES, U
 from .._kernels.uniforms import transform_uniforms
 from .attempts import attempt, effort
 from .likelihood import renew_log_likelihood
+from .pitman_yor import update_given_masses
 from .state import BIRTH, DISCOUNT_MOVE, STAND_IN_MOVE, WEIGHT_MOVE, State, Target, below, tally
 
+MOST_ATOMS = 40  # no step adds an atom beyond this number, or undoes that
+_PRIOR_SHARE = 0.4  # of the steps, for the discount and the strength; they read no point
 _REACH = 16.0  # in the logit; the outermost bins take whatever is beyond
 _MOMENTS = 6  # count, two sums and three sums of products, about the bin's corner
 _PLAN = record_type("width", "n_steps reads n_points")
@@ -53,6 +56,8 @@ def make_stand_in(target: Target, state: State, width: float, n_steps: int, read
     plan, settings = np.zeros(1, _PLAN), target.settings.copy()
     plan["width"], plan["n_steps"], plan["reads"] = width, n_steps, reads
     settings["screen_rows"] = 0  # some of the bins say nothing of the rest
+    # A component narrower than a bin would fit the points themselves, so it is blunted.
+    settings["sharpest"] = math.atanh(max(1 - 0.5 * width, 0.3))
     side = int(2 * _REACH / width) + 1 if n_steps else 0
     room = min(3 * side * side, 3 * len(state.labels))
     return StandIn(
@@ -137,6 +142,9 @@ def _copy_atoms(stand_in: StandIn, state: State, n_atoms: int, back: bool) -> No
 def _random_step(target: Target, state: State, rng: np.random.Generator) -> None:
     """Kinds come with odds that no atom changes, and atoms with equal odds: a reversible step."""
     now, total, kind = state.scalars[0], 0.0, 0
+    if rng.random() < _PRIOR_SHARE:
+        update_given_masses(target.settings[0], state, rng)
+        return
     for k in range(DISCOUNT_MOVE):
         total += state.tuning[k]["frequency"] * (3.0 if k < WEIGHT_MOVE else 1.0)
     total *= rng.random()
@@ -146,8 +154,13 @@ def _random_step(target: Target, state: State, rng: np.random.Generator) -> None
         total -= frequency
     position = now["n_held"] + below(rng, now["n_atoms"] - now["n_held"])
     mass = state.atoms[state.slots[position]]["mass"]
-    if kind >= WEIGHT_MOVE or rng.random() < effort(mass, target.settings[0]["n_rows"]):
-        attempt(target, state, kind + (below(rng, 2) if kind >= BIRTH else 0), position, rng)
+    if kind >= BIRTH:
+        undo = below(rng, 2)
+        kind, allowed = kind + undo, now["n_atoms"] - undo < MOST_ATOMS
+    else:
+        allowed = kind >= WEIGHT_MOVE or rng.random() < effort(mass, target.settings[0]["n_rows"])
+    if allowed:
+        attempt(target, state, kind, position, rng)
 
 
 @internal
@@ -176,6 +189,7 @@ def leap(
     )
     first, n_atoms = now["n_held"], now["n_atoms"]
     _copy_atoms(stand_in, state, n_atoms, False)
+    prior = now["discount"], now["discount_plus_strength"], now["log_rate"]
     log_ratio = -renew_log_likelihood(target, state, n_atoms)
     log_ratio += renew_log_likelihood(binned, twin, first)
     for _ in range(stand_in.plan[0]["n_steps"]):
@@ -187,4 +201,5 @@ def leap(
     if not accepted:
         _copy_atoms(stand_in, state, n_atoms, True)
         now["n_atoms"] = n_atoms
+        now["discount"], now["discount_plus_strength"], now["log_rate"] = prior
         renew_log_likelihood(target, state, first)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._compiled.arrays import Floats
-from .chain import Chain, Start, random_start
+from .chain import Chain, Start, random_start, swift
 from .latent_state import starting_latents
 from .model import Cells, Model
 from .walker import Report, Walker
@@ -34,8 +34,12 @@ def _settled_chain(
     start = random_start(latents, model, rng)
     if len(rows) >= _PILOT_ROWS * _PILOT_GROWTH and not model.is_single_copula:
         few = _pilot_rows(len(rows), cells, rng)
-        pilot = _settled_chain(rows[few], cells and cells.of_rows(few), None, model, rng, report)
-        pilot.warm_up(_PILOT_SWEEPS, lambda sweeps: report(0))
+        few_cells = cells and cells.of_rows(few)
+        pilot = _settled_chain(rows[few], few_cells, None, model, rng, report)
+        pilot.warm_up(
+            _PILOT_SWEEPS // (8 if swift(model, few_cells, len(few)) else 1),
+            lambda sweeps: report(0),
+        )
         # A slight atom with full support takes any row that the pilot's atoms rule out.
         slight = Start(start.components[:1], start.z[:1], np.array([1e-3 / len(rows)]))
         start = Start(*map(np.concatenate, zip(pilot.as_start(), slight, strict=True)))

@@ -28,7 +28,7 @@ MOVES = (
 ATOM = record_type("mass trial z log_prior", "n_rows")
 TUNING = record_type("frequency step", "tried accepted")
 SETTINGS = record_type(
-    "discount_p discount_q strength_shape strength_rate fixed_strength screen_margin",
+    "discount_p discount_q strength_shape strength_rate fixed_strength screen_margin sharpest",
     "dim n_families rotations asymmetric single learn_discount learn_strength burn_in thin "
     "screen_rows n_rows headroom",
 )

@@ -53,7 +53,7 @@ def run_sweeps(
     while now["sweep"] < stop:
         extra = now["n_candidates"] + settings["headroom"]
         room = min(len(state.slots), len(output.atoms) - output.counts[0]) - now["n_atoms"]
-        if extra > min(room, now["pool_left"]):
+        if extra > min(room, now["pool_left"] - binning["n_steps"]):
             break
         draw_masses(target, state, rng)
         if now["n_atoms"] > now["n_held"] and binning["n_steps"]:
