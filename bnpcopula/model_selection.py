@@ -13,14 +13,48 @@ from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from ._compiled.arrays import Integers
+from ._compiled.arrays import Floats, Integers
 from ._estimators.base import MixtureEstimator
-from ._posterior.predictive import log_density
+from ._posterior.posterior import Posterior
 
 __all__ = ["FullSample", "compare_models", "lpml_scorer"]
 
 # Steps before the mixture may round differently in `transform` than in `fit_transform`.
 _SAME_ROW = 1e-10
+
+
+def _comparable(rows: Floats) -> Floats:
+    """A missing cell matches another missing cell, and nothing else."""
+    return np.nan_to_num(rows, nan=-1e100)
+
+
+def _why_not_comparable(first: Posterior, second: Posterior) -> str | None:
+    if first.model.own_margins != second.model.own_margins:
+        return (
+            "cannot be compared: the LPML of an ArchimedeanPDMixture is that of a copula, and a "
+            "BayesianCopulaMixture's is in the data's units. Compare their copula_.logpdf on "
+            "held-out pseudo-observations instead."
+        )
+    tables = first.table, second.table
+    same_cells = (
+        np.array_equal(*(t.censored for t in tables)) and first.rows.shape == second.rows.shape
+    )
+    same_values = same_cells and np.array_equal(*(t.values for t in tables), equal_nan=True)
+    if first.model.own_margins:
+        return None if same_values else "were fitted to different rows. Fit all to the same table."
+    same_points = same_cells and (
+        np.abs(_comparable(first.rows) - _comparable(second.rows)).max() <= _SAME_ROW
+    )
+    # Where cells are missing or censored, each model has its own estimate of the margins.
+    estimated = first.table.censored is not None or np.isnan(first.rows).any()
+    if not (same_points or (same_values and estimated)):
+        return (
+            "were fitted to different pseudo-observations. Fit all to the same rows, in the same "
+            "order, with the same margins and tie seed."
+        )
+    if not np.array_equal(*(np.less(*p.margins.boxes(p.table.values)) for p in (first, second))):
+        return "score tied values differently. Fit all with the same likelihood."
+    return None
 
 
 def _unwrap(estimator: Any) -> tuple[list[Any], MixtureEstimator]:
@@ -34,7 +68,7 @@ def _unwrap(estimator: Any) -> tuple[list[Any], MixtureEstimator]:
             estimator = estimator.best_estimator_
         else:
             raise TypeError(
-                "Expected a fitted ArchimedeanPDMixture, or a Pipeline or fitted search that ends "
+                "Expected a fitted mixture of this package, or a Pipeline or search that ends "
                 f"in one; got {type(estimator).__name__}."
             )
     check_is_fitted(estimator)
@@ -50,23 +84,24 @@ def lpml_scorer(estimator: Any, X: ArrayLike, y: None = None) -> float:
 
     Parameters
     ----------
-    estimator : fitted ArchimedeanPDMixture, or a Pipeline that ends in one
+    estimator : fitted mixture, or a Pipeline that ends in one
     X : array-like of shape (n_samples, n_features)
     y : ignored
     """
     steps, mixture = _unwrap(estimator)
     for step in steps:
         X = step.transform(X)
-    posterior = mixture._posterior
-    rows = posterior.margins.points(mixture._read(X))
+    posterior, values = mixture._posterior, mixture._read(X)
+    mixture.lpml_  # noqa: B018  (it warns if it is unreliable)
+    rows = _comparable(posterior.margins.points(values))
     # Copies of a row estimate the same quantity; their mean makes the sum free of row order.
-    distinct, which = np.unique(posterior.rows, axis=0, return_inverse=True)
+    distinct, which = np.unique(_comparable(posterior.rows), axis=0, return_inverse=True)
     log_cpo = np.bincount(which.ravel(), mixture.log_cpo_) / np.bincount(which.ravel())
     distance, nearest = KDTree(distinct).query(rows, p=np.inf, distance_upper_bound=_SAME_ROW)
     seen = np.isfinite(distance)
     total = log_cpo[nearest[seen]].sum()
     if not seen.all():
-        total += log_density(*posterior.predictive, rows[~seen]).sum()
+        total += posterior.log_density(values[~seen]).sum()
     return float(total)
 
 
@@ -99,7 +134,7 @@ def compare_models(models: Mapping[Any, Any] | Sequence[Any]) -> pd.DataFrame:
 
     Parameters
     ----------
-    models : dict or list of fitted ArchimedeanPDMixture, or of Pipelines that end in one
+    models : dict or list of fitted mixtures of one kind, or of Pipelines that end in one
 
     Returns
     -------
@@ -115,14 +150,8 @@ def compare_models(models: Mapping[Any, Any] | Sequence[Any]) -> pd.DataFrame:
     fits.sort(key=lambda item: -item[1].log_cpo_.sum())
     (best_name, best), lines = fits[0], []
     for name, fit in fits:
-        if (
-            fit._posterior.rows.shape != best._posterior.rows.shape
-            or np.abs(fit._posterior.rows - best._posterior.rows).max() > _SAME_ROW
-        ):
-            raise ValueError(
-                f"Models {name!r} and {best_name!r} were fitted to different pseudo-observations. "
-                "Fit all to the same rows, in the same order, with the same margins and tie seed."
-            )
+        if reason := _why_not_comparable(fit._posterior, best._posterior):
+            raise ValueError(f"Models {name!r} and {best_name!r} {reason}")
         gaps = fit.log_cpo_ - best.log_cpo_
         lines.append(
             {

@@ -20,15 +20,15 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator)
     """Map each column through its empirical distribution: rank / (n + 1).
 
     New values are interpolated between the training values. Beyond the training range they
-    keep their order and stay strictly inside (0, 1).
+    keep their order and stay strictly inside (0, 1). NaN passes through, and is not counted in n.
 
     Parameters
     ----------
     ties : {"average", "random"}, default="average"
         Tied values share their mean rank, or take their ranks in random order. The random
-        order is fixed at `fit`: the same rows always get the same ranks. Do not transform a
-        threshold this way, since it lands anywhere among its ties; pass ``ties="random"`` to
-        the mixture itself, which takes thresholds in the data's units.
+        order is fixed at `fit`: the same rows always get the same ranks. In front of a mixture
+        keep "average": its rank likelihood is exact for ties that it can see, whereas random
+        ranks hide them and weaken the dependence.
     random_state : int, Generator, RandomState or None, default=None
         Seeds ``ties="random"``.
 
@@ -55,6 +55,11 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator)
         self.ties = ties
         self.random_state = random_state
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
     def fit(self, X: ArrayLike, y: None = None) -> PseudoObservations:
         """Learn each column's distribution from ``X``, of shape (n_samples, n_features)."""
         ties, rng = check_choice("ties", self.ties, ranks.TIES), make_generator(self.random_state)
@@ -69,7 +74,10 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator)
         return ranks.Ranks(**self._margin_fields).transform(tables.read_new_rows(self, X))
 
     def inverse_transform(self, X: ArrayLike) -> Floats:
-        """Values in [0, 1] back in the data's units, always within the training range."""
+        """Values in [0, 1] back in the data's units, within the training range.
+
+        A discrete column gets only values that it took in training.
+        """
         check_is_fitted(self)
         tables.check_same_order(self._columns, X)
         rows = tables.as_rows(X)

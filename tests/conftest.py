@@ -44,5 +44,7 @@ def rich():
     truth = [Khoudraji(Gumbel(5, 3), [1, 1, 0.4]), Rotated(Clayton(5, 3), [0])]
     rows, _ = make_copula_mixture(800, truth, [0.65, 0.35], random_state=0)
     frame = pd.DataFrame(rows, columns=["a", "b", "c"])
-    model = ArchimedeanPDMixture("all", rotations=True, asymmetric=True, n_chains=2, random_state=0)
+    model = ArchimedeanPDMixture(
+        "all", rotations=True, asymmetric=True, n_iter=4500, n_chains=2, random_state=0
+    )
     return truth, frame, model.fit(frame)

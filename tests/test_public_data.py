@@ -24,13 +24,20 @@ CHECKED_LPML = {
 WINE = ["fixed acidity", "citric acid", "density"]
 
 
+def paper(family, **options):
+    prior = {"amh": (1, 1), "frank": (0, 4)}.get(family, (4, 1))
+    return ArchimedeanPDMixture(
+        family, likelihood="pseudo", theta_prior=prior, random_state=0, **options
+    )
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("name", CHECKED_LPML)
-def test_the_defaults_converge_and_give_the_checked_lpml(load, name, family):
+def test_the_papers_model_converges_and_gives_the_checked_lpml(load, name, family):
     expected = CHECKED_LPML[name][FAMILIES.index(family)]
     with warnings.catch_warnings():
         warnings.simplefilter("error", ConvergenceWarning)
-        model = ArchimedeanPDMixture(family, random_state=0).fit(load(name))
+        model = paper(family, n_iter=4500).fit(load(name))
     if isinstance(expected, float) and model.lpml_mcse_ > 0.1:  # too rough to test a decimal
         model.set_params(n_iter=30_000 if len(model.labels_) < 1000 else 12_000).fit(load(name))
     assert model.lpml_ == pytest.approx(expected, abs=1.5 if isinstance(expected, int) else 0.3)
@@ -40,14 +47,14 @@ def test_the_defaults_converge_and_give_the_checked_lpml(load, name, family):
     ("family", "expected"), [("frank", [0, 0.68, 0.23]), ("gumbel", [0.83, 0.13, 0.03])]
 )
 def test_number_of_components_on_occupancy(load, family, expected):
-    model = ArchimedeanPDMixture(family, n_iter=15_000, random_state=0).fit(load("occupancy_ranks"))
+    model = paper(family, n_iter=15_000).fit(load("occupancy_ranks"))
     assert_allclose(
         [np.mean(model.posterior_.n_components == k) for k in (1, 2, 3)], expected, atol=0.03
     )
 
 
 def test_the_published_amh_figure_for_wine_is_that_of_two_columns(load):
-    model = ArchimedeanPDMixture("amh", random_state=0).fit(load("wine_ranks").iloc[:, :2])
+    model = paper("amh").fit(load("wine_ranks").iloc[:, :2])
     assert model.lpml_ == pytest.approx(279, abs=1.5)
 
 

@@ -91,6 +91,6 @@ class Margins:
     @classmethod
     def from_ranks(cls, learned: ranks.Ranks) -> Margins:
         """The pseudo-likelihood's margins."""
-        known = (row[~np.isnan(row)] for row in learned.ordered)
+        known = map(ranks.known, learned.ordered)
         columns = tuple(Ranked(o, float(o[0]), float(o[-1]), ranks.is_discrete(o)) for o in known)
         return cls(columns, None if learned.ordered_keys is None else learned._asdict())

@@ -1,7 +1,7 @@
 """Empirical margins: from values to pseudo-observations and back.
 
-``ordered`` holds the training values, one sorted row for each column. The i-th of n maps to
-i / (n + 1), and values in between are interpolated.
+``ordered`` holds the training values, one sorted row for each column, with NaN last. The i-th of
+n maps to i / (n + 1), and values in between are interpolated.
 """
 
 from __future__ import annotations
@@ -41,11 +41,11 @@ def tie_blocks(ordered: Floats, values: Floats) -> tuple[Any, Any]:
     return below, not_above
 
 
-def column_ranks(ordered: Floats, values: Floats, top_of_ties: bool = False) -> Floats:
-    """Ranks strictly between 0 and n + 1; a tie takes its block's middle, or its top."""
+def column_ranks(ordered: Floats, values: Floats) -> Floats:
+    """Ranks strictly between 0 and n + 1; a tie takes its block's middle."""
     n, low, high = len(ordered), ordered[0], ordered[-1]
     below, not_above = tie_blocks(ordered, values)
-    ranks = 1.0 * not_above if top_of_ties else (below + not_above + 1) / 2
+    ranks = (below + not_above + 1) / 2
     between = (below == not_above) & (below > 0) & (below < n)
     left, right = ordered[below[between] - 1], ordered[below[between]]
     ranks[between] = below[between] + _ratio(values[between], left, right, left)
@@ -83,17 +83,20 @@ def column_values(ordered: Floats, ranks: Floats, discrete: bool) -> Floats:
     return np.where(missing, np.nan, np.clip(left * (1 - share) + right * share, left, right))
 
 
-def to_uniform(ordered: Floats, rows: Floats, top_of_ties: bool = False) -> Floats:
-    ranks = [column_ranks(o, v, top_of_ties) for o, v in zip(ordered, rows.T, strict=True)]
-    return ranks_to_uniform(np.column_stack(ranks), ordered.shape[1])
+def known(ordered: Floats) -> Floats:
+    """One sorted column, without the missing values at its end."""
+    return ordered[: np.searchsorted(ordered, np.nan)]
+
+
+def to_uniform(ordered: Floats, rows: Floats) -> Floats:
+    pairs = zip(map(known, ordered), rows.T, strict=True)
+    return np.column_stack([ranks_to_uniform(column_ranks(o, v), len(o)) for o, v in pairs])
 
 
 def from_uniform(ordered: Floats, rows: Floats) -> Floats:
     """The training quantiles. They never leave the training range."""
-    ranks = rows.T * (ordered.shape[1] + 1)
-    return np.column_stack(
-        [column_values(o, r, False) for o, r in zip(ordered, ranks, strict=True)]
-    )
+    pairs = zip(map(known, ordered), rows.T, strict=True)
+    return np.column_stack([column_values(o, u * (len(o) + 1), is_discrete(o)) for o, u in pairs])
 
 
 def _scramble(bits: Any) -> Any:
@@ -128,10 +131,12 @@ def to_uniform_untied(ordered: Floats, ordered_keys: Floats, rows: Floats, seed:
     """`to_uniform`, with each tied value at a random rank of its block."""
     keys, columns = tie_order(ordered, rows, seed), []
     for j, values in enumerate(rows.T):
-        below, not_above = tie_blocks(ordered[j], values)
+        column = known(ordered[j])
+        below, not_above = tie_blocks(column, values)
         drawn = np.minimum(np.searchsorted(ordered_keys[j], keys[:, j]) + 1, not_above)
-        columns.append(np.where(below < not_above, drawn, column_ranks(ordered[j], values)))
-    return ranks_to_uniform(np.column_stack(columns), ordered.shape[1])
+        ranks = np.where(below < not_above, drawn, column_ranks(column, values))
+        columns.append(ranks_to_uniform(ranks, len(column)))
+    return np.column_stack(columns)
 
 
 class Ranks(NamedTuple):

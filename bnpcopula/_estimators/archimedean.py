@@ -3,27 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from typing import Any
 
 from numpy.typing import ArrayLike
-from sklearn.exceptions import ConvergenceWarning
 
-from .._data import ranks, tables
-from .._data.arguments import Seed, make_generator
+from .._data import tables
+from .._data.arguments import Seed, check_choice, make_generator
 from .._data.exceptions import warn
-from .._data.margin import Uniform
-from .._data.margins import Margins
-from .._posterior.diagnostics import monitored, r_hat
-from .._posterior.posterior import Posterior
+from .._data.margin_choice import margin_specs
 from .._sampler.base_measure import base_measure
-from .._sampler.model import Model, Schedule
-from .._sampler.run import sample_posterior
-from .assumptions import broken_assumptions, misfits
+from .assumptions import dependence_problems, margin_problems
 from .base import MixtureEstimator
-from .parameters import check_execution, checked_margins, checked_model, checked_schedule
-
-_R_HAT_LIMIT = 1.05
+from .fitting import fit_posterior, without_empty_rows
+from .likelihood import Likelihood
+from .parameters import check_execution, checked_model, checked_schedule, checked_ties
 
 
 class ArchimedeanPDMixture(MixtureEstimator):
@@ -35,18 +28,29 @@ class ArchimedeanPDMixture(MixtureEstimator):
     Parameters
     ----------
     family : str or list of str, default="frank"
-        "amh", "clayton", "frank", "gumbel", "joe" or "gaussian", in any letter case. With a
+        "amh", "clayton", "frank", "gumbel", "joe", "gaussian" or "t", in any letter case. With a
         list of them, or "all", each component chooses its own.
     rotations : bool, default=False
         Let each component reflect any of its columns (u becomes 1 - u).
     asymmetric : bool, default=False
         Give each Archimedean component one Khoudraji exponent a column, so that pairs of
         columns can differ in dependence.
-    margins : {"auto", "rank", "uniform"}, default="auto"
-        "uniform": the rows are pseudo-observations, strictly inside (0, 1). "rank": rank them
-        first. "auto": "uniform" if every training value is strictly inside (0, 1), else "rank".
+    correlation : {"equal", "full"}, default="equal"
+        "full" gives each Gaussian and t component a whole correlation matrix.
+    margins : str, scipy.stats distribution, or list or dict of these, default="auto"
+        "rank": use each column's order. "pareto": the same, with generalised Pareto tails that
+        reach past the record. "uniform": the rows are on the copula's scale, strictly inside
+        (0, 1). "auto": "uniform" if all values are inside (0, 1) and no column is clearly not
+        uniform, else "rank". A frozen distribution is taken as known, and any other is fitted.
+        Columns that a dict leaves out are ranked.
+    likelihood : {"auto", "rank", "pseudo"}, default="auto"
+        "rank": the exact likelihood of the columns' orders, which allows for ties, gaps and
+        limits, and for not knowing the margins. "pseudo": the paper's, which takes
+        pseudo-observations as exact. "auto": "rank" if a margin is estimated, if cells are missing
+        or censored, or if ``margins="auto"`` finds the output of `PseudoObservations`.
     ties : {"average", "random"}, default="average"
-        How ranking treats equal values; see `PseudoObservations`. "random" always ranks.
+        How the pseudo-likelihood ranks equal values; see `PseudoObservations`. "random" always
+        ranks. The rank likelihood needs neither.
     discount, strength : float or None, default=None
         The Poisson-Dirichlet parameters a in [0, 1) and b > -a. None learns one, a number
         fixes it. Both 0 fits a single copula.
@@ -57,14 +61,18 @@ class ArchimedeanPDMixture(MixtureEstimator):
     theta_prior : pair of float or None, default=None
         The base measure. Frank: mean and standard deviation of a normal, by default (0, 4).
         Clayton, Gumbel, Joe: shape and rate of a gamma that starts at the lowest theta, (4, 1).
-        AMH, Gaussian: shapes of a beta on (-1, 1), (1, 1). Several families: shapes of a beta
-        for Kendall's tau on (-1, 1), (2, 2). Each is cut to the valid range.
-    n_iter : int, default=4500
-        Sweeps a chain, burn-in included.
+        AMH, Gaussian, t: shapes of a beta on (-1, 1), (1, 1). Several families: shapes of a beta
+        for Kendall's tau on (-1, 1), (2, 2). Each is cut to the valid range. None spreads
+        5% of a normal or gamma default evenly over tau, so that no dependence is ruled out.
+    n_iter : int or "auto", default="auto"
+        Sweeps a chain, burn-in included. "auto" runs until every row of `diagnostics` has R-hat
+        below 1.01 and effective sizes above 400, or to a cap: 40,000 sweeps, falling to 3,000
+        between 5,000 and 67,000 cells.
     burn_in : int or None, default=None
-        Sweeps discarded; None discards a third.
-    thin : int, default=5
-        Keep one draw in this many sweeps.
+        Sweeps discarded. None discards a third of ``n_iter``, or under "auto" up to a fifth.
+    thin : int or None, default=None
+        Keep one draw in this many sweeps. None is 5, or 1 for many pairs under "auto", which
+        also thins a long run further.
     n_chains : int, default=4
     n_jobs : int or None, default=None
         Chains run at once, through joblib. It does not change the result.
@@ -93,11 +101,16 @@ class ArchimedeanPDMixture(MixtureEstimator):
         The kept draws. Of shape (chain, draw): ``n_components`` (specks included), ``discount``,
         ``strength``, ``log_likelihood``, ``mean_tau``. Of shape (chain, draw, component), the
         largest first and padded with 0 or NaN: ``sizes``, ``weights``, ``thetas`` and, with
-        several families, ``families``. With a further axis of columns, under their options:
-        ``reflections`` and ``exponents``.
+        several families, ``families``; with t, ``dfs``. With a further axis, under their options:
+        ``reflections``, ``exponents``, and ``correlations`` (below the diagonal, row by row).
     acceptance_rates_ : dict
         For each kind of move, the share accepted after burn-in.
-    margins_ : {"rank", "uniform"}
+    margins_ : str or list of str
+        What ``margins`` came to: "rank", "uniform", "pareto" or a distribution's name; a list if
+        the columns differ.
+    likelihood_ : {"rank", "pseudo"}
+    n_iter_ : int
+        The sweeps that each chain made.
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Only if ``X`` had string column names.
@@ -114,7 +127,9 @@ class ArchimedeanPDMixture(MixtureEstimator):
     [0.7, 0.3]
     """
 
-    margins_: str
+    margins_: str | list[str]
+    likelihood_: str
+    n_iter_: int
 
     def __init__(
         self,
@@ -122,16 +137,18 @@ class ArchimedeanPDMixture(MixtureEstimator):
         *,
         rotations: bool = False,
         asymmetric: bool = False,
-        margins: str = "auto",
+        correlation: str = "equal",
+        margins: Any = "auto",
+        likelihood: str = "auto",
         ties: str = "average",
         discount: float | None = None,
         strength: float | None = None,
         discount_prior: tuple[float, float] = (1, 20),
         strength_prior: tuple[float, float] = (1, 20),
         theta_prior: tuple[float, float] | None = None,
-        n_iter: int = 4500,
+        n_iter: int | str = "auto",
         burn_in: int | None = None,
-        thin: int = 5,
+        thin: int | None = None,
         n_chains: int = 4,
         n_jobs: int | None = None,
         random_state: Seed = None,
@@ -140,7 +157,9 @@ class ArchimedeanPDMixture(MixtureEstimator):
         self.family = family
         self.rotations = rotations
         self.asymmetric = asymmetric
+        self.correlation = correlation
         self.margins = margins
+        self.likelihood = likelihood
         self.ties = ties
         self.discount = discount
         self.strength = strength
@@ -155,69 +174,54 @@ class ArchimedeanPDMixture(MixtureEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: ArrayLike, y: None = None) -> ArchimedeanPDMixture:
+    def fit(
+        self, X: ArrayLike, y: None = None, *, censored: ArrayLike | None = None
+    ) -> ArchimedeanPDMixture:
         """Sample the posterior. If this fails or is interrupted, any earlier fit stays whole.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Finite numbers, in 2 to 150 columns.
+            Numbers, in 2 to 150 columns. NaN is a missing cell.
         y : ignored
+        censored : array-like of shape (n_samples, n_features), default=None
+            1 where the true value is at least the one given, -1 where it is at most that, else 0.
 
         Warns
         -----
         AssumptionWarning
-            If the data's dependence is beyond the model, or a column is heavily tied, or not
-            uniform when taken to be.
+            If the data's dependence is beyond the model, or a column is not what the likelihood
+            takes it to be.
         ConvergenceWarning
             If the chains disagree.
         """
-        scale = checked_margins(self.margins, self.ties)
+        check_choice("likelihood", self.likelihood, ("auto", "rank", "pseudo"))
         check_execution(self.n_jobs, self.verbose)
         rng, parameters = make_generator(self.random_state), self.get_params(deep=False)
-        rows, columns = tables.read_copula_rows(X)
-        model = checked_model(parameters, rows.shape[1])
-        schedule = checked_schedule(parameters, rows.shape[1])
+        table, columns = tables.read_copula_table(X, censored)
+        specs = margin_specs(self.margins, table.labels)
+        ties = checked_ties(self.ties, specs)
+        model = checked_model(parameters, len(table.labels))
+        schedule = checked_schedule(parameters, model)
         base_measure(model)  # refuses a theta_prior outside the family's range
 
-        if scale == "auto":
-            scale = "uniform" if rows.min() > 0 and rows.max() < 1 else "rank"
-        table = tables.Table(rows, columns["_columns"])
-        if scale == "uniform":
-            margins = Margins((Uniform(),) * model.dim)
-            margins.check(rows, table.labels)
-        else:
-            margins = Margins.from_ranks(ranks.learn_ranks(rows, self.ties, rng))
-        rows = margins.points(rows)
+        seen = without_empty_rows(table)[0]
+        likelihood = Likelihood.choose(seen, specs, ties, self.likelihood)
+        margins = likelihood.margins_before(ties, rng)
+        margins.check(table.values, table.labels)
         # Before sampling, so that the user of a long fit can stop it.
-        doubts = broken_assumptions(rows, table.labels, model, scale == "uniform")
+        for message in [] if likelihood.ranked else margin_problems(seen, margins):
+            warn(message)
+        doubts = list(dependence_problems(seen, model))
         for message in doubts:
             warn(message)
-
-        with _progress_bar(schedule) if self.verbose else nullcontext() as bar:
-            sample = sample_posterior(rows, model, schedule, rng, self.n_jobs, bar)
-        posterior = Posterior.from_sample(sample, model, table, margins, rng)
-        if disagreement := _disagreement(posterior.arrays, model, schedule):
-            warn(disagreement, ConvergenceWarning)
-        elif not doubts:
-            for message in misfits(rows, table.labels, model, posterior.draws, rng):
-                warn(message)
-        self._commit_posterior(posterior, columns | {"margins_": scale})
+        posterior, n_iter = fit_posterior(
+            *(table, margins, likelihood.cells(margins), model, schedule, rng),
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+            margins_after=lambda sample: likelihood.margins_after(margins, sample.latents, rng),
+            doubted=bool(doubts),
+        )
+        settled = {"margins_": likelihood.margin_names, "likelihood_": likelihood.name}
+        self._commit_posterior(posterior, columns | settled | {"n_iter_": n_iter})
         return self
-
-
-def _progress_bar(schedule: Schedule) -> Any:
-    from tqdm.auto import tqdm  # late: on import it looks for notebook widgets, and may warn
-
-    return tqdm(total=schedule.n_chains * schedule.n_iter, unit="sweep", desc="Sampling")
-
-
-def _disagreement(posterior: dict[str, Any], model: Model, schedule: Schedule) -> str | None:
-    values = {name: r_hat(posterior[name]) for name in monitored(model)}
-    high = [f"{value:.3f} for {name}" for name, value in values.items() if value > _R_HAT_LIMIT]
-    if not high:
-        return None
-    return (
-        f"The chains disagree: R-hat is {', '.join(high)} (above {_R_HAT_LIMIT}). Raise n_iter "
-        f"from {schedule.n_iter} to {4 * schedule.n_iter} or more, and see diagnostics()."
-    )

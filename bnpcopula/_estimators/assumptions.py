@@ -13,6 +13,10 @@ import numpy as np
 from scipy import special, stats
 
 from .._compiled.arrays import Floats, evenly
+from .._data.margin import Uniform
+from .._data.margins import Margins
+from .._data.tables import Table
+from .._data.uniformity import TIED_PAIRS, is_clearly_not_uniform, tied_share
 from .._kernels.registry import FAMILIES, family_code
 from .._kernels.simulation import draw_rows
 from .._posterior.draws import Draws
@@ -20,34 +24,46 @@ from .._sampler.model import Model
 
 _FALSE_ALARM = 1e-4  # a check's chance of firing on data from the model, at most about this
 _FEWEST_ROWS, _MOST_ROWS = 20, 20_000
-_TIED_PAIRS = 0.06  # about 16 equally likely values, or a quarter of the rows on one value
 _TAU_GAP = 0.03
 _SIMULATED_ROWS = 4000
 
 
-def _margin_problems(rows: Floats, columns: Sequence[Any], uniform: bool) -> Iterator[str]:
-    n, tied, uneven = len(rows), [], []
-    # The Dvoretzky-Kiefer-Wolfowitz bound on the distance from the uniform cdf holds at any n.
-    allowed = max(math.sqrt(math.log(2 * len(columns) / _FALSE_ALARM) / (2 * n)), 0.02)
-    for name, values in zip(columns, rows.T, strict=True):
-        levels, counts = np.unique(values, return_counts=True)
-        if n >= _FEWEST_ROWS and (counts * (counts - 1.0)).sum() > _TIED_PAIRS * n * (n - 1):
-            tied.append(f"{name!r} ({len(levels)} values, {counts.max() / n:.0%} of rows on one)")
-        # Kolmogorov's distance, with tied values at the middle of their run.
-        distance = np.abs((np.cumsum(counts) - counts / 2) / n - levels).max() + 0.5 / n
-        if uniform and distance > allowed:
-            uneven.append(repr(name))
+def margin_problems(table: Table, margins: Margins) -> Iterator[str]:
+    """Of the pseudo-likelihood, which takes each cell's point as exact and uniform."""
+    tied, uneven, (low, high) = [], [], margins.boxes(table.values, table.censored)
+    for j, (name, margin) in enumerate(zip(table.labels, margins.columns, strict=True)):
+        values = low[low[:, j] == high[:, j], j]
+        if len(values) >= _FEWEST_ROWS and tied_share(values) > TIED_PAIRS:
+            counts = np.unique(values, return_counts=True)[1]
+            share = counts.max() / len(values)
+            tied.append(f"{name!r} ({len(counts)} values, {share:.0%} of rows on one)")
+        elif len(values) == len(low) and is_clearly_not_uniform(values, 10 * len(table.labels)):
+            uneven.append(repr(name) + ("" if isinstance(margin, Uniform) else " (by its margin)"))
     if tied:
         yield (
-            f"Heavily tied column: {', '.join(tied)}. Tied rows share one rank, which a continuous "
-            "copula can mistake for dependence or for a cluster. Break the ties with "
-            "ties='random', or drop the column."
+            f"Heavily tied column: {', '.join(tied)}. The pseudo-likelihood gives tied rows one "
+            "rank, and can mistake that for dependence or for a cluster. Pass likelihood='rank'."
         )
     if uneven:
         yield (
             f"Taken as pseudo-observations, but clearly not uniform: column {', '.join(uneven)}. "
             "The fit confuses such a margin with dependence. Pass margins='rank'."
         )
+
+
+def _comparable(table: Table, allow_ties: bool) -> tuple[Floats, list[int]]:
+    """The complete rows of those columns whose sample tau is not bent by gaps, limits or ties."""
+    kept = evenly(len(table.values), _MOST_ROWS)
+    values = table.values[kept]
+    unknown = np.isnan(values) | (False if table.censored is None else table.censored[kept] != 0)
+    columns = [
+        j
+        for j in np.flatnonzero(unknown.mean(axis=0) <= 0.05).tolist()
+        if allow_ties or tied_share(values[~unknown[:, j], j]) < TIED_PAIRS
+    ]
+    values = values[~np.isnan(values[:, columns]).any(axis=1)]
+    columns = [j for j in columns if len(values) and values[:, j].min() < values[:, j].max()]
+    return stats.rankdata(values[:, columns], axis=0), columns
 
 
 def _tau(rows: Floats, pair: Any) -> float:
@@ -66,7 +82,7 @@ def _named(columns: Sequence[Any], pair: Any, tau: float) -> str:
 
 
 def _has_exponents(model: Model) -> bool:
-    return model.asymmetric and model.families != ("gaussian",)
+    return model.asymmetric and not {"gaussian", "t"} >= set(model.families)
 
 
 def _influence(rows: Floats, pair: Any) -> Floats:
@@ -81,8 +97,12 @@ def _is_clear(gap: float, variance: float, n: int, comparisons: int) -> bool:
     return gap > -special.stdtrit(n, _FALSE_ALARM / comparisons) * error
 
 
-def _dependence_problems(rows: Floats, columns: Sequence[Any], model: Model) -> Iterator[str]:
-    rows = rows[evenly(len(rows), _MOST_ROWS)]
+def dependence_problems(table: Table, model: Model) -> Iterator[str]:
+    """What can be seen before sampling."""
+    rows, kept = _comparable(table, allow_ties=False)
+    if len(rows) < _FEWEST_ROWS or len(kept) < 2 or model.full:
+        return
+    columns = [table.labels[j] for j in kept]
     pairs, rho = _rank_correlations(rows)
     weakest, strongest = pairs[rho.argmin()], pairs[rho.argmax()]
     least, most, n = _tau(rows, weakest), _tau(rows, strongest), len(rows)
@@ -110,29 +130,21 @@ def _dependence_problems(rows: Floats, columns: Sequence[Any], model: Model) -> 
             yield (
                 f"Columns {_named(columns, strongest, most)}, but "
                 f"{_named(columns, weakest, least)}. This model gives all pairs the same "
-                "dependence. Pass asymmetric=True with an Archimedean family, and rotations=True "
-                "if the signs differ."
+                "dependence. Pass family='all' with correlation='full'; or asymmetric=True with an "
+                "Archimedean family, and rotations=True if the signs differ."
             )
 
 
-def broken_assumptions(
-    rows: Floats, columns: Sequence[Any], model: Model, uniform: bool
-) -> list[str]:
-    """What can be seen before sampling."""
-    problems = list(_margin_problems(rows, columns, uniform))
-    if len(rows) >= _FEWEST_ROWS:
-        problems += _dependence_problems(rows, columns, model)
-    return problems
-
-
-def misfits(
-    rows: Floats, columns: Sequence[Any], model: Model, draws: Draws, rng: np.random.Generator
-) -> Iterator[str]:
+def misfits(table: Table, model: Model, draws: Draws, rng: np.random.Generator) -> Iterator[str]:
     """What only the fit shows: a pair whose tau is clearly not that of rows simulated from it."""
-    if len(rows) < _FEWEST_ROWS:
+    rows, kept = _comparable(table, allow_ties=True)
+    if len(rows) < _FEWEST_ROWS or len(kept) < 2:
         return
     chosen = rng.choice(len(draws.sizes), _SIMULATED_ROWS, p=draws.sizes / draws.sizes.sum())
-    rows, simulated = rows[evenly(len(rows), _MOST_ROWS)], draw_rows(draws.components[chosen], rng)
+    places = draw_rows(draws.components[chosen], rng)[:, kept].argsort(axis=0).argsort(axis=0)
+    # Given the data's own ranks, so that the simulated rows are tied alike.
+    simulated = np.take_along_axis(np.sort(rows, axis=0), places * len(rows) // len(places), axis=0)
+    columns = [table.labels[j] for j in kept]
     pairs, rho = _rank_correlations(rows)
     # The arcsine puts rho near the scale of tau.
     pair = pairs[np.abs(np.arcsin(rho) - np.arcsin(_rank_correlations(simulated)[1])).argmax()]
@@ -142,15 +154,16 @@ def misfits(
     variance = max(_influence(sample, pair).var() for sample in (rows, simulated))
     if not _is_clear(abs(seen - fitted), variance * (1 + n / _SIMULATED_ROWS), n, 2 * len(pairs)):
         return
-    remedies = ["a wider theta_prior if dependence is very strong"]
+    remedies = ["a wider theta_prior"] if model.theta_prior else []
+    if model.dim > 2 and not model.full:
+        remedies.append("family='all' with correlation='full'")
     if len(model.families) == 1:
         remedies.append("another family")
-    if not _has_exponents(model):
+    if not (_has_exponents(model) or model.own_margins):
         remedies.append("asymmetric=True with an Archimedean family")
     if not model.rotations:
         remedies.append("rotations=True")
-    if model.dim > 2:
-        remedies.append("a fit to these two columns alone")
+    remedies.append("a fit to these two columns alone" if model.dim > 2 else "a larger strength")
     yield (
         f"Columns {_named(columns, pair, seen)}, but the fitted model gives them about "
         f"{fitted:.2f}. Try {', or '.join(remedies)}."

@@ -9,9 +9,10 @@ import numpy as np
 
 from .._data.arguments import check_choice, check_integer, is_integer, is_number
 from .._data.ranks import TIES
-from .._kernels.registry import family_code, family_names
-from .._sampler.model import Model, Schedule
+from .._kernels.registry import FAMILIES, family_code, family_names
+from .._sampler.model import USUAL_THIN, Model, Schedule
 
+FLAT_SHARE = 0.05  # of the default prior on theta
 MAX_DRAWS = 2_000_000
 MAX_DRAW_CELLS = 20_000_000  # draws x columns
 
@@ -57,49 +58,66 @@ def _discount_and_strength(discount: Any, strength: Any) -> tuple[float | None, 
     )
 
 
-def checked_model(parameters: Mapping[str, Any], dim: int) -> Model:
-    theta_prior = parameters["theta_prior"]
+def checked_model(parameters: Mapping[str, Any], dim: int, own_margins: bool = False) -> Model:
+    """With ``own_margins``, reflections and whole correlation matrices are always on."""
+    if own_margins:
+        options = {"rotations": True, "asymmetric": False, "correlation": "full"}
+        parameters = {**parameters, **options, "theta_prior": None}
+    theta_prior, families = parameters["theta_prior"], _families(parameters["family"])
     if theta_prior is not None:
         theta_prior = _pair("theta_prior", theta_prior, "or None for the default", positive=False)
+    full = check_choice("correlation", parameters["correlation"], ("equal", "full")) == "full"
+    elliptical = any(FAMILIES[family_code(name)]._generator_kernel is None for name in families)
+    if full and not (elliptical or own_margins):
+        raise ValueError(
+            "correlation='full' applies to the families 'gaussian' and 't', but family is "
+            f"{parameters['family']!r}. Add one of them, or leave correlation as 'equal'."
+        )
     return Model(
         dim,
-        _families(parameters["family"]),
+        families,
         _flag("rotations", parameters["rotations"]),
         _flag("asymmetric", parameters["asymmetric"]),
         *_discount_and_strength(parameters["discount"], parameters["strength"]),
         _pair("discount_prior", parameters["discount_prior"], "the shapes of a beta"),
         _pair("strength_prior", parameters["strength_prior"], "the shape and rate of a gamma"),
         theta_prior,
+        full=full and elliptical and dim > 2,
+        own_margins=own_margins,
+        flat_share=FLAT_SHARE if theta_prior is None else 0.0,
     )
 
 
-def checked_schedule(parameters: Mapping[str, Any], dim: int) -> Schedule:
-    n_iter, thin, n_chains = (
-        check_integer(name, parameters[name], 1) for name in ("n_iter", "thin", "n_chains")
+def checked_schedule(parameters: Mapping[str, Any], model: Model) -> Schedule:
+    n_iter, n_chains = parameters["n_iter"], check_integer("n_chains", parameters["n_chains"], 1)
+    burn_in, thin = (
+        None if parameters[name] is None else check_integer(name, parameters[name], least)
+        for name, least in (("burn_in", 0), ("thin", 1))
     )
-    burn_in = parameters["burn_in"]
-    burn_in = n_iter // 3 if burn_in is None else check_integer("burn_in", burn_in, 0)
+    if isinstance(n_iter, str) and n_iter == "auto":
+        return Schedule(None, burn_in, thin, n_chains)
+    if not is_integer(n_iter) or n_iter < 1:
+        raise ValueError(f"n_iter must be an integer, 1 or more, or 'auto'; got {n_iter!r}.")
+    burn_in, thin = n_iter // 3 if burn_in is None else burn_in, thin or USUAL_THIN
     if burn_in >= n_iter:
         raise ValueError(
             f"burn_in ({burn_in}) must be less than n_iter ({n_iter}), which includes it. "
             "Raise n_iter, or leave burn_in as None to burn a third."
         )
-    draws, limit = n_chains * -((burn_in - n_iter) // thin), min(MAX_DRAWS, MAX_DRAW_CELLS // dim)
+    draws = n_chains * -((burn_in - n_iter) // thin)
+    limit = min(MAX_DRAWS, MAX_DRAW_CELLS // (model.dim**2 // 4 if model.full else model.dim))
     if draws > limit:
         raise ValueError(
-            f"These settings would store {draws:,} draws; with {dim} columns the limit is "
+            f"These settings would store {draws:,} draws; with {model.dim} columns the limit is "
             f"{limit:,}. Raise thin, or lower n_iter or n_chains."
         )
-    return Schedule(n_iter, burn_in, thin, n_chains)
+    return Schedule(int(n_iter), int(burn_in), thin, n_chains)
 
 
-def checked_margins(margins: Any, ties: Any) -> str:
-    margins = check_choice("margins", margins, ("auto", "rank", "uniform"))
-    if check_choice("ties", ties, TIES) == "average":
-        return margins
-    if margins == "uniform":
+def checked_ties(ties: Any, specs: list[Any]) -> str:
+    if check_choice("ties", ties, TIES) == "random" and "uniform" in specs:
         raise ValueError("ties='random' breaks ties by ranking. Pass margins='rank' with it.")
-    return "rank"
+    return ties
 
 
 def check_execution(n_jobs: Any, verbose: Any) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
+from .._data.margin_choice import plain_margins, restored_margins
 from .._posterior.posterior import Posterior
 from .upgrades import UPGRADES
 
@@ -25,6 +26,8 @@ class SavedEstimator(BaseEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+        if "margins" in state:
+            state["margins"] = plain_margins(state["margins"])
         if "_fitted_posterior" in state:
             state["_fitted_posterior"] = state["_fitted_posterior"].fields()
             del state["posterior_"]
@@ -40,6 +43,8 @@ class SavedEstimator(BaseEstimator):
             )
         for upgrade in UPGRADES[version - 1 :]:
             state = upgrade(state)
+        if "margins" in state:
+            state["margins"] = restored_margins(state["margins"])
         if "_fitted_posterior" in state:
             posterior = Posterior.from_fields(state["_fitted_posterior"])
             state |= {"_fitted_posterior": posterior, "posterior_": Bunch(**posterior.arrays)}

@@ -34,8 +34,11 @@ def _components_of_format_1(old: Any, dim: int) -> Any:
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    if "n_iter" in state:  # a mixture, not the transformer
+        state |= {"correlation": "equal", "likelihood": "auto"}
     if "posterior_" not in state:
         return state
+    state |= {"likelihood_": "pseudo", "n_iter_": state["n_iter"]}
     model, aligned = state.pop("_model_fields"), state.pop("_aligned_fields")
     values, learned = state.pop("_rows"), state.pop("_margin_fields")
     margins = Margins((Uniform(),) * model["dim"])

@@ -62,7 +62,7 @@ def binning(model: Model, n: int) -> tuple[float, int]:
     """The first width of a stand-in's bins, and its steps a sweep; none where it would not pay."""
     if model.dim > 2 or n < _FEWEST_BINNED_ROWS or model.is_single_copula:
         return 1.0, 0
-    return 2.2 * n**-0.125, int(np.clip(n / 350, 130, 900))
+    return 1.8 * n**-0.125, int(np.clip(n / 350, 130, 900))
 
 
 def swift(model: Model, cells: Cells | None, n: int) -> bool:

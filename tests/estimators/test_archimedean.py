@@ -76,7 +76,7 @@ def test_random_ties_are_those_of_the_transformer_whatever_the_family():
     tied = ROWS.round(1).clip(0.1, 0.9)
     expected = PseudoObservations("random", random_state=0).fit_transform(tied)
     for family in ("frank", "all"):
-        model = quick(family, ties="random").fit(tied)
+        model = quick(family, ties="random", likelihood="pseudo").fit(tied)
         assert model.margins_ == "rank"
         assert_array_equal(model._posterior.rows, expected)
         assert lpml_scorer(model, tied[::-1]) == pytest.approx(model.lpml_)

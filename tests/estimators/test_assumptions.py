@@ -3,7 +3,10 @@ import pandas as pd
 import pytest
 
 from bnpcopula import ArchimedeanPDMixture, AssumptionWarning, PseudoObservations
-from bnpcopula._estimators.assumptions import broken_assumptions, misfits
+from bnpcopula._data.margin import Uniform
+from bnpcopula._data.margins import Margins
+from bnpcopula._data.tables import Table
+from bnpcopula._estimators.assumptions import dependence_problems, margin_problems, misfits
 from bnpcopula._sampler.model import Model
 from bnpcopula.copulas import (
     AMH,
@@ -49,14 +52,13 @@ PLAIN = Frank(3).sample(300, 0)
             {"asymmetric": True},
         ),
         (
-            PLAIN ** [1, 3],
-            "frank",
-            "not uniform: column 'y'.*margins='rank'",
-            {"margins": "rank"},
+            Frank(3).sample(300, 0) * [1, -1],
+            "joe",
+            "tau -0.*rotations=True",
+            {"family": "frank"},
         ),
-        (PLAIN[:12] / [1, 10], "frank", "not uniform: column 'y'", {"margins": "rank"}),
     ],
-    ids=["negative", "strong", "negative triple", "unequal", "not uniform", "few shares"],
+    ids=["negative", "strong", "negative triple", "unequal", "raw negative"],
 )
 def test_each_warning_fires_and_its_remedy_ends_it(rows, family, message, remedy, recwarn):
     frame = pd.DataFrame(rows, columns=list("xyz")[: rows.shape[1]])
@@ -66,12 +68,21 @@ def test_each_warning_fires_and_its_remedy_ends_it(rows, family, message, remedy
     assert not [w for w in recwarn if w.category is AssumptionWarning]
 
 
-def test_heavy_ties(recwarn):
+@pytest.mark.parametrize("rows", [PLAIN ** [1, 3], PLAIN[:12] / [1, 10]], ids=["skewed", "few"])
+def test_a_column_said_to_be_uniform_that_is_not(rows, recwarn):
+    with pytest.warns(AssumptionWarning, match="not uniform: column 1.*margins='rank'"):
+        quick(margins="uniform").fit(rows)
+    assert quick().fit(rows).margins_ == "rank"
+    assert not [w for w in recwarn if w.category is AssumptionWarning]
+
+
+def test_heavy_ties_trouble_only_the_pseudo_likelihood(recwarn):
     frame = pd.DataFrame({"grade": np.ceil(5 * PLAIN[:, 0]), "size": PLAIN[:, 1]})
-    with pytest.warns(AssumptionWarning, match=r"'grade' \(5 values.*ties='random'"):
-        quick().fit(frame)
-    quick().fit(PseudoObservations("random", 0).fit_transform(frame))
-    quick(ties="random").fit(frame)
+    with pytest.warns(AssumptionWarning, match=r"'grade' \(5 values.*likelihood='rank'"):
+        quick(likelihood="pseudo").fit(frame)
+    quick().fit(frame)
+    quick().fit(PseudoObservations().fit_transform(frame))
+    quick(likelihood="pseudo", ties="random").fit(frame)
     assert not [w for w in recwarn if w.category is AssumptionWarning]
 
 
@@ -88,7 +99,12 @@ UNEQUAL = Khoudraji(Gumbel(4, 3), [1, 1, 0.1]).sample(400, 0)
             "0 and 1 .*the fitted model gives.*asymmetric=True",
             {"asymmetric": True},
         ),
-        (Frank(400).sample(200, 0), {}, "wider theta_prior", {"theta_prior": (0, 200)}),
+        (
+            Frank(400).sample(200, 0),
+            {"theta_prior": (0, 4)},
+            "wider theta_prior",
+            {"theta_prior": (0, 200)},
+        ),
     ],
     ids=["no exponents", "the wrong option", "a narrow prior"],
 )
@@ -114,8 +130,7 @@ def test_a_fit_to_data_from_the_model_is_not_called_a_misfit(copula, family):
     for seed, n in enumerate([20, 40, 100, 400] * 4):
         rows, rng = copula.sample(n, seed), np.random.default_rng(seed)
         posterior = quick(family, n_iter=400).fit(rows)._posterior
-        draws, model = posterior.draws, posterior.model
-        assert not list(misfits(rows, range(model.dim), model, draws, rng))
+        assert not list(misfits(posterior.table, posterior.model, posterior.draws, rng))
 
 
 @pytest.mark.parametrize(
@@ -134,4 +149,6 @@ def test_a_fit_to_data_from_the_model_is_not_called_a_misfit(copula, family):
 def test_none_fires_on_data_from_the_model_even_at_its_edge(copula, model):
     for n in (20, 60, 400):
         for seed in range(25):
-            assert broken_assumptions(copula.sample(n, seed), range(model.dim), model, True) == []
+            table = Table(copula.sample(n, seed), list(range(model.dim)))
+            assert not list(dependence_problems(table, model))
+            assert not list(margin_problems(table, Margins((Uniform(),) * model.dim)))

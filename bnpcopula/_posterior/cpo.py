@@ -1,0 +1,92 @@
+"""Leave-one-out densities from the draws whose labels were kept.
+
+A chain with latent cells cannot add these up as it goes, for it never sees a row as a new row
+would be scored: at its plug-in place, or over its whole interval. Each row's ordinate is the
+harmonic mean of that score under the urn scheme of the other rows.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .._compiled.arrays import Floats, Integers, evenly
+from .._kernels.boxes import log_boxes
+from .._sampler.base_measure import base_nodes
+from .._sampler.convergence import lpml_error
+from .._sampler.model import Model, Partitions, Sample
+
+_CELLS = 2**21  # components x rows held at a time
+_MOST_CELLS, _FEWEST_DRAWS = 20_000_000, 8  # draws x rows x columns in all; draws of a chain
+_OUTLYING_ROWS = 4000
+# Beyond this variance of a row's log density, a few draws carry its whole harmonic mean.
+_WILD_VARIANCE = 2.0
+
+
+class Ordinates(NamedTuple):
+    log_cpo: Floats
+    error: float  # of their sum
+    doubtful: float  # the share of rows whose ordinate cannot be trusted
+
+
+def _log_seen(
+    partitions: Partitions, chosen: Integers, labels: Integers, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """For (draw, row), without that row: log sum (n_k - a) f_k, and the mass of a new component."""
+    counts, a, b = (
+        partitions.traces[name].ravel() for name in ("n_components", "discount", "strength")
+    )
+    owners = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
+    members = np.flatnonzero(np.isin(owners, chosen))
+    draw, sizes = np.searchsorted(chosen, owners[members]), partitions.sizes[members]
+    starts = np.searchsorted(draw, np.arange(len(chosen)))
+    logs = log_boxes(
+        partitions.components[members],
+        np.ones(len(members)),
+        np.arange(len(members) + 1),
+        low,
+        high,
+    )
+    own, discount = starts[:, None] + labels, a[chosen, None]
+    # A singleton vanishes with its row.
+    kept = np.maximum(sizes[own] - 1 - discount, 0.0)
+    with np.errstate(divide="ignore"):
+        own_logs = np.take_along_axis(logs, own, axis=0) + np.log(kept)
+        logs += np.log(sizes - discount[draw, 0])[:, None]
+        np.put_along_axis(logs, own, own_logs, axis=0)
+        top = np.maximum(np.maximum.reduceat(logs, starts), -1e300)
+        seen = top + np.log(np.add.reduceat(np.exp(logs - top[draw]), starts))
+    return seen, b[chosen, None] + discount * (counts[chosen, None] - (sizes[own] == 1))
+
+
+def ordinates(sample: Sample, model: Model, low: Floats, high: Floats) -> Ordinates:
+    """The log measure of each training row's box, given the other rows."""
+    partitions, n = sample.partitions, len(low)
+    n_chains, length = partitions.traces["discount"].shape
+    few = evenly(length, max(_MOST_CELLS // low.size // n_chains, _FEWEST_DRAWS))
+    chosen = (length * np.arange(n_chains)[:, None] + few).ravel()
+    log_total = np.log(partitions.traces["strength"].ravel()[chosen, None] + n - 1 + 1e-300)
+    n_batches = min(len(few), 5)
+    log_cpo, batches, n_doubtful = np.empty(n), np.zeros((n_chains, n_batches)), 0
+    n_cells = n * partitions.traces["n_components"].ravel()[chosen].sum()
+    for rows in np.array_split(np.arange(n), min(int(n_cells) // _CELLS + 1, n)):
+        labels = sample.labels[chosen, rows[0] : rows[-1] + 1].astype(np.int64)
+        logs, unseen = _log_seen(partitions, chosen, labels, low[rows], high[rows])
+        if not model.is_single_copula:
+            # Among many rows a new component matters only to those that the others fit worst.
+            worst = np.argsort(logs.min(axis=0))[: max(_OUTLYING_ROWS * len(rows) // n, 1)]
+            nodes, shares = base_nodes(model)
+            new = log_boxes(nodes, shares, [0, len(nodes)], low[rows[worst]], high[rows[worst]])
+            with np.errstate(divide="ignore"):
+                new = new + np.log(np.maximum(unseen[:, worst], 0.0))
+            logs[:, worst] = np.logaddexp(logs[:, worst], new)
+        logs = np.maximum(logs - log_total, -1e100)
+        log_cpo[rows] = np.log(len(chosen)) - logsumexp(-logs, axis=0)
+        n_doubtful += int((logs.var(axis=0) > _WILD_VARIANCE).sum())
+        for k, part in enumerate(
+            np.array_split(logs.reshape(n_chains, len(few), -1), n_batches, 1)
+        ):
+            batches[:, k] += (np.log(part.shape[1]) - logsumexp(-part, axis=1)).sum(axis=1)
+    return Ordinates(log_cpo, lpml_error(batches), n_doubtful / n)
