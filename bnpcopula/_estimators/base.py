@@ -79,6 +79,11 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
         """The reported components as `bnpcopula.copulas` objects, the heaviest first."""
         return self._posterior.copulas()
 
+    @property
+    def copula_(self) -> Copula:
+        """The posterior predictive copula, with all the methods of a `copulas.Copula`."""
+        return self._posterior.copula
+
     def fit_predict(self, X: ArrayLike, y: None = None) -> Integers:
         """Fit, and return ``labels_``."""
         return self.fit(X).labels_.copy()
@@ -122,7 +127,11 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
             ``reflected`` (column names) and ``exponents`` (medians). ``theta`` is given the
             likeliest family and reflections; with exponents it is not the mean, but the value that
             keeps the mean tau at their medians. ``tau`` is that of the component's most dependent
-            pair of columns; a reflection changes its sign only if there are just two.
+            pair of columns; a reflection changes its sign only if there are just two. For a
+            whole correlation matrix, ``theta`` and ``tau`` are means over its pairs. Family "t"
+            adds ``df``, a median. Components with their own margins add, for each column,
+            ``centre_<label>`` (the median) and ``spread_<label>`` (half the length of the central
+            68%, which is a normal's standard deviation), in the data's units.
         """
         posterior = self._posterior
         if partition is None:
@@ -171,6 +180,42 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
     def tail_dependence(self, pair: Pair = (0, 1)) -> TailDependence:
         """Tail dependence of two columns: ``(lower, upper)``, each ``(mean, low, high)``."""
         return self._posterior.tail_dependence(self._pair(pair))
+
+    def dependence_matrix(self, measure: str = "tau") -> pd.DataFrame:
+        """The posterior mean of one measure of dependence, for every pair of columns.
+
+        Parameters
+        ----------
+        measure : {"tau", "rho", "lower", "upper"}, default="tau"
+            Kendall's tau, Spearman's rho, or lower or upper tail dependence, of the whole mixture.
+
+        Returns
+        -------
+        DataFrame of shape (n_features, n_features)
+            Labelled by column, with ones on the diagonal. Beyond three columns tau and rho may
+            come from one large sample: they are then good to about 0.002, and the same on
+            every call.
+        """
+        posterior = self._posterior
+        return posterior.dependence_matrix(check_choice("measure", measure, dependence.MEASURES))
+
+    def goodness_of_fit(self) -> pd.DataFrame:
+        """Compare the dependence in the training data with that in tables drawn from the fit.
+
+        The tables are ranked, and given the data's ties, gaps and censoring, so the margins play
+        no part. From more than 100,000 cells, a random sample of rows is used.
+
+        Returns
+        -------
+        DataFrame
+            A row a check: a Cramér-von Mises distance over all pairs of columns; the rows in each
+            of a pair's four corners, beyond the 5th or 95th percentile of both columns (10th or
+            90th, under 200 rows); and Kendall's tau. Each but the first is for the pair that
+            fits it worst, which it names. ``observed`` is the data's value, ``expected`` the
+            mean in the tables, and ``low`` and ``high`` hold 95% of them. A ``p_value`` under
+            0.05 is evidence of misfit; it allows for the choice of pair.
+        """
+        return self._posterior.goodness()
 
     def diagnostics(self) -> pd.DataFrame:
         """Convergence of the quantities that do not depend on labels.

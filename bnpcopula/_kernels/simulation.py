@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._compiled.arrays import Floats, Integers
+from .cells import pieces
 from .elliptical_draws import complete_scores
 from .evaluation import log_runs
 from .layout import THETA, dim_of, exponents_of, margin, reflections_of, unreflected
@@ -38,6 +39,12 @@ def draw_rows(components: Floats, rng: np.random.Generator) -> Floats:
             noise = rng.random(rows.shape) ** (1 / (1 - exponents))
             rows = np.maximum(rows ** (1 / exponents), noise)
     return placed(components, _reflect(rows, components))
+
+
+def draw_mixture(components: Floats, chosen: Integers, rng: np.random.Generator) -> Floats:
+    """One row from each of ``components[chosen]``, in bounded memory."""
+    parts = pieces(len(chosen), components.shape[1], 2**23)
+    return np.concatenate([draw_rows(components[chosen[part]], rng) for part in parts])
 
 
 def _next_column(

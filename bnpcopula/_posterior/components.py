@@ -14,14 +14,32 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._compiled.arrays import Floats, evenly
-from .._kernels.concordance import kernel_tau
-from .._kernels.evaluation import log_each, log_mixtures
-from .._kernels.layout import FAMILY, THETA, exponents_of, reflections_of, unreflected
-from .draws import Draws, mean_pair_factor
+from .._kernels.boxes import log_boxes, log_each_box
+from .._kernels.cells import pieces
+from .._kernels.layout import (
+    DF,
+    FAMILY,
+    FULL,
+    THETA,
+    correlations_of,
+    exponents_of,
+    has_own_margins,
+    locations_of,
+    reflections_of,
+    scales_of,
+    unreflected,
+)
+from .._kernels.own_margins import scale_ends
+from .._kernels.registry import kernel_tau
+from .._sampler.convergence import mean_pair_factor
+from .dependence import rough_tau
+from .draws import Draws
 
 _MOST_DRAWS = 1000
 _PREDICTION_DRAWS = 128
 _PROBE_CELLS = 4_000_000
+_STRAY = 10.0  # median absolute deviations, which are 6.7 standard ones
+_NEAR = 0.3  # in atanh(tau): a draw this near is no stray
 
 
 class Aligned(NamedTuple):
@@ -41,10 +59,27 @@ def _shares(log_terms: Floats, weights: Floats) -> Floats:
     return terms / terms.sum(axis=-2, keepdims=True)
 
 
-def _matching(components: Floats, weights: Floats, probes: Floats) -> np.ndarray:
+def _as_boxes(components: Floats, low: Floats, high: Floats | None) -> tuple[Floats, Floats]:
+    """Without ``high`` the cells are points. NaN is a missing cell."""
+    (start, end), high = scale_ends(components), low if high is None else high
+    return np.where(np.isnan(low), start, low), np.where(np.isnan(high), end, high)
+
+
+def _probes(components: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The middle of a cell tells components apart well enough, and far sooner."""
+    start, end = scale_ends(components)
+    with np.errstate(invalid="ignore"):
+        middle = np.where(np.isinf(low), high, np.where(np.isinf(high), low, (low + high) / 2))
+    free = (low <= start) & (high >= end)
+    return np.where(free, start, middle), np.where(free, end, middle)
+
+
+def _matching(components: Floats, weights: Floats, probes: tuple[Floats, Floats]) -> np.ndarray:
     """For each draw, the order of its components that best fits the mean memberships."""
     n_draws, count = weights.shape
-    logs = log_each(components.reshape(n_draws * count, -1), probes).reshape(n_draws, count, -1)
+    logs = log_each_box(components.reshape(n_draws * count, -1), *probes).reshape(
+        n_draws, count, -1
+    )
     roots = np.sqrt(_shares(logs + np.log(weights)[..., None], weights))  # Hellinger geometry
     # Begin from the draw that separates the rows most as the others do.
     sharpness = roots.max(axis=1)
@@ -63,8 +98,9 @@ def least_counted_size(n_rows: int) -> float:
     return max(n_rows**0.5 / 2, 3)
 
 
-def align(draws: Draws, rows: Floats) -> Aligned:
-    counted = draws.sizes >= least_counted_size(len(rows))
+def align(draws: Draws, low: Floats, high: Floats | None = None) -> Aligned:
+    """``low`` and ``high`` are the training rows, as for `membership`."""
+    counted = draws.sizes >= least_counted_size(draws.n_rows)
     counted[draws.bounds[:-1]] = True  # a draw's largest component always counts
     counts = draws.total(counted.astype(np.int64))
     frequencies = np.bincount(counts)
@@ -77,26 +113,30 @@ def align(draws: Draws, rows: Floats) -> Aligned:
     weights /= weights.sum(axis=1, keepdims=True)
     if count == 1:
         return Aligned(components, weights)
-    probes = rows[evenly(len(rows), max(min(64 * count, _PROBE_CELLS // weights.size), 64))]
-    order = _matching(components, weights, probes)
+    chosen = evenly(len(low), max(min(64 * count, _PROBE_CELLS // weights.size), 64))
+    low, high = (ends[chosen] for ends in _as_boxes(components, low, high))
+    order = _matching(components, weights, _probes(components, low, high))
     heaviest = np.argsort(-np.take_along_axis(weights, order, axis=1).mean(axis=0), kind="stable")
     index = np.arange(len(weights))[:, None], order[:, heaviest]
     return Aligned(components[index], weights[index])
 
 
-def membership(aligned: Aligned, rows: Floats) -> Floats:
-    """P(component | row), with weights and parameters averaged over the draws."""
+def membership(aligned: Aligned, low: Floats, high: Floats | None = None) -> Floats:
+    """P(component | box), with weights and parameters averaged over the draws.
+
+    Without ``high`` the cells are points. NaN is a missing cell.
+    """
     count = aligned.weights.shape[1]
     if count == 1:
-        return np.ones((len(rows), 1))
+        return np.ones((len(low), 1))
     chosen = evenly(len(aligned.weights), _PREDICTION_DRAWS)
     components = np.concatenate(aligned.components[chosen].swapaxes(0, 1))
     weights, bounds = aligned.weights[chosen].T.ravel(), np.arange(count + 1) * len(chosen)
-    pieces = np.array_split(rows, min(rows.size * len(weights) // 2**23 + 1, len(rows)))
-    mean = aligned.weights.mean(axis=0)
-    return np.vstack(
-        [_shares(log_mixtures(components, weights, bounds, p), mean).T for p in pieces]
-    )
+    (low, high), out = _as_boxes(components, low, high), np.empty((len(low), count))
+    for part in pieces(len(low), low.shape[1] * len(weights), 2**23):
+        logs = log_boxes(components, weights, bounds, low[part], high[part], n_points=32)
+        out[part] = _shares(logs, aligned.weights.mean(axis=0)).T
+    return out
 
 
 def likeliest_form(draws: Floats) -> np.ndarray:
@@ -108,15 +148,33 @@ def likeliest_form(draws: Floats) -> np.ndarray:
     return chosen
 
 
-def representative(draws: Floats) -> Floats:
-    """One component's likeliest form, with its median exponents and a theta to go with them.
+def kindred(draws: Floats) -> Floats:
+    """One component's draws, without strays whose tau is far from that of its likeliest form.
 
-    That is the mean theta, unless exponents vary. A smaller exponent comes with a larger theta,
+    Alignment must match every draw, so where chains disagree it pairs unlike components. A
+    summary of them all would describe neither.
+    """
+    z = np.arctanh(rough_tau(draws).clip(-0.9999, 0.9999))
+    own = z[likeliest_form(draws)]
+    gaps = np.abs(z - np.median(own))
+    return draws[gaps <= max(_STRAY * np.median(np.abs(own - np.median(own))), _NEAR)]
+
+
+def representative(draws: Floats) -> Floats:
+    """One component's likeliest form, with its mean matrix and the medians of the rest.
+
+    Theta is the mean theta, unless exponents vary. A smaller exponent comes with a larger theta,
     so the mean would overstate dependence; theta is then set to keep the draws' mean tau.
     """
+    draws = kindred(draws)
     draws = draws[likeliest_form(draws)]
     component = draws[0].copy()
-    component[THETA] = draws[:, THETA].mean()
+    component[THETA], component[DF] = draws[:, THETA].mean(), np.median(draws[:, DF])
+    if component[FULL]:
+        correlations_of(component)[:] = correlations_of(draws).mean(axis=0)
+    if has_own_margins(draws):
+        locations_of(component)[:] = np.median(locations_of(draws), axis=0)
+        scales_of(component)[:] = np.median(scales_of(draws), axis=0)
     exponents_of(component)[:] = np.median(exponents_of(draws), axis=0)
     if (exponents_of(draws) != 1).any():
         plain = unreflected(np.vstack([component, draws[np.argsort(draws[:, THETA])]]))

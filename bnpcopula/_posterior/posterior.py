@@ -20,11 +20,13 @@ from .._kernels.simulation import draw_rows
 from .._sampler.model import Model, Sample
 from ..copulas._base import Copula, TailDependence
 from ..copulas._derived import as_copula
-from . import dependence, predictive
+from ..copulas._fitted import FittedCopula
+from . import dependence, goodness, predictive
 from .components import Aligned, align, membership, representative
 from .diagnostics import diagnostic_table
 from .draws import Draws, Estimate, flattened, padded
 from .partition import salso
+from .replicas import Replicas
 from .summary import summary_given_partition, summary_of_draws
 
 
@@ -99,10 +101,34 @@ class Posterior:
         return [as_copula(component) for component in self.representatives]
 
     def summary(self, labels: Any = None) -> pd.DataFrame:
-        names, rng = self.table.labels, np.random.default_rng(self.seed)
         if labels is None:
-            return summary_of_draws(self.aligned, self.model, names)
-        return summary_given_partition(labels, self.rows, self.draws, self.model, names, rng)
+            return summary_of_draws(self.aligned, self.model, self.table, self.margins)
+        rng = np.random.default_rng(self.seed)
+        return summary_given_partition(
+            labels, self.draws, self.model, self.table, self.margins, rng
+        )
+
+    @cached_property
+    def copula(self) -> FittedCopula:
+        """The posterior predictive copula. It also maps the mixture's scale to (0, 1), and back."""
+        return FittedCopula(*self.predictive, dependence.tail_level(self.draws.n_rows))
+
+    def dependence_matrix(self, measure: str) -> pd.DataFrame:
+        values = dependence.dependence_matrix(
+            measure, self.draws, self.model, self.predictive, self.seed
+        )
+        labels = pd.Index(self.table.labels)
+        return pd.DataFrame(values, labels, labels)
+
+    def replicas(self, most_cells: int) -> Replicas:
+        most_rows = max(most_cells // self.model.dim, 2000)
+        return Replicas(self.draws, self.model, self.table, self.margins, self.seed, most_rows)
+
+    def goodness(self) -> pd.DataFrame:
+        return goodness.goodness_table(self.replicas(goodness.TABLE_CELLS))
+
+    def tail_misfit(self) -> str | None:
+        return goodness.tail_misfit(self.replicas(goodness.WARNING_CELLS))
 
     def partition(self, loss: str) -> Integers:
         return salso(self.label_draws, loss, self.seed)

@@ -9,47 +9,81 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._compiled.arrays import Floats
-from .._kernels.layout import FAMILY, THETA, exponents_of, reflections_of
+from .._compiled.arrays import Floats, evenly
+from .._data.margins import Margins
+from .._data.tables import Table
+from .._kernels.layout import (
+    DF,
+    FAMILY,
+    THETA,
+    exponents_of,
+    locations_of,
+    reflections_of,
+    scales_of,
+)
 from .._kernels.probability import canonical
-from .._kernels.registry import family_names
-from .._sampler.model import Model, Schedule
+from .._kernels.registry import FAMILIES, family_code, family_names
+from .._sampler.model import Cells, Model, Schedule
 from .._sampler.run import sample_posterior
-from .components import Aligned, likeliest_form, representative
+from .components import Aligned, kindred, likeliest_form, representative
 from .dependence import component_tau
 from .draws import Draws, estimate
 
 _CONDITIONAL_RUN = Schedule(n_iter=3000, burn_in=1000, thin=4, n_chains=2)
 
 
-def _describe(draws: Floats, weights: Floats, model: Model, columns: Sequence[Any]) -> dict:
-    typical = representative(draws)
+def _with_interval(name: str, values: Floats, point: float | None = None) -> dict[str, float]:
+    """The interval is stretched to hold the point, which a few far draws can pull outside."""
+    mean, low, high = estimate(values)
+    point = mean if point is None else float(point)
+    return {name: point, f"{name}_low": min(low, point), f"{name}_high": max(high, point)}
+
+
+def _places(draws: Floats, margins: Margins, columns: Sequence[Any]) -> dict[str, float]:
+    """Each column's median, and half the length of its central 68%, in the data's units."""
+    draws = draws[evenly(len(draws), 400)]
+    levels = locations_of(draws) + np.multiply.outer([-1, 0, 1], scales_of(draws))
+    low, centre, high = margins.quantiles(levels).mean(axis=1)
+    parts = {"centre": centre, "spread": (high - low) / 2}
+    return {f"{name}_{c}": part[j] for j, c in enumerate(columns) for name, part in parts.items()}
+
+
+def _describe(
+    draws: Floats, weights: Floats, model: Model, columns: Sequence[Any], margins: Margins
+) -> dict[str, Any]:
+    typical, kept = representative(draws), kindred(draws)
+    own = kept[likeliest_form(kept)]
     line: dict[str, Any] = {"family": family_names()[int(typical[FAMILY])]}
     if len(model.families) > 1:
         line["family_probability"] = float(np.mean(draws[:, FAMILY] == typical[FAMILY]))
-    thetas = draws[likeliest_form(draws), THETA]
-    for name, values in (("weight", weights), ("theta", thetas), ("tau", component_tau(draws))):
-        line[name], line[f"{name}_low"], line[f"{name}_high"] = estimate(values)
-    line["theta"] = float(typical[THETA])
+    line |= _with_interval("weight", weights)
+    line |= _with_interval("theta", own[:, THETA], typical[THETA])
+    line |= _with_interval("tau", component_tau(kept))
+    if np.isfinite(typical[DF]):
+        line |= _with_interval("df", own[:, DF], typical[DF])
+    elif any(FAMILIES[family_code(name)]._has_df for name in model.families):
+        line |= dict.fromkeys(("df", "df_low", "df_high"), np.nan)
     if model.rotations:
         line["reflected"] = tuple(compress(columns, reflections_of(typical)))
     if model.asymmetric:
         line["exponents"] = tuple(exponents_of(typical).round(3).tolist())
-    return line
+    return line | _places(draws, margins, columns) if model.own_margins else line
 
 
-def summary_of_draws(aligned: Aligned, model: Model, columns: Sequence[Any]) -> pd.DataFrame:
+def summary_of_draws(
+    aligned: Aligned, model: Model, table: Table, margins: Margins
+) -> pd.DataFrame:
     parts = zip(aligned.components.swapaxes(0, 1), aligned.weights.T, strict=True)
-    table = pd.DataFrame([_describe(draws, weights, model, columns) for draws, weights in parts])
-    return table.rename_axis("component")
+    lines = [_describe(draws, weights, model, table.labels, margins) for draws, weights in parts]
+    return pd.DataFrame(lines).rename_axis("component")
 
 
 def summary_given_partition(
     labels: Any,
-    rows: Floats,
     draws: Draws,
     model: Model,
-    columns: Sequence[Any],
+    table: Table,
+    margins: Margins,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """Given the partition, each cluster is a single copula with prior G0."""
@@ -57,15 +91,18 @@ def summary_given_partition(
     sizes, single = np.bincount(codes), model._replace(discount=0.0, strength=0.0)
     order, lines = np.argsort(-sizes, kind="stable"), []
     a, b = draws.discount, draws.strength
+    rows, (low, high) = margins.points(table.values), margins.boxes(table.values, table.censored)
     for k in order:
+        own = codes == k
+        cells = Cells(low[own], high[own], False) if (low[own] < high[own]).any() else None
         with np.errstate(invalid="ignore"):  # a lone row has no leave-one-out density
-            sample = sample_posterior(rows[codes == k], single, _CONDITIONAL_RUN, rng, n_jobs=1)
-        own, others = (
+            sample = sample_posterior(rows[own], single, _CONDITIONAL_RUN, rng, 1, cells=cells)
+        mass, others = (
             rng.gamma(sizes[k] - a),
             rng.gamma(np.maximum(b + a + len(rows) - sizes[k], 0)),
         )
-        weights = own / np.maximum(own + others, 1e-300)
-        line = _describe(canonical(sample.components), weights, model, columns)
+        weights = mass / np.maximum(mass + others, 1e-300)
+        line = _describe(canonical(sample.components), weights, model, table.labels, margins)
         line["weight"] = float(np.mean((sizes[k] - a) / (b + len(rows))))
         lines.append(line)
     return pd.DataFrame(lines, index=pd.Index(names[order], name="component"))

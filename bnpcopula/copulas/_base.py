@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from .._compiled.arrays import Floats
 from .._data.arguments import Seed, check_integer, make_generator
 from .._data.labels import column_pair
-from .._kernels.concordance import grid_concordance, kernel_tau, pair_sign, tail_coefficients
+from .._kernels.concordance import grid_concordance, grid_lines, kernel_tau, pair_sign
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import exponents_of, margin
 from .._kernels.probability import mixture_cdf
-from .._kernels.simulation import draw_rows
+from .._kernels.simulation import draw_mixture
+from .._kernels.tails import tail_coefficients
 
 _GRID_CELLS = 1024
 
@@ -49,7 +50,7 @@ class Copula(ABC):
         ndarray of shape (n_samples,), or a float for one point
         """
         rows, single = self._rows(u, closed=False)
-        values = log_mixture(*self._parts(), rows)
+        values = self._log_density(rows)
         return float(values[0]) if single else values
 
     def pdf(self, u: ArrayLike) -> Any:
@@ -60,7 +61,7 @@ class Copula(ABC):
     def cdf(self, u: ArrayLike) -> Any:
         """Distribution function; the same shapes as `logpdf`, and 0 and 1 are allowed."""
         rows, single = self._rows(u, closed=True)
-        values = mixture_cdf(*self._parts(), rows)
+        values = self._cdf(rows)
         return float(values[0]) if single else values
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> Floats:
@@ -76,8 +77,7 @@ class Copula(ABC):
         ndarray of shape (n_samples, dim), strictly inside (0, 1)
         """
         n_samples, rng = check_integer("n_samples", n_samples, 1), make_generator(random_state)
-        components, weights = self._parts()
-        return draw_rows(components[rng.choice(len(weights), n_samples, p=weights)], rng)
+        return self._draws(n_samples, rng)
 
     def kendall_tau(self, pair: tuple[int, int] = (0, 1)) -> float:
         """Kendall's tau of two columns.
@@ -87,17 +87,32 @@ class Copula(ABC):
         pairs, weights = self._pair(pair)
         if len(pairs) == 1 and (exponents_of(pairs) == 1).all():
             return float((kernel_tau(pairs) * pair_sign(pairs))[0])
-        return float(grid_concordance(pairs, weights, [0, len(pairs)], _GRID_CELLS)[0, 0])
+        return float(self._concordance(pairs, weights)[0])
 
     def spearman_rho(self, pair: tuple[int, int] = (0, 1)) -> float:
         """Spearman's rho of two columns, integrated to within 0.00001."""
-        pairs, weights = self._pair(pair)
-        return float(grid_concordance(pairs, weights, [0, len(pairs)], _GRID_CELLS)[1, 0])
+        return float(self._concordance(*self._pair(pair))[1])
 
     def tail_dependence(self, pair: tuple[int, int] = (0, 1)) -> TailDependence:
         """Tail dependence of two columns, as a named tuple ``(lower, upper)``."""
-        pairs, weights = self._pair(pair)
-        return TailDependence(*(float(weights @ tail) for tail in tail_coefficients(pairs)))
+        return self._tails(*self._pair(pair))
+
+    def _log_density(self, rows: Floats) -> Floats:
+        return log_mixture(*self._parts(), rows)
+
+    def _cdf(self, rows: Floats) -> Floats:
+        return mixture_cdf(*self._parts(), rows)
+
+    def _draws(self, count: int, rng: np.random.Generator) -> Floats:
+        components, weights = self._parts()
+        return draw_mixture(components, rng.choice(len(weights), count, p=weights), rng)
+
+    def _concordance(self, pairs: Floats, weights: Floats) -> Floats:
+        lines = grid_lines(pairs, weights, _GRID_CELLS)
+        return grid_concordance(pairs, weights, [0, len(pairs)], lines)[:, 0]
+
+    def _tails(self, pairs: Floats, weights: Floats) -> TailDependence:
+        return TailDependence(*(tail_coefficients(pairs) @ weights).tolist())
 
     def _pair(self, pair: tuple[int, int]) -> tuple[Floats, Floats]:
         components, weights = self._parts()
