@@ -144,7 +144,7 @@ def frailty_arguments(rng: np.random.Generator, log_frailty: Floats, dim: int) -
 
 
 def logistic_tail(theta: Floats, first: Floats, second: Floats) -> Floats:
-    """Upper tail dependence of Gumbel and Joe under two Khoudraji exponents."""
+    """Upper tail dependence of the logistic extreme-value model, under two exponents."""
     high, low = np.maximum(first, second), np.minimum(first, second)
     ratio = np.divide(low, high, out=np.zeros_like(low), where=high > 0)
     return np.maximum(low - high * np.expm1(np.log1p(ratio**theta) / theta), 0.0)

@@ -39,7 +39,7 @@ _MOST_DRAWS = 1000
 _PREDICTION_DRAWS = 128
 _PROBE_CELLS = 4_000_000
 _STRAY = 10.0  # median absolute deviations, which are 6.7 standard ones
-_NEAR = 0.3  # in atanh(tau): a draw this near is no stray
+_NEAR = 0.4  # in atanh(tau): a draw this near is no stray
 
 
 class Aligned(NamedTuple):

@@ -128,7 +128,7 @@ class Gumbel(Family):
         kept[:, noise > 0] = True
         nodes, weights = nodes[kept], weights[kept] / weights.sum()
         rise = nodes - nodes.min()  # the density is steepest at its lower end
-        bins = rise / (1.5 * step) + 12 * np.tanh(rise / (6 * excess))
+        bins = rise / step + 12 * np.tanh(rise / (6 * excess))
         return condensed(nodes, weights, bins.astype(np.int64))
 
     @staticmethod

@@ -1,9 +1,11 @@
 """Densities and cdfs in high precision, by routes that the package does not take."""
 
 import itertools
+import math
 from functools import cache
 
 import mpmath as mp
+from scipy import stats
 
 from bnpcopula.copulas import AMH, Clayton, Frank, Gaussian, Gumbel, Joe
 
@@ -66,8 +68,65 @@ def _normal_score(u):
     return mp.sqrt(2) * mp.erfinv(2 * u - 1)
 
 
+def _t_cdf(x, df):
+    tail = mp.betainc(df / 2, 0.5, 0, df / (df + x * x), regularized=True) / 2
+    return tail if x < 0 else 1 - tail
+
+
+@cache
+def _t_score(u, df):
+    if u >= 0.5:
+        return -_t_score(1 - u, df) if u > 0.5 else mp.mpf(0)
+    start = math.log(-stats.t.ppf(float(u), float(df)))
+    return -mp.exp(mp.findroot(lambda s: mp.log(_t_cdf(-mp.exp(s), df) / u), (start, start + 1e-6)))
+
+
+def _log_t(form, df, d):
+    constant = mp.loggamma((df + d) / 2) - mp.loggamma(df / 2) - d * mp.log(df * mp.pi) / 2
+    return constant - (df + d) / 2 * mp.log1p(form / df)
+
+
+def t_log_density(copula, point):
+    """Of a `StudentT`, or of an `Elliptical` with finite df."""
+    d = copula.dim
+    with mp.workdps(40):
+        df = mp.mpf(copula.df)
+        x = [_t_score(mp.mpf(float(u)), df) for u in point]
+        if hasattr(copula, "theta"):
+            theta = mp.mpf(copula.theta)
+            along = 1 + (d - 1) * theta
+            form = (mp.fsum(a * a for a in x) - theta * mp.fsum(x) ** 2 / along) / (1 - theta)
+            determinant = along * (1 - theta) ** (d - 1)
+        else:
+            matrix = mp.matrix(copula.correlation)
+            form, determinant = mp.fdot(x, mp.lu_solve(matrix, x)), mp.det(matrix)
+        margins = mp.fsum(_log_t(a * a, df, 1) for a in x)
+        return float(_log_t(form, df, d) - mp.log(determinant) / 2 - margins)
+
+
+def elliptical_pair_cdf(theta, df, point):
+    """Plackett's integral over the correlation, from -1, so that no term is negative."""
+    with mp.workdps(30):
+        u, v = map(mp.mpf, point)
+        x, y = (_normal_score(a) if df == math.inf else _t_score(a, mp.mpf(df)) for a in (u, v))
+
+        def log_slope(angle):
+            form = ((x + y) / mp.sin(angle)) ** 2 - 2 * x * y / (1 + mp.cos(angle))
+            return -form / 2 if df == math.inf else -df / 2 * mp.log1p(form / df)
+
+        end = mp.acos(-mp.mpf(theta))
+        cuts = [end * c for c in (0, 1e-6, 1e-4, 0.01, 0.1, 0.3, 0.6, 0.9, 0.99, 0.999, 1)]
+        top = max(map(log_slope, cuts[1:]))
+        mass = mp.quad(
+            lambda a: mp.exp(log_slope(a) - top), cuts, method="gauss-legendre", maxdegree=4
+        )
+        return float(max(u + v - 1, 0) + mass * mp.exp(top) / (2 * mp.pi))
+
+
 def log_density(copula, point):
     """Closed forms with Stirling numbers (Hofert, Maechler and McNeil, 2012)."""
+    if hasattr(copula, "df"):
+        return t_log_density(copula, point)
     family, d = type(copula), copula.dim
     with mp.workdps(150 + 2 * d if family is Gumbel else 400 if family is Frank else 80):
         theta, u = mp.mpf(copula.theta), [mp.mpf(float(x)) for x in point]

@@ -18,15 +18,11 @@ from bnpcopula._kernels.registry import FAMILIES
 from bnpcopula.copulas import Elliptical, Khoudraji, Rotated
 
 from . import reference
+from .families import ARCHIMEDEAN, member
 
-ARCHIMEDEAN = [family for family in FAMILIES if not family._is_elliptical]
 MATRIX = np.array(
     [[1, 0.7, -0.3, 0.2], [0.7, 1, -0.5, 0.4], [-0.3, -0.5, 1, 0.1], [0.2, 0.4, 0.1, 1]]
 )
-
-
-def member(family, share, dim):
-    return family.from_tau(share * family._tau_range(dim)[1], dim)
 
 
 FOURS = [

@@ -1,4 +1,4 @@
-"""What every copula must satisfy."""
+"""What every copula must satisfy. Each registered family takes part."""
 
 import pickle
 
@@ -7,10 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from bnpcopula._kernels.simulation import complete_rows
+from bnpcopula._kernels.box_draws import draw_in_boxes
 from bnpcopula.copulas import (
     AMH,
     Clayton,
+    Elliptical,
     Frank,
     Gaussian,
     Gumbel,
@@ -18,12 +19,14 @@ from bnpcopula.copulas import (
     Khoudraji,
     Mixture,
     Rotated,
+    StudentT,
 )
 from tests.helpers import cube_quadrature
 
-PAIRS = [AMH(0.8), Clayton(2), Frank(5), Gumbel(2), Joe(2.5), Gaussian(0.6)]
-NEGATIVE = [AMH(-0.9), Clayton(-0.3), Frank(-6), Gaussian(-0.7)]
-TRIPLES = [type(copula)(copula.theta, 3) for copula in PAIRS]
+from .families import ARCHIMEDEAN, members
+
+PAIRS, TRIPLES, NEGATIVE = members(0.45), members(0.45, 3), members(-0.18)
+MATRIX = [[1, 0.6, -0.3], [0.6, 1, 0.3], [-0.3, 0.3, 1]]
 SMOOTH = [
     *PAIRS,
     *NEGATIVE,
@@ -31,25 +34,30 @@ SMOOTH = [
     AMH(1),
     Clayton(0),
     Gumbel(1, 3),
-    Gaussian(-0.3, 3),
+    *members(-0.6, 3),
+    Frank(-6),
+    Gaussian(-0.7),
+    StudentT(0, 2.5),
+    Elliptical(MATRIX),
+    Rotated(Elliptical(MATRIX, 5), [1]),
+    Elliptical([[1, 0.5, 0], [0.5, 1, -0.5], [0, -0.5, 1]]),  # its correlations average zero
     *(Rotated(copula, columns) for copula in PAIRS for columns in ([0], [1], [0, 1])),
     *(Rotated(copula, [0, 2]) for copula in TRIPLES),
-    *(Khoudraji(copula, [0.5, 0.9]) for copula in PAIRS[:5] + NEGATIVE[:3]),
-    *(Rotated(Khoudraji(copula, [1, 0.4, 0.8]), [1]) for copula in TRIPLES[:5]),
+    *(Khoudraji(copula, [0.5, 0.9]) for copula in PAIRS + NEGATIVE if type(copula) in ARCHIMEDEAN),
+    *(Rotated(Khoudraji(copula, [1, 0.4, 0.8]), [1]) for copula in members(0.45, 3, ARCHIMEDEAN)),
     Khoudraji(Joe(3, 3), [0, 1, 0.6]),
     Khoudraji(Gumbel(3), [0, 0.6]),
     Mixture([Clayton(2), Rotated(Gumbel(2), [0]), Gaussian(0.3)], [0.5, 0.3, 0.2]),
 ]
 EXTREME = [
-    *(family(theta, 3) for family in (Clayton, Frank, Gumbel, Joe) for theta in (200, 5000)),
-    *(family(1e-9) for family in (AMH, Clayton, Frank)),
-    *(family(-1e-9) for family in (AMH, Clayton, Frank)),
-    Gumbel(1 + 1e-9),
-    Joe(1 + 1e-9),
+    *(copula for share in (0.99, 0.9997) for copula in members(share, 3)),
+    *members(1e-9),
+    *members(-1e-9),
     Frank(-900),
     Clayton(-0.95),
     AMH(-1),
-    Gaussian(0.99999, 3),
+    StudentT(0.3, 1, 3),
+    StudentT(-0.5, 1e12),
 ]
 smooth = pytest.mark.parametrize("copula", SMOOTH, ids=repr)
 every = pytest.mark.parametrize("copula", SMOOTH + EXTREME, ids=repr)
@@ -105,7 +113,8 @@ def test_samples_match_the_cdf_and_tau(copula):
 @pytest.mark.parametrize("copula", SMOOTH[:-1], ids=repr)
 def test_conditional_draws_match_the_slope_of_the_cdf(copula):
     rng, n = np.random.default_rng(0), 6000
-    rows = complete_rows(copula._parts()[0], np.array([n]), np.array([0.8]), rng)
+    low, high = np.array([[0.8, 0, 0], [0.8, 1, 1]])[:, : copula.dim]
+    rows = draw_in_boxes(copula._parts()[0].repeat(n, axis=0), low, high, rng)
     point, step = np.array([0.8, 0.6, 0.7])[: copula.dim], 1e-4 * np.eye(copula.dim)[0]
     expected = (copula.cdf(point + step) - copula.cdf(point - step)) / 2e-4
     assert (rows[:, 1:] <= point[1:]).all(axis=1).mean() == pytest.approx(expected, abs=2 / n**0.5)
@@ -115,8 +124,8 @@ def test_conditional_draws_match_the_slope_of_the_cdf(copula):
 def test_tail_dependence_is_the_limit_of_the_cdf(copula):
     q, rest = 1e-7, [1.0] * (copula.dim - 2)
     lower, upper = copula.tail_dependence()
-    # The Gaussian ratio falls to zero only as a small power of q.
-    tolerance = 0.02 if "Gaussian" in repr(copula) else 0.002
+    # An elliptical copula's ratio reaches its limit only as a small power of q.
+    tolerance = 0.002 if all(f not in repr(copula) for f in ("Gaussian", "Elliptical")) else 0.02
     assert copula.cdf([q, q, *rest]) / q == pytest.approx(lower, abs=tolerance)
     assert (2 * q - 1 + copula.cdf([1 - q, 1 - q, *rest])) / q == pytest.approx(
         upper, abs=tolerance

@@ -5,9 +5,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
+from bnpcopula._kernels.registry import FAMILIES
 from bnpcopula.copulas import (
     AMH,
     Clayton,
+    Elliptical,
     Frank,
     Gaussian,
     Gumbel,
@@ -15,11 +17,12 @@ from bnpcopula.copulas import (
     Khoudraji,
     Mixture,
     Rotated,
+    StudentT,
 )
+from bnpcopula.copulas._derived import as_copula
 from bnpcopula.datasets import make_copula_mixture
 from tests.helpers import cube_quadrature
 
-FAMILIES = [AMH, Clayton, Frank, Gumbel, Joe, Gaussian]
 UNIT = st.floats(1e-9, 1 - 1e-9)
 
 
@@ -28,7 +31,7 @@ def copulas_and_points(draw):
     family, dim = draw(st.sampled_from(FAMILIES)), draw(st.integers(2, 5))
     low, high = family._tau_range(dim)
     copula = family.from_tau(low + (high - low) * draw(st.floats(0.001, 0.999)), dim)
-    if family is not Gaussian and draw(st.booleans()):
+    if not family._is_elliptical and draw(st.booleans()):
         copula = Khoudraji(
             copula, draw(st.lists(st.just(1) | st.floats(0, 1), min_size=dim, max_size=dim))
         )
@@ -36,10 +39,15 @@ def copulas_and_points(draw):
     return copula, np.array(draw(st.lists(UNIT, min_size=dim, max_size=dim)))
 
 
+def slack(copula):
+    """Beyond two columns a t cdf is a quadrature at quasi-random points."""
+    return 2e-4 if copula.dim > 2 and "StudentT" in repr(copula) else 1e-5
+
+
 @given(copulas_and_points())
 def test_cdf_obeys_the_frechet_bounds_and_the_density_is_a_number(case):
     copula, point = case
-    assert point.sum() - copula.dim + 1 - 1e-5 <= copula.cdf(point) <= point.min()
+    assert point.sum() - copula.dim + 1 - slack(copula) <= copula.cdf(point) <= point.min()
     assert copula.logpdf(point) < np.inf
 
 
@@ -47,7 +55,7 @@ def test_cdf_obeys_the_frechet_bounds_and_the_density_is_a_number(case):
 def test_cdf_rises_no_faster_than_a_margin(case, level):
     copula, point = case
     rise = (copula.cdf([level, *point[1:]]) - copula.cdf(point)) * np.sign(level - point[0])
-    assert -1e-5 <= rise <= abs(level - point[0]) + 1e-5
+    assert -slack(copula) <= rise <= abs(level - point[0]) + slack(copula)
 
 
 @given(st.sampled_from(FAMILIES), st.floats(0, 0.33), st.lists(UNIT, min_size=2, max_size=8))
@@ -103,6 +111,32 @@ def test_nested_mixtures_and_reflections_compose():
     assert_allclose(Rotated(Rotated(Joe(3), [0]), [0]).logpdf(points), Joe(3).logpdf(points))
 
 
+def test_any_number_of_columns_may_be_reflected():
+    copula = Rotated(Frank(6, 20), range(17))
+    rows, point = copula.sample(40_000, 0), [0.8] * 17 + [0.9] * 3
+    assert copula.cdf(point) == pytest.approx((rows <= point).all(axis=1).mean(), abs=0.01)
+
+
+def test_elliptical_copulas_agree_where_they_overlap():
+    points = Frank(1, 3).sample(50, 0)
+    matrix = np.full((3, 3), 0.4) + 0.6 * np.eye(3)
+    for df, same in ((np.inf, Gaussian(0.4, 3)), (3.5, StudentT(0.4, 3.5, 3))):
+        assert_allclose(Elliptical(matrix, df).logpdf(points), same.logpdf(points), atol=1e-10)
+        assert_allclose(StudentT(0.4, df, 3).logpdf(points), same.logpdf(points))
+        assert as_copula(Elliptical(matrix, df)._parts()[0][0]) == Elliptical(matrix, df)
+        assert as_copula(same._parts()[0][0]) == same
+    assert StudentT(0.4, 3) != StudentT(0.4, 4)
+    assert eval(repr(StudentT(0.4, 3, 5))) == StudentT(theta=0.4, df=3, dim=5)
+
+
+def test_t_has_tail_dependence_in_all_four_corners():
+    copula, q = StudentT(0.3, 2), 1e-12
+    assert copula.tail_dependence() == pytest.approx([copula.cdf([q, q]) / q] * 2, abs=1e-9)
+    turned = Rotated(copula, [0])
+    assert turned.tail_dependence() == pytest.approx([turned.cdf([q, q]) / q] * 2, abs=1e-9)
+    assert 0.05 < turned.tail_dependence().lower < copula.tail_dependence().lower
+
+
 def test_shapes():
     assert isinstance(Frank(2).logpdf([0.2, 0.3]), float)
     assert Frank(2).pdf(np.empty((0, 2))).shape == Frank(2).cdf(np.empty((0, 2))).shape == (0,)
@@ -138,7 +172,16 @@ def test_make_copula_mixture():
         (lambda: Frank(2).sample(0), "n_samples"),
         (lambda: Rotated(Frank(2), [2]), "not a column"),
         (lambda: Rotated(Frank(2), [True, False]), "not a column"),
-        (lambda: Rotated(Frank(2, 20), range(17)).cdf([0.5] * 20), "limit is 16"),
+        (lambda: StudentT(0.5, 0.5), "df must be 1 or more"),
+        (lambda: StudentT(0.5, np.nan), "df must be"),
+        (lambda: StudentT(-0.6, 4, 3), r"\(-0.5, 1\)"),
+        (lambda: Elliptical(0.5), "square matrix"),
+        (lambda: Elliptical([[1, "a"], [0, 1]]), "matrix of numbers"),
+        (lambda: Elliptical([[1, np.nan], [np.nan, 1]]), "finite"),
+        (lambda: Elliptical([[2, 1], [1, 2]]), "covariance"),
+        (lambda: Elliptical([[1, 0.9, 0], [0.9, 1, 0.9], [0, 0.9, 1]]), "positive definite"),
+        (lambda: Elliptical(np.eye(2), df=0), "df must be"),
+        (lambda: Khoudraji(StudentT(0.2, 3), [1, 1]), "Archimedean"),
         (lambda: Khoudraji(Gaussian(0.2), [1, 1]), "Archimedean"),
         (lambda: Khoudraji(Frank(2), [1, 1.2]), "exponents"),
         (lambda: Mixture([Frank(2), Frank(2, 3)]), "same dim"),

@@ -4,10 +4,24 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal, norm
 
-from bnpcopula.copulas import AMH, Clayton, Frank, Gaussian, Gumbel, Joe, Khoudraji, Rotated
+from bnpcopula._kernels.registry import FAMILIES
+from bnpcopula.copulas import (
+    AMH,
+    Clayton,
+    Elliptical,
+    Frank,
+    Gaussian,
+    Gumbel,
+    Joe,
+    Khoudraji,
+    Rotated,
+    StudentT,
+)
 
 from . import reference
+from .families import ARCHIMEDEAN, member, members
 
+# Values at which a formula changes, or is apt to fail. Other families get a spread of tau.
 POSITIVE = {
     AMH: [0, 1e-9, 0.3, 0.99, 1 - 1e-9, 1],
     Clayton: [0, 1e-9, 0.5, 7, 200, 1e5],
@@ -23,6 +37,16 @@ NEGATIVE = {
     Gaussian: [-1e-9, -0.7, -1 + 1e-9],
 }
 EDGES = np.array([1e-12, 1e-6, 0.02, 0.3, 0.7, 0.98, 1 - 1e-6, 1 - 1e-12])
+
+
+def positive(family, dim):
+    listed = [family(theta, dim) for theta in POSITIVE.get(family, []) if theta > -1 / dim]
+    return listed or [member(family, share, dim) for share in (1e-9, 0.1, 0.5, 0.9, 0.9999)]
+
+
+def negative(family, dim):
+    listed = [family(theta) for theta in NEGATIVE.get(family, []) if dim == 2]
+    return listed or members(-0.5, dim, [family])
 
 
 def hard_points(dim):
@@ -42,20 +66,62 @@ def assert_agrees(actual, expected, copula):
 
 
 @pytest.mark.parametrize("dim", [2, 3, 10, 100, 150])
-@pytest.mark.parametrize("family", POSITIVE)
+@pytest.mark.parametrize("family", FAMILIES)
 def test_log_density_matches_mpmath(family, dim):
     points = hard_points(dim)
-    for theta in POSITIVE[family] + (NEGATIVE.get(family, []) if dim == 2 else []):
-        if dim == 150 and theta == -0.01:
-            continue  # not a correlation matrix
-        copula = family(theta, dim)
+    for copula in positive(family, dim) + negative(family, dim):
         expected = [reference.log_density(copula, point) for point in points]
         assert_agrees(copula.logpdf(points), expected, copula)
 
 
-@pytest.mark.parametrize(
-    "copula", [AMH(0.7, 3), Clayton(2, 3), Frank(4, 3), Gumbel(2, 3), Joe(3, 3)], ids=repr
-)
+@pytest.mark.parametrize("df", [1, 1.3, 2.7, 12, 150, 2500])
+def test_t_log_density_matches_mpmath_for_any_df(df):
+    matrix = np.corrcoef(np.random.default_rng(0).normal(size=(6, 8)))
+    for copula in (
+        StudentT(0, df),
+        StudentT(-0.98, df),
+        StudentT(0.7, df, 40),
+        Elliptical(matrix, df),
+    ):
+        points = hard_points(copula.dim)
+        assert_agrees(
+            copula.logpdf(points), [reference.log_density(copula, p) for p in points], copula
+        )
+
+
+@pytest.mark.parametrize("df", [1, 4.5, 60, np.inf])
+@pytest.mark.parametrize("theta", [-0.9, 0.0, 0.4, 0.99])
+def test_an_elliptical_pair_cdf_keeps_its_digits(theta, df):
+    points = [[1e-12, 1e-12], [1e-4, 1e-6], [0.02, 0.7], [0.5, 0.5], [0.5005, 0.3], [0.98, 0.7]]
+    expected = [reference.elliptical_pair_cdf(theta, df, point) for point in points]
+    assert_allclose(StudentT(theta, df).cdf(points), expected, rtol=1e-7)
+    assert_allclose(Rotated(StudentT(-theta, df), [1]).cdf(points), expected, rtol=1e-7)
+
+
+def test_small_gaussian_cdfs():
+    levels = np.array([[1e-2], [1e-3], [1e-4]])
+    expected = [2.05905e-27, 1.26630e-45, 2.23471e-64]
+    assert_allclose(Gaussian(-0.9).cdf(levels * [1, 1]), expected, rtol=1e-5)
+    pair, triple = Gaussian(-0.4), Gaussian(-0.4, 3)
+    whole = triple.cdf([1e-4, 1e-4, 1 - 1e-12]) + Rotated(triple, [2]).cdf([1e-4, 1e-4, 1e-12])
+    assert whole == pytest.approx(pair.cdf([1e-4, 1e-4]), rel=2e-3, abs=0)
+
+
+@pytest.mark.parametrize("columns", [[0], [0, 1]], ids=str)
+@pytest.mark.parametrize("family", ARCHIMEDEAN)
+def test_a_reflected_pair_cdf_keeps_its_digits(family, columns):
+    for copula in members(0.5, 2, [family]) + members(-0.3, 2, [family]):
+        for q in (1e-3, 1e-6, 1e-10):
+            with mp.workdps(200):
+                cdf, rest = reference.khoudraji_cdf(copula, [1, 1]), 1 - mp.mpf(q)
+                mass = (
+                    q - cdf(rest, mp.mpf(q)) if columns == [0] else 1 - 2 * rest + cdf(rest, rest)
+                )
+            actual = Rotated(copula, columns).cdf([q, q])
+            assert actual == pytest.approx(float(mass), rel=2e-3, abs=0), (copula, q)
+
+
+@pytest.mark.parametrize("copula", members(0.5, 3, ARCHIMEDEAN), ids=repr)
 def test_the_closed_forms_are_derivatives_of_the_cdf(copula):
     point = [0.2, 0.5, 0.9]
     direct = reference.differentiated_log_density(copula, [1, 1, 1], point)
@@ -68,40 +134,39 @@ def test_values_that_trip_other_libraries():
 
 
 @pytest.mark.parametrize("exponents", [(0.4, 0.9), (1, 0.2), (0.7, 1, 0.01), (1, 0, 0.5, 1)])
-@pytest.mark.parametrize("family", [AMH, Clayton, Frank, Gumbel, Joe])
+@pytest.mark.parametrize("family", ARCHIMEDEAN)
 def test_khoudraji_density_matches_mpmath(family, exponents):
     dim = len(exponents)
     thetas = {AMH: [1e-9, 0.9], Gumbel: [1 + 1e-9, 2.5, 20], Joe: [1 + 1e-9, 2.5, 20]}
-    negative = NEGATIVE.get(family, [])[:3] if dim == 2 else []
+    below = [copula.theta for copula in negative(family, dim)[:3]]
     points = hard_points(dim)[:: 3 if dim == 2 else 1]
-    for theta in thetas.get(family, [1e-9, 2.5, 20]) + negative:
+    for theta in thetas.get(family, [1e-9, 2.5, 20]) + below:
         base = family(theta, dim)
         expected = [reference.differentiated_log_density(base, exponents, p, 700) for p in points]
         assert_agrees(Khoudraji(base, exponents).logpdf(points), expected, base)
 
 
-@pytest.mark.parametrize("family", [AMH, Clayton, Frank, Gumbel, Joe])
+@pytest.mark.parametrize("family", ARCHIMEDEAN)
 def test_khoudraji_with_a_free_column_is_the_smaller_copula(family):
     points = hard_points(100)
-    for theta in POSITIVE[family][:5]:
+    for theta in [copula.theta for copula in positive(family, 2)[:5]]:
         copula = Khoudraji(family(theta, 100), [0] + [1] * 99)
         assert_agrees(copula.logpdf(points), family(theta, 99).logpdf(points[:, 1:]), copula)
 
 
-@pytest.mark.parametrize("family", POSITIVE)
+@pytest.mark.parametrize("family", FAMILIES)
 def test_reflection_loses_no_digits_at_the_edge(family):
     points = np.array([[2.0**-40, 0.25, 0.5], [1 - 2.0**-40, 2.0**-30, 0.75]])
-    copula = family(POSITIVE[family][3], 3)
+    copula = positive(family, 3)[3]
     expected = [reference.log_density(copula, [1 - u, v, 1 - w]) for u, v, w in points]
     assert_agrees(Rotated(copula, [0, 2]).logpdf(points), expected, copula)
 
 
 @pytest.mark.parametrize("dim", [2, 4])
-@pytest.mark.parametrize("family", [AMH, Clayton, Frank, Gumbel, Joe])
+@pytest.mark.parametrize("family", ARCHIMEDEAN)
 def test_cdf_matches_mpmath(family, dim):
     points = hard_points(dim)
-    for theta in POSITIVE[family][1:5] + (NEGATIVE.get(family, [])[:3] if dim == 2 else []):
-        copula = family(theta, dim)
+    for copula in positive(family, dim)[1:5] + negative(family, dim)[:3]:
         with mp.workdps(200):
             cdf = reference.khoudraji_cdf(copula, [1] * dim)
             expected = [float(cdf(*map(mp.mpf, point))) for point in points]
