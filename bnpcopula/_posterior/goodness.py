@@ -36,7 +36,7 @@ def _bins(ordered: Floats, levels: Sequence[float]) -> Integers:
     The last entry, for a gap, is one more than any other.
     """
     ends = np.flatnonzero(np.diff(ordered)) + 1
-    wanted = np.array(levels)[:, None] * len(ordered)
+    wanted = np.floor(np.array(levels)[:, None] * (len(ordered) - 1)) + 1
     cuts = ends[np.abs(ends - wanted).argmin(axis=1)] if len(ends) else np.zeros(len(levels))
     return np.r_[np.searchsorted(cuts, np.arange(len(ordered)), side="right"), len(levels) + 1]
 
@@ -80,7 +80,7 @@ def _tau(replicas: Replicas, positions: Integers, pair: Integers) -> float:
 def goodness_table(replicas: Replicas) -> pd.DataFrame:
     dim, n = replicas.observed.shape
     pairs, labels = _pairs(dim), replicas.labels
-    count = int(np.clip(4e6 / (n * dim + 40 * len(pairs)), 199, 999))
+    count = int(np.clip(4e6 / (n * dim + 40 * len(pairs)), 199, 499))
     bins = [_bins(ordered, _LEVELS) for ordered in replicas.ordered]
     batches = [b.astype(np.int32) for b in (replicas.observed[None], *replicas.batches(count))]
     tables = np.concatenate([_tables(batch, bins, pairs).astype(np.float32) for batch in batches])

@@ -3,9 +3,22 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bnpcopula import ArchimedeanPDMixture
-from bnpcopula._posterior.components import align
+from bnpcopula._data.tables import Table
+from bnpcopula._posterior.components import Aligned, align, membership
 from bnpcopula._posterior.draws import Draws
-from bnpcopula.copulas import Clayton, Frank, Gaussian, Gumbel, Joe, Khoudraji, Mixture, Rotated
+from bnpcopula._posterior.summary import summary_of_draws
+from bnpcopula._sampler.model import Model
+from bnpcopula.copulas import (
+    Clayton,
+    Frank,
+    Gaussian,
+    Gumbel,
+    Joe,
+    Khoudraji,
+    Mixture,
+    Rotated,
+    StudentT,
+)
 from bnpcopula.datasets import make_copula_mixture
 
 
@@ -110,3 +123,44 @@ def test_a_reflection_that_only_negates_theta_is_not_reported(family):
     )
     line = model.summary().iloc[0]
     assert line.reflected == () and line.theta_high < 0 and line.tau_high < 0
+
+
+@pytest.mark.parametrize(
+    ("usual", "stray", "n_strays"),
+    [
+        (lambda s: Gaussian(-1 + 3e-6 * s), Frank(1), 2),
+        (lambda s: Frank(60 * s, 3), Gumbel(1.3, 3), 20),
+        (
+            lambda s: Khoudraji(Frank(60 * s, 3), [1, 1, 0.3]),
+            Khoudraji(Frank(60, 3), [0.3, 1, 1]),
+            30,
+        ),
+    ],
+)
+def test_a_summary_row_agrees_with_itself_when_draws_do_not(usual, stray, n_strays):
+    own = [usual(s) for s in np.random.default_rng(0).uniform(0.7, 1.3, 100 - n_strays)]
+    components = Mixture(own + [stray] * n_strays)._parts()[0][:, None]
+    model = Model(stray.dim, ("frank", "gumbel", "gaussian"), asymmetric=True)
+    table = Table(np.empty((0, stray.dim)), list(range(stray.dim)))
+    line = summary_of_draws(Aligned(components, np.ones((100, 1))), model, table, None).iloc[0]
+    assert line.tau_low < line.tau < line.tau_high and line.theta_low < line.theta < line.theta_high
+    family = type(own[0].copula if isinstance(own[0], Khoudraji) else own[0])
+    ends = [family(theta).kendall_tau() for theta in (line.theta_low, line.theta_high)]
+    assert_allclose([line.tau_low, line.tau_high], ends, atol=0.005)
+
+
+def test_t_is_reported_with_its_degrees_of_freedom():
+    model = ArchimedeanPDMixture("t", discount=0, strength=0, random_state=0)
+    line = model.fit(StudentT(0.5, 3).sample(1500, 0)).summary().iloc[0]
+    assert line.df_low < 3 < line.df_high < 6
+    assert model.components_ == [StudentT(line.theta, line.df)]
+
+
+def test_membership_uses_the_cells_that_a_row_has():
+    parts = [Clayton(4, 3), Rotated(Gumbel(3, 3), [0])]
+    aligned = Aligned(Mixture(parts)._parts()[0][None], np.array([[0.6, 0.4]]))
+    low = np.array([[0.2, 0.3, np.nan], [0.2, np.nan, np.nan], [0, 0, 0]])
+    high = np.array([[0.2, 0.3, np.nan], [0.2, np.nan, np.nan], [0.3, 0.4, 0.5]])
+    pairs = Clayton(4).pdf([0.2, 0.3]), Gumbel(3).pdf([0.8, 0.3])
+    terms = np.array([pairs, [1, 1], [part.cdf(high[2]) for part in parts]]) * [0.6, 0.4]
+    assert_allclose(membership(aligned, low, high), terms / terms.sum(axis=1, keepdims=True))

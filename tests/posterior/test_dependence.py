@@ -1,10 +1,12 @@
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from bnpcopula._posterior.dependence import RHO, TAU, concordance_by_draw
-from bnpcopula.copulas import Clayton, Frank, Gumbel, Joe, Khoudraji, Mixture, Rotated
+from bnpcopula.copulas import Clayton, Copula, Frank, Gumbel, Joe, Khoudraji, Mixture, Rotated
 from tests.helpers import quick
 
 
@@ -63,3 +65,35 @@ def test_pairs_differ_under_the_options(rich, pair):
     assert_allclose(
         [t.mean for t in model.tail_dependence(pair)], truth.tail_dependence(pair), atol=0.07
     )
+
+
+@pytest.mark.parametrize("measure", ["tau", "rho", "lower", "upper"])
+def test_the_matrix_holds_each_pairs_mean(rich, measure):
+    _, frame, model = rich
+    matrix, pair = model.dependence_matrix(measure), ("c", "a")
+    tails = model.tail_dependence(pair)._asdict()
+    one = tails.get(measure) or {"tau": model.kendall_tau, "rho": model.spearman_rho}[measure](pair)
+    assert list(matrix.index) == list(matrix.columns) == list(frame.columns)
+    assert_allclose(matrix, matrix.T)
+    assert matrix.loc[pair] == pytest.approx(one.mean, abs=1e-3) and matrix.loc["b", "b"] == 1
+
+
+def test_a_matrix_of_many_columns_is_simulated_to_three_decimals():
+    truth = Mixture([Rotated(Gumbel(2, 5), [1, 3]), Gumbel(12, 5)], [0.4, 0.6])
+    model = quick("gumbel", rotations=True, n_iter=300).fit(truth.sample(300, 0))
+    for measure, method in (("tau", model.kendall_tau), ("rho", model.spearman_rho)):
+        matrix = model.dependence_matrix(measure)
+        for pair in ((0, 1), (1, 3), (4, 2)):
+            assert matrix.loc[pair] == pytest.approx(method(pair).mean, abs=0.004)
+    with pytest.raises(ValueError, match="'upper'"):
+        model.dependence_matrix("pearson")
+
+
+def test_the_fitted_copula_is_the_predictive_one(cross):
+    frame, _, model = cross
+    copula, points = pickle.loads(pickle.dumps(model.copula_)), frame.to_numpy()[:20]
+    assert isinstance(copula, Copula) and copula == model.copula_ and copula.dim == 2
+    assert_allclose(copula.logpdf(points), model.score_samples(frame[:20]))
+    assert_allclose(Rotated(copula, [0]).pdf(abs([1, 0] - points)), copula.pdf(points))
+    assert copula.kendall_tau() == pytest.approx(model.kendall_tau().mean, abs=0.002)
+    assert copula.spearman_rho() == pytest.approx(model.spearman_rho().mean, abs=0.002)

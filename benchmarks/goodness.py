@@ -1,0 +1,79 @@
+"""How often do goodness_of_fit and fit's warning about joint tails speak, rightly and wrongly?"""
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from bnpcopula import ArchimedeanPDMixture
+from bnpcopula.copulas import Clayton, Elliptical, Frank, Gumbel, Mixture, StudentT
+
+from .common import show
+
+SAMPLES = 100
+BLOCKS = Elliptical(np.kron(np.eye(2), np.full((2, 2), 0.3)) + 0.3 + 0.4 * np.eye(4))
+
+
+def plain(rows, rng):
+    return rows, None
+
+
+def zeros(rows, rng):
+    return np.maximum(rows - 0.7, 0), None
+
+
+def five_levels(rows, rng):
+    return np.floor(5 * rows), None
+
+
+def gaps(rows, rng):
+    """The second column is missing more often where the first is high."""
+    rows[rng.random(len(rows)) < 0.6 * rows[:, 0] ** 2, 1] = np.nan
+    return rows, None
+
+
+def limits(rows, rng):
+    """Each cell of the first column is cut off at a limit of its own."""
+    tops = np.column_stack([rng.uniform(0.3, 2, len(rows)), np.ones(len(rows))])
+    return np.minimum(rows, tops), rows > tops
+
+
+# The truth, the family fitted, the number of rows, and what is seen of them.
+RIGHT = {
+    "Frank": (Frank(5), "frank", 500, plain),
+    "Gumbel, 100 rows": (Gumbel(2), "gumbel", 100, plain),
+    "two Franks": (Mixture([Frank(10), Frank(-8)], [0.7, 0.3]), "frank", 500, plain),
+    "Clayton, 4 columns": (Clayton(2, 4), "clayton", 300, plain),
+    "Gumbel, 70% zeros": (Gumbel(2), "gumbel", 500, zeros),
+    "Clayton, five levels": (Clayton(2), "clayton", 500, five_levels),
+    "Gumbel, 20% missing": (Gumbel(2), "gumbel", 500, gaps),
+    "Gumbel, 14% censored": (Gumbel(2), "gumbel", 500, limits),
+}
+WRONG = {
+    "Frank on Gumbel, 200 rows": (Gumbel(2), "frank", 200, plain),
+    "Frank on Gumbel": (Gumbel(2), "frank", 500, plain),
+    "Frank on Gumbel, 2,000 rows": (Gumbel(2), "frank", 2000, plain),
+    "Gumbel on Clayton": (Clayton(2), "gumbel", 500, plain),
+    "Clayton on Gumbel, 70% zeros": (Gumbel(2), "clayton", 500, zeros),
+    "Frank on t(3), 1,000 rows": (StudentT(0.7, 3), "frank", 1000, plain),
+    "one correlation on two blocks": (BLOCKS, "gaussian", 300, plain),
+}
+
+
+def one_sample(truth, family, n, observe, seed):
+    rng = np.random.default_rng(seed)
+    rows, censored = observe(truth.sample(n, rng), rng)
+    model = ArchimedeanPDMixture(family, n_iter=600, n_chains=2, random_state=seed)
+    p_values = model.fit(np.expm1(3 * rows), censored=censored).goodness_of_fit().p_value
+    warned = model._posterior.tail_misfit() is not None
+    return [p_values.iloc[0] < 0.05, p_values.min() < 0.05, p_values.min() < 0.01, warned]
+
+
+def rates(setting):
+    results = Parallel(n_jobs=-1)(delayed(one_sample)(*setting, s) for s in range(SAMPLES))
+    names = ("distance p < 0.05", "any p < 0.05", "any p < 0.01", "fit warns")
+    return dict(zip(names, 100 * np.mean(results, axis=0), strict=True))
+
+
+def run(options):
+    for title, settings in (("False alarms", RIGHT), ("Power", WRONG)):
+        lines = [{"case": name, **rates(setting)} for name, setting in settings.items()]
+        show(f"{title} over {SAMPLES} samples each, in percent", lines, digits=0)
