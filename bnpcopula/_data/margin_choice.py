@@ -15,6 +15,7 @@ from .labels import column_indices
 from .margin import Margin
 from .parametric import Parametric
 from .ranked import Ranked
+from .redrawn import redrawn
 
 WORDS = ("auto", "rank", "uniform", "pareto")
 _DISTRIBUTIONS = stats.rv_continuous | stats.rv_discrete
@@ -136,9 +137,7 @@ def fitted_margin(
     if spec == "pareto":
         return pareto.tailed(ranked, values, censored, rng)
     if not isinstance(spec, Law):
-        return (
-            pareto.Redrawn(**pareto.with_draws(ranked, rng)) if ranked.latents is None else ranked
-        )
+        return redrawn(ranked, values, censored, rng)
     check_margin(spec, values, censored, label)
     if spec.parameters is None:
         margin = parametric.fitted(spec.name, values, censored, rng)

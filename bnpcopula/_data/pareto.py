@@ -14,47 +14,12 @@ from scipy.special import boxcox, inv_boxcox
 
 from .._compiled.arrays import Floats, Integers
 from . import ensemble
-from .ranked import Ranked, stored_positions
+from .ranked import Ranked
+from .redrawn import Redrawn, goes_on, limits_of, redrawn
 
 FEWEST_EXCESSES = 5
-_ORDER_DRAWS = 509  # a prime; see ensemble.N_DRAWS
 _ABRUPT = -0.5  # below this shape, the density does not fade out before its end
 _GRID = np.linspace(0.0, 8.0, 400) ** 2  # log(1 + excess / median scale)
-
-
-@dataclass(frozen=True, eq=False)
-class Redrawn(Ranked):
-    """Ranks that cycle through their draws, so that these need not come from the sampler."""
-
-    pointwise: bool = False  # the pseudo-likelihood took every value as one point
-
-    kind = "redrawn"
-
-    def _own(self, draws: Integers | None) -> Integers | None:
-        return None if draws is None else draws % len(self.latents)
-
-    def top(self, values: Floats, draws: Integers | None = None) -> Floats:
-        return super().top(values, self._own(draws))
-
-    def bottom(self, values: Floats, draws: Integers | None = None) -> Floats:
-        return super().bottom(values, self._own(draws))
-
-    def quantile(self, levels: Floats, draws: Integers | None = None) -> Floats:
-        return super().quantile(levels, self._own(draws))
-
-    def interval(self, values: Floats) -> tuple[Floats, Floats]:
-        return (self.point(values),) * 2 if self.pointwise else super().interval(values)
-
-
-def with_draws(ranked: Ranked, rng: np.random.Generator) -> dict[str, Any]:
-    """The fields of a `Redrawn`. Without latents, its draws are uniform order statistics."""
-    if ranked.latents is not None:
-        return dict(vars(ranked))
-    knots = np.r_[0, stored_positions(ranked.ordered), len(ranked.ordered) + 1]
-    gaps = rng.standard_gamma(np.diff(knots), (_ORDER_DRAWS, len(knots) - 1))
-    sums = np.cumsum(gaps * np.diff(knots) / gaps.mean(axis=0), axis=1)
-    latents = np.column_stack([np.zeros(_ORDER_DRAWS), sums / sums[:, -1:]])
-    return vars(ranked) | {"knots": knots, "latents": latents, "pointwise": True}
 
 
 def _survival(excess: Floats, scale: Floats, shape: Floats) -> Floats:
@@ -121,7 +86,6 @@ class Tail(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Tailed(Redrawn):
     tails: tuple[dict[str, Any], ...] = ()  # the fields of each `Tail`
-    bounded: tuple[bool, bool] = (False, False)  # whether the column stops at its lowest, highest
 
     kind = "pareto"
 
@@ -129,8 +93,8 @@ class Tailed(Redrawn):
     def record(self) -> tuple[float, float]:
         sides = {tail["side"] for tail in self.tails}
         return (
-            -np.inf if self.bounded[0] or -1 in sides else self.lowest,
-            np.inf if self.bounded[1] or 1 in sides else self.highest,
+            -np.inf if -1 in sides else self.lowest,
+            np.inf if 1 in sides else self.highest,
         )
 
     def _mass(self, tail: Tail, draws: Integers | None) -> Floats:
@@ -146,13 +110,6 @@ class Tailed(Redrawn):
             beyond = self._mass(tail, draws) * share
             outside = tail.side * (values - tail.threshold) > 0
             levels = np.where(outside, 1 - beyond if tail.side > 0 else beyond, levels)
-        if self.bounded[0]:
-            levels = np.where(
-                values <= self.lowest if strictly else values < self.lowest, 0, levels
-            )
-        if self.bounded[1]:
-            over = values > self.highest if strictly else values >= self.highest
-            levels = np.where(over, 1, levels)
         return levels
 
     def top(self, values: Floats, draws: Integers | None = None) -> Floats:
@@ -169,14 +126,6 @@ class Tailed(Redrawn):
             own = None if draws is None else np.broadcast_to(draws, outside.shape)[outside]
             values[outside] = tail.value(shares[outside], own)
         return values
-
-
-def ends_in_pile(ordered: Floats, side: int) -> bool:
-    """Whether more cells hold the extreme value than rounding would put there."""
-    outward = ordered[::side]
-    count = int((outward == outward[-1]).sum())
-    neighbours = int((outward == outward[max(len(outward) - count - 1, 0)]).sum())
-    return count >= 3 and (count >= 0.02 * len(ordered) or count > 3 * neighbours)
 
 
 def _lattice_step(ranked: Ranked) -> float:
@@ -229,16 +178,16 @@ def _learned(tail: Tail, exact: Floats, limits: Floats, rng: np.random.Generator
 
 def tailed(ranked: Ranked, values: Floats, censored: Any, rng: np.random.Generator) -> Tailed:
     """Give a tail to each side that does not stop at zero, at a pile, or abruptly."""
-    tails, bounded = [], []
+    body, tails, bounded = redrawn(ranked, values, censored, rng), [], []
     for side, extreme in ((-1, ranked.lowest), (1, ranked.highest)):
-        limits = np.empty(0) if censored is None else values[(censored == side) & ~np.isnan(values)]
-        reached = not (side * limits >= side * ranked.ordered[::side][-1]).any()
+        limits = limits_of(values, censored, side)
+        reached = not goes_on(ranked.ordered, limits, side)
         near_zero = 0 <= -side * extreme <= 2 * _lattice_step(ranked)
-        stops = reached and (near_zero or ends_in_pile(ranked.ordered, side))
+        stops = reached and (near_zero or body.bounded[side > 0])
         tail = None if stops else _placed(ranked, limits, side)
         if tail is not None:
             tail = _learned(tail, ranked.ordered, limits, rng)
             stops = reached and np.mean(tail.shapes < _ABRUPT) > 0.95
             tails += [] if stops else [tail._asdict()]
         bounded.append(bool(stops))
-    return Tailed(**with_draws(ranked, rng), tails=tuple(tails), bounded=(bounded[0], bounded[1]))
+    return Tailed(**vars(body) | {"bounded": tuple(bounded)}, tails=tuple(tails))

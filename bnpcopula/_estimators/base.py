@@ -3,32 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import DensityMixin
-from sklearn.utils import Bunch
+from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._compiled.arrays import Floats, Integers
 from .._data import tables
 from .._data.arguments import Seed, check_choice, check_integer, make_generator
-from .._data.labels import column_pair
-from .._posterior import dependence
+from .._data.exceptions import warn
+from .._data.labels import DEFAULT_PAIR, column_index, column_pair
+from .._posterior import dependence, probabilities
 from .._posterior.diagnostics import monitored
 from .._posterior.draws import Estimate
 from .._posterior.partition import LOSSES
 from .._posterior.posterior import Posterior
+from .._posterior.risk import Risk, tempered_estimate
 from ..copulas import Copula
 from ..copulas._base import TailDependence
-from .levels import read_levels, read_some, warn_if_beyond_record
+from . import levels as asked
+from . import record
 from .persistence import SavedEstimator
 
 _MAX_SUMMARY_CLUSTERS = 1000
+_MOST_DOUBTFUL_CPO = 0.02
 
 Pair = tuple[Any, Any]
+Sampled = tuple[Any, Integers]
 
 
 class MixtureEstimator(DensityMixin, SavedEstimator):
@@ -40,11 +45,18 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
     thetas_: Floats
     labels_: Integers
     log_cpo_: Floats
-    lpml_: float
     lpml_mcse_: float
     posterior_: Bunch
     acceptance_rates_: dict[str, float]
     _fitted_posterior: Posterior
+
+    # Under metadata routing, a Pipeline or a search hands `censored` on without being asked to.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"censored": True}
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
 
     def _commit_posterior(self, posterior: Posterior, attributes: dict[str, Any]) -> None:
         shared = {
@@ -55,7 +67,6 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
             "thetas_": posterior.thetas,
             "labels_": posterior.membership(posterior.table.values).argmax(axis=1),
             "log_cpo_": posterior.log_cpo,
-            "lpml_": float(posterior.log_cpo.sum()),
             "lpml_mcse_": posterior.lpml_error,
             "acceptance_rates_": posterior.acceptance,
         }
@@ -84,9 +95,20 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
         """The posterior predictive copula, with all the methods of a `copulas.Copula`."""
         return self._posterior.copula
 
-    def fit_predict(self, X: ArrayLike, y: None = None) -> Integers:
+    @property
+    def lpml_(self) -> float:
+        """Log pseudo-marginal likelihood, the sum of ``log_cpo_``. Higher is better."""
+        posterior = self._posterior
+        if posterior.doubtful_cpo > _MOST_DOUBTFUL_CPO:
+            warn(
+                f"LPML is unreliable for this fit: {posterior.doubtful_cpo:.0%} of the rows each "
+                "move it too much to be left out by reweighting. Use cross_val_score."
+            )
+        return float(posterior.log_cpo.sum())
+
+    def fit_predict(self, X: ArrayLike, y: None = None, *, censored: Any = None) -> Integers:
         """Fit, and return ``labels_``."""
-        return self.fit(X).labels_.copy()
+        return self.fit(X, censored=censored).labels_.copy()
 
     def predict(self, X: ArrayLike) -> Integers:
         """Each row's likeliest reported component; shape (n_samples,)."""
@@ -97,16 +119,32 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
         return self._posterior.membership(self._read(X))
 
     def score_samples(self, X: ArrayLike) -> Floats:
-        """Log posterior predictive copula density; shape (n_samples,).
+        """Log posterior predictive density of each row's observed cells; shape (n_samples,).
 
-        It includes the chance of a new component. It leaves out the margins, so independence
-        scores 0.
+        It includes the chance of a new component, and averages over the interval that a tied
+        value stands for. `BayesianCopulaMixture` gives it in the data's units.
+        `ArchimedeanPDMixture` gives the copula's, which leaves out the margins: independence
+        scores 0, and a value does not score low for being extreme.
         """
-        return self._posterior.log_density(self._read(X))
+        rows = self._read(X)
+        record.warn_if_far_outside(self._posterior, rows)
+        return self._posterior.log_density(rows)
 
-    def score(self, X: ArrayLike, y: None = None) -> float:
+    def score(self, X: ArrayLike, y: None = None, sample_weight: ArrayLike | None = None) -> float:
         """The mean of `score_samples`. On training rows it is optimistic; see `lpml_scorer`."""
-        return float(self.score_samples(X).mean())
+        scores = self.score_samples(X)
+        return float(np.average(scores, weights=asked.read_row_weights(sample_weight, len(scores))))
+
+    def margin_summary(self) -> pd.DataFrame:
+        """The thresholds and parameters of Pareto tails and of `scipy.stats` margins.
+
+        Returns
+        -------
+        DataFrame
+            A row for each column, part and parameter, with ``mean``, ``low`` and ``high``. A side
+            that is not extended has a ``bound``. Columns that are only ranked have no rows.
+        """
+        return self._posterior.margin_summary()
 
     def summary(self, partition: ArrayLike | None = None) -> pd.DataFrame:
         """A table of the components, with 95% credible intervals.
@@ -166,18 +204,18 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
         """
         return self._posterior.partition(check_choice("loss", loss, LOSSES))
 
-    def kendall_tau(self, pair: Pair = (0, 1)) -> Estimate:
+    def kendall_tau(self, pair: Pair = DEFAULT_PAIR) -> Estimate:
         """Kendall's tau of two columns under the whole mixture, as ``(mean, low, high)``.
 
         ``pair`` holds positions or names. The interval is a 95% credible interval.
         """
         return self._posterior.concordance(dependence.TAU, self._pair(pair))
 
-    def spearman_rho(self, pair: Pair = (0, 1)) -> Estimate:
+    def spearman_rho(self, pair: Pair = DEFAULT_PAIR) -> Estimate:
         """Spearman's rho of two columns under the whole mixture, as ``(mean, low, high)``."""
         return self._posterior.concordance(dependence.RHO, self._pair(pair))
 
-    def tail_dependence(self, pair: Pair = (0, 1)) -> TailDependence:
+    def tail_dependence(self, pair: Pair = DEFAULT_PAIR) -> TailDependence:
         """Tail dependence of two columns: ``(lower, upper)``, each ``(mean, low, high)``."""
         return self._posterior.tail_dependence(self._pair(pair))
 
@@ -258,30 +296,199 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
         -------
         float, or ndarray of shape (n_samples,)
         """
-        rows, single = read_levels(self, "X", X, above=False)
+        rows, single = asked.read_levels(self, "X", X, free=np.inf)
+        record.warn_of_levels(self._posterior, rows, above=False)
         result = self._posterior.cdf(rows)
         return float(result[0]) if single else result
 
-    def exceedance_probability(self, levels: Any) -> Estimate:
-        """The probability that all columns are above their levels, as ``(mean, low, high)``.
+    def exceedance_probability(self, levels: Any, how: str = "all") -> Estimate:
+        """The probability that columns are above their levels, as ``(mean, low, high)``.
 
         Parameters
         ----------
         levels : array-like of shape (n_features,) or (n_samples, n_features), or dict
-            On the scale that `fit` was given. A dict or Series, keyed by position or name,
-            bounds only the columns in it. At most 16 columns can be bounded.
+            On the scale that `fit` was given. A dict or Series, keyed by label or position,
+            asks only about the columns in it. Levels may be infinite.
+        how : {"all", "any"}, default="all"
+            Whether every column must be above its level, or at least one.
 
         Returns
         -------
-        named tuple of floats, or of arrays of shape (n_samples,)
-            The 95% interval covers the uncertainty in the copula alone. That in the margins,
-            how rare each level is by itself, is left out and is often the larger.
+        Estimate of floats, or of arrays of shape (n_samples,)
+            The 95% interval covers the uncertainty of the dependence and of the margins.
         """
-        rows, single = read_levels(self, "levels", levels, above=True)
-        result = self._posterior.exceedance(rows)
+        how = check_choice("how", how, probabilities.EVENTS)
+        rows, single = asked.read_levels(
+            self, "levels", levels, -np.inf if how == "all" else np.inf
+        )
+        record.warn_of_levels(self._posterior, rows, above=True)
+        result = self._posterior.exceedance(rows, how)
         return Estimate(*(float(part[0]) for part in result)) if single else result
 
-    def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Floats, Integers]:
+    def return_period(self, levels: Any, how: str = "all", events_per_year: float = 1) -> Estimate:
+        """The mean wait, in years, for a row that exceeds the levels.
+
+        Parameters
+        ----------
+        levels, how
+            As for `exceedance_probability`.
+        events_per_year : float, default=1
+            Rows a year: 1 for yearly maxima, 365.25 for days. Rows are taken as independent.
+
+        Returns
+        -------
+        Estimate
+            The reciprocals of the probability's mean and interval. ``high`` is infinite if a
+            tail may end below its level.
+        """
+        rate = asked.read_positive("events_per_year", events_per_year)
+        chances = Estimate(*map(np.asarray, self.exceedance_probability(levels, how)))
+        periods = probabilities.return_period(chances, rate)
+        return periods if np.ndim(periods.mean) else Estimate(*map(float, periods))
+
+    def design_event(
+        self, period: float, how: str = "all", pair: Pair = DEFAULT_PAIR, events_per_year: float = 1
+    ) -> pd.Series:
+        """The likeliest of all levels of two columns that have this return period.
+
+        Parameters
+        ----------
+        period : float
+            In years.
+        how, events_per_year
+            As for `return_period`.
+        pair : pair of labels or positions, default=the first two columns
+
+        Returns
+        -------
+        Series
+            The two levels, by column label, at which the predictive density in the data's units
+            is highest. Pass it to `return_period` for its uncertainty.
+        """
+        how, columns = check_choice("how", how, probabilities.EVENTS), self._pair(pair)
+        event = self._posterior.design_event(
+            asked.read_period(period, events_per_year), how, columns
+        )
+        labels = [self._posterior.table.labels[j] for j in columns]
+        if not event.known[0]:
+            record.warn_of_period(self._posterior, period, columns)
+        return pd.Series(event.levels[0], index=pd.Index(labels), name=period)
+
+    def _risk(self, level: float, weights: Any, given: Any) -> Risk:
+        posterior = self._posterior
+        return posterior.risk(
+            float(asked.read_probabilities("level", level, single=True)[0]),
+            asked.read_weights(weights, posterior.table.labels),
+            None if given is None else asked.read_given(posterior, given),
+        )
+
+    def value_at_risk(self, level: float, weights: Any = None, given: Any = None) -> Estimate:
+        """A quantile of the weighted sum of the columns, as ``(mean, low, high)``.
+
+        Parameters
+        ----------
+        level : float
+            Such as 0.995. Large sums are the losses; for returns, give negative weights.
+        weights : array-like of shape (n_features,), dict or Series, default=None
+            None adds all columns. A column that a dict leaves out has weight 0.
+        given : dict or Series, default=None
+            Conditions, as for `sample_conditional`. The result is then a CoVaR.
+
+        Returns
+        -------
+        Estimate
+            Over posterior draws of the dependence and the margins; the same on every call. In
+            the mean, draws outside the 95% interval count as its ends.
+        """
+        found = self._risk(level, weights, given)
+        record.warn_of_risk(self._posterior, found, shortfall=False)
+        return tempered_estimate(found.value_at_risk)
+
+    def expected_shortfall(self, level: float, weights: Any = None, given: Any = None) -> Estimate:
+        """The mean of the weighted sum over its worst ``1 - level`` of outcomes.
+
+        Parameters
+        ----------
+        level, weights, given
+            As for `value_at_risk`.
+
+        Returns
+        -------
+        Estimate
+            ``high`` is infinite if a tail may have no mean, and ``mean`` is then the median.
+        """
+        found = self._risk(level, weights, given)
+        record.warn_of_risk(self._posterior, found, shortfall=True)
+        return tempered_estimate(found.shortfall)
+
+    def _column(self, column: Any) -> int:
+        labels = self._posterior.table.labels
+        return column_index("column", column, len(labels), labels)
+
+    def conditional_cdf(self, X: ArrayLike, column: Any) -> Floats:
+        """For each row, the probability of at most its value in ``column``, given its other cells.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Missing cells are left out of the condition.
+        column : label or position
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            NaN where that cell is missing. Near 0 or 1, the cell is a surprise.
+        """
+        column, rows = self._column(column), self._read(X)
+        record.warn_if_far_outside(self._posterior, rows)
+        return self._posterior.conditional_cdf(rows, column)
+
+    def conditional_quantile(self, X: ArrayLike, column: Any, q: ArrayLike) -> Floats:
+        """For each row, quantiles of ``column`` given the row's other cells.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Its values in ``column`` are ignored, and may be missing, as may any other.
+        column : label or position
+        q : float or array-like of shape (n_quantiles,)
+            Strictly between 0 and 1. ``[0.05, 0.95]`` gives a 90% prediction interval.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_quantiles)
+        """
+        posterior, column, shares = (
+            self._posterior,
+            self._column(column),
+            asked.read_probabilities("q", q),
+        )
+        rows = tables.read_new_rows(self, X)
+        rows[:, column] = np.nan
+        posterior.margins.check(rows, posterior.table.labels)
+        record.warn_if_far_outside(posterior, rows)
+        found = posterior.conditional_quantiles(rows, column, shares)
+        record.warn_of_quantiles(posterior, column, found)
+        return found if np.ndim(q) else found[:, 0]
+
+    def impute(self, X: Any) -> Any:
+        """A copy of ``X``, in the same container, with each missing cell at its conditional median.
+
+        Each is given the observed cells of its row. Medians vary less than real values do: for
+        multiple imputation, use `sample_conditional`.
+        """
+        rows = self._read(X)
+        record.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])
+        return tables.like_input(X, self._posterior.impute(rows))
+
+    def _sample(self, n_samples: int, random_state: Seed, given: Any, as_frame: bool) -> Sampled:
+        n_samples, rng = check_integer("n_samples", n_samples, 1), make_generator(random_state)
+        rows, labels = self._posterior.sample(n_samples, rng, given)
+        return tables.as_frame(rows, self._posterior.table) if as_frame else rows, labels
+
+    def sample(
+        self, n_samples: int = 1, random_state: Seed = None, as_frame: bool = False
+    ) -> Sampled:
         """Independent rows from the posterior predictive.
 
         Parameters
@@ -289,36 +496,54 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
         n_samples : int, default=1
         random_state : int, Generator, RandomState or None, default=None
             None gives new rows on every call.
+        as_frame : bool, default=False
+            Give a DataFrame with the training labels and dtypes.
 
         Returns
         -------
-        X : ndarray of shape (n_samples, n_features)
-            On the scale that `fit` was given, and within its range if rows were ranked.
+        X : ndarray or DataFrame of shape (n_samples, n_features)
+            On the scale that `fit` was given. A ranked column stays within its training range,
+            and a discrete one takes only values that can occur.
         labels : ndarray of shape (n_samples,)
             Each row's reported component.
         """
-        n_samples = check_integer("n_samples", n_samples, 1)
-        return self._posterior.sample(n_samples, make_generator(random_state))
+        return self._sample(n_samples, random_state, None, as_frame)
 
     def sample_conditional(
-        self, given: Mapping[Any, float], n_samples: int = 1, random_state: Seed = None
-    ) -> tuple[Floats, Integers]:
-        """Like `sample`, with some columns held at given values.
+        self,
+        given: Mapping[Any, Any],
+        n_samples: int = 1,
+        random_state: Seed = None,
+        as_frame: bool = False,
+    ) -> Sampled:
+        """Like `sample`, with some columns held at values, or within ranges.
 
         Parameters
         ----------
         given : dict or Series
-            From column positions or names to values, on the scale that `fit` was given.
-        n_samples : int, default=1
-        random_state : int, Generator, RandomState or None, default=None
+            From column labels or positions to a value, or to a range ``(low, high)`` that
+            includes its ends. An end may be infinite, or None.
+        n_samples, random_state, as_frame
+            As for `sample`.
         """
-        n_samples, rng = check_integer("n_samples", n_samples, 1), make_generator(random_state)
-        posterior = self._posterior
-        labels = posterior.table.labels
-        row, columns = read_some("given", given, labels, np.nan)
-        if len(columns) == self.n_features_in_:
-            raise ValueError("given fixes every column. Leave at least one to be sampled.")
-        posterior.margins.check(row, labels)
-        lowest, highest = np.transpose([margin.record for margin in posterior.margins.columns])
-        warn_if_beyond_record(labels, row > highest, row < lowest)
-        return posterior.sample_given(row, columns, n_samples, rng)
+        conditions = asked.read_given(self._posterior, given)
+        return self._sample(n_samples, random_state, conditions, as_frame)
+
+    def sample_replicates(self, n_samples: int, n_draws: int, random_state: Seed = None) -> Floats:
+        """Whole tables, each from one posterior draw of the dependence and the margins.
+
+        The spread of a statistic over the tables is its posterior uncertainty, together with the
+        noise of ``n_samples`` rows.
+
+        Parameters
+        ----------
+        n_samples, n_draws : int
+            Rows a table, and tables.
+        random_state : int, Generator, RandomState or None, default=None
+
+        Returns
+        -------
+        ndarray of shape (n_draws, n_samples, n_features)
+        """
+        sizes = check_integer("n_samples", n_samples, 1), check_integer("n_draws", n_draws, 1)
+        return self._posterior.replicates(*sizes, make_generator(random_state))

@@ -9,24 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._compiled.arrays import Floats, Integers
-from .._data import ranks
+from .._compiled.arrays import Floats, Integers, evenly
 from .._data.margins import Margins
-from .._data.ranked import Ranked
 from .._data.tables import Table
-from .._kernels.layout import THETA
-from .._kernels.probability import mixture_cdf
-from .._kernels.simulation import draw_rows
+from .._kernels.layout import THETA, margin
 from .._sampler.model import Model, Sample
 from ..copulas._base import Copula, TailDependence
 from ..copulas._derived import as_copula
 from ..copulas._fitted import FittedCopula
-from . import dependence, goodness, predictive
+from . import contours, dependence, goodness, prediction, predictive, probabilities, risk, scenarios
 from .components import Aligned, align, membership, representative
 from .diagnostics import diagnostic_table
 from .draws import Draws, Estimate, flattened, padded
+from .margin_table import margin_table
+from .mixtures import Mixtures, fixed_mixtures, margins_vary, whole_mixtures
 from .partition import salso
 from .replicas import Replicas
+from .scenarios import Given
 from .summary import summary_given_partition, summary_of_draws
 
 
@@ -44,6 +43,7 @@ class Posterior:
     lpml_error: float
     acceptance: dict[str, float]
     seed: int  # of the answers that are simulated, so that every call gives the same
+    doubtful_cpo: float = 0.0  # the share of rows whose CPO cannot be trusted
 
     @classmethod
     def from_sample(
@@ -52,7 +52,8 @@ class Posterior:
         arrays = padded(sample, model)
         aligned = align(flattened(arrays, model), margins.points(table.values))
         summaries = sample.labels, sample.log_cpo, sample.lpml_error, sample.acceptance
-        return cls(model, table, margins, arrays, aligned, *summaries, int(rng.integers(2**63)))
+        seed, doubtful = int(rng.integers(2**63)), sample.doubtful_cpo
+        return cls(model, table, margins, arrays, aligned, *summaries, seed, doubtful)
 
     def fields(self) -> dict[str, Any]:
         """Arrays and built-in values only, so that a saved model names no private class."""
@@ -82,7 +83,35 @@ class Posterior:
     @cached_property
     def predictive(self) -> tuple[Floats, Floats]:
         """The posterior predictive, as weighted components. Do not write to them."""
-        return predictive.predictive_mixture(self.draws, self.model)
+        size = predictive.scoring_size(self.draws, self.model)
+        return predictive.predictive_mixture(self.draws, self.model, size)
+
+    @cached_property
+    def mixtures(self) -> Mixtures:
+        chosen = evenly(self.draws.n_draws, predictive.MOST_DRAWS)
+        return whole_mixtures(self.draws, self.model, self.margins, chosen, self.seed)
+
+    @cached_property
+    def _affordable(self) -> Mixtures:
+        """The draws that a probability is computed for."""
+        mixtures = self.mixtures
+        return mixtures.thinned(max(2048 * mixtures.count // len(mixtures.weights), 300))
+
+    @cached_property
+    def _is_pooled(self) -> bool:
+        """Whether `predictive` holds every draw, and the margins add nothing to it."""
+        return predictive.can_pool(self.draws, self.model) and not margins_vary(self.margins)
+
+    @cached_property
+    def _predicting(self) -> Mixtures:
+        """The posterior predictive in the data's units, as one mixture if that can hold it."""
+        if not self._is_pooled:
+            return self._affordable
+        return fixed_mixtures(*self.predictive, [0, len(self.predictive[1])], self.margins)
+
+    @cached_property
+    def _small_mixtures(self) -> list[prediction.Mixture]:
+        return prediction.small_mixtures(self.draws, self.model, self.representatives, self.weights)
 
     @cached_property
     def representatives(self) -> Floats:
@@ -143,37 +172,64 @@ class Posterior:
         return dependence.tail_dependence(self.draws, self.model, pair)
 
     def membership(self, values: Floats) -> Floats:
-        return membership(self.aligned, self.margins.points(values))
+        return self._membership(*self.margins.boxes(values))
 
-    def log_density(self, values: Floats) -> Floats:
-        return predictive.log_density(*self.predictive, self.margins.points(values))
+    def _membership(self, low: Floats, high: Floats) -> Floats:
+        return membership(predictive.deciding_draws(self.aligned, self.draws.n_rows), low, high)
+
+    def log_density(self, values: Floats, censored: Any = None) -> Floats:
+        logs = predictive.log_measure(*self.predictive, *self.margins.boxes(values, censored))
+        return logs + self.margins.log_scales(values, censored)
+
+    def margin_summary(self) -> pd.DataFrame:
+        return margin_table(self.margins, self.table.labels)
 
     def cdf(self, levels: Floats) -> Floats:
         """+inf leaves a column free."""
-        return mixture_cdf(*self.predictive, self.margins.tops(levels))
+        return probabilities.probability(self._predicting, levels, "none").mean
 
-    def exceedance(self, levels: Floats) -> Estimate:
-        """-inf leaves a column free."""
-        return predictive.exceedance(self.draws, self.model, self.margins.tops(levels))
+    def exceedance(self, levels: Floats, how: str = "all") -> Estimate:
+        """-inf leaves a column free under "all", and +inf under "any"."""
+        if not self._is_pooled:
+            return probabilities.probability(self._affordable, levels, how)
+        draws = self.draws.thinned(predictive.MOST_DRAWS)
+        seen = fixed_mixtures(draws.components, draws.weights, draws.bounds, self.margins)
+        unseen = None if self.model.is_single_copula else predictive.unseen_components(self.model)
+        return probabilities.probability(seen, levels, how, unseen)
 
-    def sample(self, n: int, rng: np.random.Generator) -> tuple[Floats, Integers]:
+    def _pair(self, pair: tuple[int, int]) -> contours.Pair:
         components, weights = self.predictive
-        rows = draw_rows(components[rng.choice(len(weights), n, p=weights)], rng)
-        return self._labelled(rows, rng)
+        return contours.Pair(self._affordable.on(pair), (margin(components, pair), weights))
 
-    def sample_given(
-        self, row: Floats, columns: list[int], n: int, rng: np.random.Generator
+    def contour(self, probability: float, how: str, pair: tuple[int, int]) -> contours.Contour:
+        return contours.contour(self._pair(pair), probability, how)
+
+    def design_event(self, probability: float, how: str, pair: tuple[int, int]) -> contours.Contour:
+        return contours.design_event(self._pair(pair), probability, how)
+
+    def risk(self, level: float, weights: Floats, given: Given | None) -> risk.Risk:
+        return risk.risk(self.mixtures, level, weights, given, self.draws.n_rows, self.seed)
+
+    def conditional_cdf(self, values: Floats, column: int) -> Floats:
+        return prediction.conditional_cdf(self._small_mixtures[-1], self.margins, values, column)
+
+    def conditional_quantiles(self, values: Floats, column: int, q: Floats) -> Floats:
+        return prediction.conditional_quantiles(
+            self._small_mixtures, self.margins, values, column, q
+        )
+
+    def impute(self, values: Floats) -> Floats:
+        return prediction.impute(self._small_mixtures, self.margins, values)
+
+    def sample(
+        self, n: int, rng: np.random.Generator, given: Given | None = None
     ) -> tuple[Floats, Integers]:
-        points, margins = row[:, columns], [self.margins.columns[j] for j in columns]
-        if ordered := [margin.ordered for margin in margins if isinstance(margin, Ranked)]:
-            points = ranks.points_of_ties(np.array(ordered), points, rng)
-        rows = predictive.conditional_rows(*self.predictive, columns, points, n, rng)
-        rows, labels = self._labelled(rows, rng)
-        rows[:, columns] = row[:, columns]
-        return rows, labels
-
-    def _labelled(self, rows: Floats, rng: np.random.Generator) -> tuple[Floats, Integers]:
+        mixtures = self._predicting if self._is_pooled or given else self.mixtures
+        values, rows = scenarios.sample(mixtures, n, rng, given)
         # Drawn given the row, since specks and new components have no reported number.
-        reach = membership(self.aligned, rows).cumsum(axis=1)
-        labels = (reach[:, :-1] < rng.random((len(rows), 1))).sum(axis=1)
-        return self.margins.quantiles(rows), labels
+        reach = self._membership(rows, rows).cumsum(axis=1)
+        return values, (reach[:, :-1] < rng.random((n, 1))).sum(axis=1)
+
+    def replicates(self, n: int, count: int, rng: np.random.Generator) -> Floats:
+        """Shape (count, n, columns): each table from one draw of the mixture and the margins."""
+        return scenarios.replicates(self.mixtures, n, count, rng)

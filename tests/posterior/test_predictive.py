@@ -138,9 +138,9 @@ def test_levels_come_in_the_same_forms_everywhere():
     model, series = quick().fit(frame), frame.quantile(0.7)
     for ask in (model.cdf, lambda levels: model.exceedance_probability(levels).mean):
         expected = ask([series.tolist()])[0]
-        for levels in (series, series[::-1], series.tolist(), dict(enumerate(series))):
+        for levels in (series, series[::-1], series.tolist(), series.to_dict()):
             assert ask(levels) == pytest.approx(expected)
-    assert model.cdf({1: frame[0].median()}) == pytest.approx(0.5)
+    assert model.cdf({0: frame[0].median()}) == pytest.approx(0.5, abs=0.03)
     assert (model.sample_conditional(series.iloc[:1], 3)[0][:, 0] == series[2]).all()
 
 

@@ -1,0 +1,119 @@
+"""Warn of answers that rest on more than the training values can say."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._compiled.arrays import Floats
+from .._data.exceptions import warn
+from .._data.margin import Margin
+from .._data.parametric import Parametric
+from .._data.pareto import Tailed
+from .._data.ranked import PseudoRanked, Ranked
+from .._posterior.posterior import Posterior
+from .._posterior.risk import DOUBTFUL_SHAPE, Risk, open_record
+
+# The share of a tail that may be held back at the record. With a quarter, the interval of a
+# quantile reaches the record itself; a mean feels far less.
+_HELD_QUANTILE, _HELD_MEAN = 0.25, 0.01
+_HELD_PREDICTIONS = 0.05
+_FEWEST_SIMULATED = 50
+
+
+def _remedy(margin: Margin) -> str:
+    if isinstance(margin, Tailed):
+        return (
+            "No tail was fitted there: the column ends at a bound, or has too few values (see "
+            "margin_summary()). If it goes on, mark capped cells as censored, or give it a "
+            "scipy.stats distribution in margins."
+        )
+    return "Fit with margins='pareto', or a scipy.stats distribution, to go beyond the record."
+
+
+def warn_if_beyond(posterior: Posterior, too_high: Any, too_low: Any) -> None:
+    for j in np.flatnonzero((too_high | too_low).any(axis=0)):
+        warn(
+            f"The level of column {posterior.table.labels[j]!r} is "
+            f"{'at or above' if too_high[:, j].any() else 'below'} every training value, where "
+            f"ranks say nothing. {_remedy(posterior.margins.columns[j])}"
+        )
+
+
+def warn_of_levels(posterior: Posterior, levels: Floats, above: bool) -> None:
+    lowest, highest = np.transpose([margin.record for margin in posterior.margins.columns])
+    finite = np.isfinite(levels)
+    # To exceed the largest value is to leave the record too.
+    warn_if_beyond(
+        posterior, finite & (levels >= highest) & above, finite & (levels < lowest) & (not above)
+    )
+
+
+def warn_of_period(posterior: Posterior, period: float, columns: tuple[int, int]) -> None:
+    margins = [posterior.margins.columns[j] for j in columns]
+    warn(
+        f"A period of {period:g} years needs levels past the training values, where ranks say "
+        f"nothing; the event stops at them. {_remedy(min(margins, key=lambda m: m.record[1]))}"
+    )
+
+
+def warn_of_risk(posterior: Posterior, risk: Risk, shortfall: bool) -> None:
+    name, held = "expected shortfall" if shortfall else "value at risk", risk.at_record.mean(axis=0)
+    if held.max() > (_HELD_MEAN if shortfall else _HELD_QUANTILE):
+        j = int(held.argmax())
+        warn(
+            f"This {name} is understated: in {held[j]:.0%} of the outcomes beyond it, column "
+            f"{posterior.table.labels[j]!r} would pass every training value, where ranks say "
+            f"nothing. {_remedy(posterior.margins.columns[j])}"
+        )
+    if shortfall and (doubt := np.mean(risk.shapes > DOUBTFUL_SHAPE)) > 0.025:
+        warn(
+            f"The mean is in doubt: with probability {doubt:.0%}, the tail is so heavy (shape "
+            f"above {DOUBTFUL_SHAPE}) that the expected shortfall is infinite, or nearly. Use "
+            "value_at_risk, or cap the losses."
+        )
+    if risk.n_beyond < _FEWEST_SIMULATED:
+        warn(
+            f"This {name} rests on {risk.n_beyond:.0f} simulated rows, so it is noisy. Ask at a "
+            "less extreme level, or use exceedance_probability, which simulates nothing."
+        )
+
+
+def warn_of_quantiles(posterior: Posterior, column: int, quantiles: Floats) -> None:
+    margin = posterior.margins.columns[column]
+    held = np.isin(quantiles, open_record(margin)).any(axis=1)
+    if held.mean() > _HELD_PREDICTIONS:
+        warn(
+            f"For {held.sum()} of {len(held)} rows, a quantile of column "
+            f"{posterior.table.labels[column]!r} stops at the edge of the training values, past "
+            f"which ranks say nothing. {_remedy(margin)}"
+        )
+
+
+def _near(margin: Margin, training: Floats) -> tuple[float, float]:
+    """Within one training range of the training values."""
+    if isinstance(margin, PseudoRanked):  # the transformer puts a value 19 ranges out here
+        edge = 0.05 / (len(margin.ordered) + 1)
+        return edge, 1 - edge
+    if isinstance(margin, Ranked):
+        low, high = margin.lowest, margin.highest
+    elif isinstance(margin, Parametric):
+        low, high = np.nanmin(training), np.nanmax(training)
+    else:
+        return -np.inf, np.inf
+    return low - (high - low), high + (high - low)
+
+
+def warn_if_far_outside(posterior: Posterior, rows: Floats) -> None:
+    table = posterior.table
+    low, high = np.transpose(list(map(_near, posterior.margins.columns, table.values.T)))
+    far = (rows < low) | (rows > high)
+    if far.any():
+        i, j = np.argwhere(far)[0]
+        warn(
+            f"{far.any(axis=1).sum()} of {len(rows)} rows lie far outside the training range, such "
+            f"as {rows[i, j]:g} in column {table.labels[j]!r}. A copula sees only ranks, so it "
+            "takes them for the most extreme training rows, and may find them typical. To score "
+            "anomalies, use BayesianCopulaMixture."
+        )

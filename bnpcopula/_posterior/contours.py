@@ -1,0 +1,104 @@
+"""The levels of two columns that are exceeded with one probability, and the likeliest of them.
+
+A *place* is the logit of a column's own predictive cdf. The contour is found along lines on
+which the two places differ by a fixed offset; the probability falls along each.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from .._compiled.arrays import Floats, Integers
+from .._kernels.mixture_margins import MixtureMargin
+from .mixtures import Mixtures, on_real_line
+from .predictive import log_density
+from .probabilities import by_draw
+from .roots import rising_roots
+
+_OFFSETS = 1.5 * np.sinh(np.linspace(-2.8, 2.8, 41))
+_FURTHEST = 30.0
+_WINDOW = 0.5  # a margin's density is measured over this many logits each way: ranks are rough
+
+
+class Contour(NamedTuple):
+    levels: Floats  # (point, 2), in the data's units and in order along the contour
+    known: Floats  # for each point, whether it is reached without passing the record
+
+
+class Pair:
+    """Two columns: their draws, and their posterior predictive as components and weights."""
+
+    def __init__(self, mixtures: Mixtures, predictive: tuple[Floats, Floats]) -> None:
+        self.mixtures, self.predictive, self.margins = mixtures, predictive, mixtures.margins
+        self.own = [MixtureMargin(*predictive, j) for j in (0, 1) if on_real_line(self.margins)]
+
+    def points(self, places: Floats) -> Floats:
+        """On the mixture's scale."""
+        levels = expit(np.clip(places, -_FURTHEST, _FURTHEST))
+        for j, margin in enumerate(self.own):
+            levels[:, j] = margin.quantile(levels[:, j])
+        return levels
+
+    def values(self, places: Floats) -> Floats:
+        return self.margins.quantiles(self.points(places))
+
+    def solve(
+        self, probability: float, event: str, offsets: Floats, start: Floats, most: int
+    ) -> tuple[Floats, Floats]:
+        """The position along each line, from ``most`` draws, and whether it is `Contour.known`."""
+        mixtures = self.mixtures.thinned(most)
+
+        def miss(positions: Floats, lines: Integers) -> Floats:
+            levels = self.values(_places(positions, offsets[lines], event))
+            return logit(probability) - logit(by_draw(mixtures, levels, event).mean(axis=0))
+
+        positions = rising_roots(miss, start, 1.0, _FURTHEST, 0.005)[0]
+        levels = self.values(_places(positions, offsets, event))
+        highest = np.array([each.record[1] for each in self.margins.columns])
+        return positions, (np.abs(positions) < _FURTHEST) & (levels < highest).all(axis=1)
+
+    def log_density(self, places: Floats) -> Floats:
+        """In the data's units. A pile has none, and gets -inf."""
+        logs = log_density(*self.predictive, self.points(places))
+        if not self.own:  # the window must stay within the record
+            ends = np.transpose([each.record for each in self.margins.columns])
+            first, last = logit(self.margins.tops(ends))
+            places = np.clip(places, first + _WINDOW, last - _WINDOW)
+        rises, runs = (
+            f(places + _WINDOW) - f(places - _WINDOW) for f in (self.points, self.values)
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return logs + np.where(runs > 0, np.log(rises / runs), -np.inf).sum(axis=1)
+
+
+def _places(positions: Floats, offsets: Floats, event: str) -> Floats:
+    """A position is the place of the column that decides the event."""
+    apart = offsets[:, None] * np.array([1, -1])
+    return positions[:, None] + (np.minimum(apart, 0) if event == "all" else np.maximum(apart, 0))
+
+
+def _traced(pair: Pair, probability: float, event: str) -> tuple[Floats, Floats, Floats]:
+    start = np.full(len(_OFFSETS), -logit(probability))
+    positions, known = pair.solve(probability, event, _OFFSETS, start, 200)
+    offsets = np.interp(np.linspace(0, len(_OFFSETS) - 1, 401), range(len(_OFFSETS)), _OFFSETS)
+    known = np.interp(offsets, _OFFSETS, known) == 1
+    return np.interp(offsets, _OFFSETS, positions), offsets, known
+
+
+def contour(pair: Pair, probability: float, event: str) -> Contour:
+    positions, offsets, known = _traced(pair, probability, event)
+    return Contour(pair.values(_places(positions, offsets, event)), known)
+
+
+def design_event(pair: Pair, probability: float, event: str) -> Contour:
+    """The one point of the contour at which the density in the data's units is highest."""
+    positions, offsets, known = _traced(pair, probability, event)
+    logs = np.where(known, pair.log_density(_places(positions, offsets, event)), -np.inf)
+    best = [np.lexsort((np.abs(offsets), ~known, -logs))[0]]
+    position, known = pair.solve(
+        probability, event, offsets[best], positions[best], pair.mixtures.count
+    )
+    return Contour(pair.values(_places(position, offsets[best], event)), known)
