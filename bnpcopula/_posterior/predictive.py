@@ -79,7 +79,7 @@ def scoring_size(draws: Draws, model: Model) -> int | None:
 
 def deciding_draws(aligned: Aligned, n_rows: int) -> Aligned:
     """The draws that memberships average over: likewise fewer after many rows."""
-    chosen = evenly(len(aligned.weights), int(np.clip(2**21 // n_rows, 4, 128)))
+    chosen = evenly(len(aligned.weights), max(2**21 // n_rows, 4))
     return Aligned(aligned.components[chosen], aligned.weights[chosen])
 
 

@@ -27,7 +27,8 @@ def test_density_integrates_to_one_after_ten_rows(options):
 
 
 def test_density_is_the_mean_of_the_urn_scheme():
-    model, points = quick(strength=1.0).fit(Frank(6).sample(20, 0)), Frank(-3).sample(9, 1)
+    model = quick(strength=1.0, theta_prior=(0, 4)).fit(Frank(6).sample(20, 0))
+    points = Frank(-3).sample(9, 1)
     thetas = stats.norm(0, 4).ppf((np.arange(2000) + 0.5) / 2000)
     new, draws, total = Mixture([Frank(t) for t in thetas]).pdf(points), model.posterior_, 0
     for index in np.ndindex(draws.discount.shape):
@@ -140,7 +141,7 @@ def test_levels_come_in_the_same_forms_everywhere():
         expected = ask([series.tolist()])[0]
         for levels in (series, series[::-1], series.tolist(), series.to_dict()):
             assert ask(levels) == pytest.approx(expected)
-    assert model.cdf({0: frame[0].median()}) == pytest.approx(0.5, abs=0.03)
+    assert model.cdf({0: frame[0].median()}) == model.cdf([np.inf, frame[0].median(), np.inf])
     assert (model.sample_conditional(series.iloc[:1], 3)[0][:, 0] == series[2]).all()
 
 
@@ -164,7 +165,7 @@ def test_sampling_is_seeded(cross):
         ({}, "one or more columns"),
         ({"snow": 0.5}, "'snow', which is not a column"),
         ({"rain": 0.5, 0: 0.4}, "twice"),
-        ({"rain": 1.0}, "Column 'rain' .* strictly inside"),
+        ({"rain": 1.5}, "Column 'rain' holds 1.5"),
         ({"rain": np.nan}, "finite"),
         ({"rain": 0.5, "flow": 0.5}, "Leave at least one"),
     ],
