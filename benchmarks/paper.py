@@ -8,7 +8,7 @@ from scipy.stats import kendalltau
 from bnpcopula import ArchimedeanPDMixture, plotting
 from bnpcopula.copulas import AMH, Clayton, Frank, Gaussian, Gumbel, Joe, Mixture
 
-from . import published
+from . import bsa, published
 from .common import FAMILIES, STUDY_3_WEIGHTS, load, show, study_3
 
 STUDY_1 = {
@@ -23,16 +23,28 @@ STUDY_2 = {
     "gaussian_mix": Mixture([Gaussian(-0.7), Gaussian(0.7)]),
 }
 STUDY_3 = ((1, 5, 15), (2, 5, 10), (2, 7, 15))
+BSA_PIECES = (10, 20)
 
 
 def fit(rows, family, **options):
     run = {"n_iter": 15_000, "burn_in": 5_000, "thin": 5, "n_chains": 2, "random_state": 0}
-    return ArchimedeanPDMixture(family, **run, **options).fit(rows)
+    model = {"likelihood": "pseudo", "theta_prior": published.THETA_PRIORS[family]}
+    return ArchimedeanPDMixture(family, **model, **run, **options).fit(rows)
 
 
 def fit_families(rows):
     fits = Parallel(n_jobs=-1, prefer="threads")(delayed(fit)(rows, family) for family in FAMILIES)
     return dict(zip(FAMILIES, fits, strict=True))
+
+
+def rival_line(name, rows, fits, theirs):
+    """BSA, with two numbers of pieces, on the rows that our kernels were fitted to."""
+    best = max(fits, key=lambda family: fits[family].lpml_)
+    line = {"data": name, "rows": len(rows), "our best kernel": f"{fits[best].lpml_:.1f}, {best}"}
+    rivals = Parallel(n_jobs=-1, prefer="threads")(delayed(bsa.fit)(rows, k) for k in BSA_PIECES)
+    for count, rival in zip(BSA_PIECES, rivals, strict=True):
+        line[f"{count} pieces"] = f"{rival.lpml:.1f} ± {rival.lpml_error:.1f}"
+    return line | {"larger R-hat": max(r.r_hat for r in rivals), "published": f"[{theirs}]"}
 
 
 def beside(ours, theirs, digits=1):
@@ -82,7 +94,7 @@ def plot_truth(copula, ax):
     ticks = np.linspace(0.005, 0.995, 90)
     density = copula.pdf(np.stack(np.meshgrid(ticks, ticks), -1).reshape(-1, 2)).reshape(90, 90)
     levels = np.linspace(0, np.quantile(density, 0.99), 13).round(2)
-    plt.colorbar(ax.contourf(ticks, ticks, density, levels, extend="max"), ax=ax)
+    plt.colorbar(ax.contourf(ticks, ticks, density, levels, extend="max", cmap="Blues"), ax=ax)
 
 
 def save_densities(truths, fits, path):
@@ -91,7 +103,8 @@ def save_densities(truths, fits, path):
         plot_truth(truth, axes[0])
         axes[0].set_title(f"{name}: truth")
         for ax, family in zip(axes[1:], FAMILIES, strict=True):
-            plotting.plot_density(fits[name][family], ax=ax).set_title(f"{family} fit")
+            plotting.plot_density(fits[name][family], show_data=False, ax=ax)
+            ax.set_title(f"{family} fit")
     canvas.savefig(path, dpi=80)
     plt.close(canvas)
 
@@ -111,18 +124,14 @@ def save_posteriors(cases, path):
 
 
 def study_one(output):
+    """Returns its lines of the table on BSA."""
+    rivals = []
     for n, theirs in published.STUDY_1_LPML.items():
         samples = {name: truth.sample(n, random_state=0) for name, truth in STUDY_1.items()}
         fits = {name: fit_families(rows) for name, rows in samples.items()}
-        lines = [
-            {
-                "data": name,
-                **beside(lpmls(fits[name]), theirs[name][:5]),
-                "BSA": f"[{theirs[name][5]}]",
-            }
-            for name in STUDY_1
-        ]
+        lines = [{"data": name, **beside(lpmls(fits[name]), theirs[name][:5])} for name in STUDY_1]
         show(f"Study 1: LPML, {n} rows", lines)
+        rivals += [rival_line(name, samples[name], fits[name], theirs[name][5]) for name in STUDY_1]
     lines = []
     for name, truth in STUDY_1.items():
         taus = {"true": truth.kendall_tau(), "empirical": kendalltau(*samples[name].T)[0]}
@@ -139,6 +148,7 @@ def study_one(output):
         {name: (fits[name][name], thetas[name]) for name in STUDY_1},
         output / "study_1_posteriors.png",
     )
+    return rivals
 
 
 def kernel_table(name, fits):
@@ -207,10 +217,16 @@ def real_data(folder, output):
     show("Occupancy and wine: components", lines)
 
 
+def rival_on_occupancy(folder):
+    rows = load(folder, "occupancy_ranks")
+    return rival_line("occupancy", rows, fit_families(rows), published.BSA_ON_OCCUPANCY)
+
+
 def run(options):
     options.output.mkdir(parents=True, exist_ok=True)
-    study_one(options.output)
+    rivals = study_one(options.output)
     study_two(options.data, options.output)
     study_three(options.output)
     real_data(options.data, options.output)
+    show("After BSA: LPML", [*rivals, rival_on_occupancy(options.data)])
     print(f"\nFigures are in {options.output}")

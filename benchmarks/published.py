@@ -1,5 +1,15 @@
 """Figures published by Pan, Nieto-Barajas and Craiu. None of them is computed here."""
 
+# The base measures, as ``theta_prior``.
+THETA_PRIORS = {
+    "amh": (1, 1),
+    "clayton": (4, 1),
+    "frank": (0, 4),
+    "gumbel": (4, 1),
+    "joe": (4, 1),
+    "gaussian": (1, 1),
+}
+BSA_ON_OCCUPANCY = 78.40
 # Fitted by AMH, Clayton, Frank, Gumbel, Joe, and the competitor BSA.
 STUDY_1_LPML = {
     200: {
