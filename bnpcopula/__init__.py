@@ -6,6 +6,7 @@ from types import ModuleType
 from . import copulas, datasets
 from ._data.exceptions import AssumptionWarning
 from ._estimators.archimedean import ArchimedeanPDMixture
+from ._estimators.copula_mixture import BayesianCopulaMixture
 from ._estimators.upgrades import keep_resolving as _keep_resolving
 from ._posterior.draws import Estimate
 from .copulas._base import TailDependence
@@ -20,6 +21,7 @@ _keep_resolving(f"{__name__}._assumptions", AssumptionWarning)
 __all__ = [
     "ArchimedeanPDMixture",
     "AssumptionWarning",
+    "BayesianCopulaMixture",
     "Estimate",
     "FullSample",
     "PseudoObservations",

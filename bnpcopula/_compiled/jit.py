@@ -15,7 +15,7 @@ from numba.extending import register_jitable
 
 from .cache import cache_for
 from .generators import borrow_generators
-from .linking import LinkOnly, Uncollected
+from .linking import Apart, Compact, LinkOnly, Uncollected
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,9 +40,20 @@ def internal(function: Function) -> Function:
     return register_jitable(**_INTERNAL)(function)
 
 
+def apart(function: Function) -> Function:
+    """Like `internal`, but never copied into its callers: each copy of a loop is compiled anew."""
+    return register_jitable(**{**_INTERNAL, "pipeline_class": Apart})(function)
+
+
+def compact(function: Function) -> Function:
+    """Like `apart`, for code with no loop over rows. Its loops are not worth unrolling."""
+    return register_jitable(**{**_INTERNAL, "pipeline_class": Compact})(function)
+
+
 def reduction(function: Function) -> Function:
     """Like `internal`, but sums and products may be reordered, so that they vectorise."""
-    return register_jitable(**{**_INTERNAL, "fastmath": {"contract", "reassoc"}})(function)
+    options = {"fastmath": {"contract", "reassoc"}, "pipeline_class": Apart}
+    return register_jitable(**{**_INTERNAL, **options})(function)
 
 
 def entry(function: Function) -> Function:

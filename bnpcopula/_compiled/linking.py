@@ -30,9 +30,17 @@ class _WithoutMachineCode:
 class _Ingredient(JITCodeLibrary):
     """If numba renames these hooks they are never called, and compiling is only slower."""
 
+    attributes: tuple[str, ...] = ()  # LLVM's, for the function itself
+
     @property
     def codegen(self) -> Any:
         return _WithoutMachineCode(self._codegen)
+
+    def add_ir_module(self, module: Any) -> None:
+        own = next((each for each in module.functions if not each.is_declaration), None)
+        for attribute in self.attributes if own else ():
+            own.attributes.add(attribute)
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -51,9 +59,20 @@ class _Ingredient(JITCodeLibrary):
 class LinkOnly(Compiler):
     """The ``pipeline_class`` of functions that Python never calls."""
 
+    attributes: tuple[str, ...] = ()
+
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _Ingredient(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.attributes = self.attributes
         return super().compile_extra(function)
+
+
+class Apart(LinkOnly):
+    attributes = ("noinline",)
+
+
+class Compact(LinkOnly):
+    attributes = ("noinline", "optsize")
 
 
 class Uncollected(Compiler):

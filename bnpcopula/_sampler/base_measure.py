@@ -27,6 +27,7 @@ from .._compiled.jit import entry, inline, internal
 from .._compiled.pointers import Pointer, row_of
 from .._kernels.layout import DF, FAMILY, THETA, exponents_of, pack, reflections_of
 from .._kernels.registry import FAMILIES, family_code
+from .grouped.prior import prior_nodes
 from .model import Model
 
 # Ranks put a few rows exactly on a diagonal. Their likelihood grows without bound as |tau| goes
@@ -192,7 +193,8 @@ def base_measure(model: Model) -> BaseMeasure:
 @lru_cache(maxsize=32)
 def base_nodes(model: Model) -> tuple[Floats, Floats]:
     """`BaseMeasure.nodes`, shared between callers: do not write to them."""
-    return base_measure(model).nodes()
+    nodes = base_measure(model).nodes()
+    return prior_nodes(model, *nodes) if model.full or model.own_margins else nodes
 
 
 @internal

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._compiled.arrays import Floats
 from .chain import Chain, Start, random_start, swift
+from .grouped import start as grouped
 from .latent_state import starting_latents
 from .model import Cells, Model
 from .walker import Report, Walker
@@ -54,4 +55,6 @@ def make_walker(
     rng: np.random.Generator,
     report: Report,
 ) -> Walker:
+    if model.full or model.own_margins:
+        return grouped.make_walker(rows, cells, model, rng, report)
     return _settled_chain(rows, cells, log_new_density, model, rng, report)

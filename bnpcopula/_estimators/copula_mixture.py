@@ -1,0 +1,168 @@
+"""The mixture whose components have their own margins."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from contextlib import nullcontext
+from functools import partial
+
+from numpy.typing import ArrayLike
+
+from .._compiled.notice import announce_compiling
+from .._data import tables
+from .._data.arguments import Seed, make_generator
+from .._sampler.grouped.pilot import learn_scales
+from .base import MixtureEstimator
+from .fitting import fit_posterior, without_empty_rows
+from .parameters import check_execution, checked_model, checked_schedule
+
+
+class BayesianCopulaMixture(MixtureEstimator):
+    """A Poisson-Dirichlet mixture whose components have their own margins and their own copula.
+
+    It stands in for `sklearn.mixture.BayesianGaussianMixture`. Groups may differ in place, spread
+    and dependence, and their number is learned. Each column is first put on a learned scale
+    between the linear and the logarithmic, so skewed and heavy-tailed columns need no preparation.
+    Rounded, zero-heavy, missing and censored cells count as the intervals that they are.
+
+    Parameters
+    ----------
+    family : str or list of str, default="all"
+        The copulas that a component may choose from: "amh", "clayton", "frank", "gumbel", "joe",
+        "gaussian" and "t". The Archimedean ones may reflect any columns, and the last two have a
+        whole correlation matrix.
+    discount, strength : float or None, default=None
+        The Poisson-Dirichlet parameters a in [0, 1) and b > -a. None learns one, a number
+        fixes it. Larger values favour more components. Both 0 fits a single one.
+    discount_prior : pair of float, default=(1, 20)
+        The shapes of the beta prior of a.
+    strength_prior : pair of float, default=(1, 20)
+        The shape and rate of the gamma prior of a + b.
+    n_iter : int or "auto", default="auto"
+        Sweeps a chain, burn-in included. "auto" runs until the chains agree, up to a cap.
+    burn_in : int or None, default=None
+        Sweeps discarded; None discards a third of a given ``n_iter``.
+    thin : int or None, default=None
+        Keep one draw in this many sweeps; None chooses.
+    n_chains : int, default=4
+        Chains, each from its own random start.
+    n_jobs : int or None, default=None
+        Chains run at once, through joblib. It does not change the result.
+    random_state : int, Generator, RandomState or None, default=None
+        None takes fresh entropy.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The number of reported components. Specks of under sqrt(n_samples) / 2 rows do not count.
+    weights_, thetas_ : ndarray of shape (n_components_,)
+        Their posterior means, the heaviest first. For a whole correlation matrix, theta is the
+        mean correlation. `summary` has each column's centre and spread.
+    components_ : list of Copula
+        The components' copulas, as `bnpcopula.copulas` objects.
+    copula_ : Copula
+        The copula of the whole posterior predictive.
+    labels_ : ndarray of shape (n_samples,)
+        `predict` of the training rows.
+    lpml_ : float
+        Log pseudo-marginal likelihood in the data's units, the sum of ``log_cpo_``.
+    lpml_mcse_ : float
+        Its Monte Carlo standard error.
+    log_cpo_ : ndarray of shape (n_samples,)
+        Each row's log density given all the other rows.
+    posterior_ : Bunch
+        The kept draws, as for `ArchimedeanPDMixture`, with the ``locations`` and ``scales`` of the
+        components on the learned scale.
+    acceptance_rates_ : dict
+        For each kind of move, the share accepted after burn-in.
+    n_iter_ : int
+        The sweeps that each chain made.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Only if ``X`` had string column names.
+
+    See Also
+    --------
+    ArchimedeanPDMixture : Groups that differ in dependence alone, whatever the margins.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.stats import lognorm
+    >>> from bnpcopula.copulas import Clayton, Gumbel
+    >>> cheap = lognorm(0.5, scale=10).ppf(Gumbel(3).sample(300, random_state=0))
+    >>> dear = lognorm(0.3, scale=100).ppf(Clayton(4).sample(100, random_state=1))
+    >>> model = BayesianCopulaMixture(random_state=0).fit(np.vstack([cheap, dear]))
+    >>> model.weights_.round(2).tolist()
+    [0.75, 0.25]
+    """
+
+    def __init__(
+        self,
+        family: str | Sequence[str] = "all",
+        *,
+        discount: float | None = None,
+        strength: float | None = None,
+        discount_prior: tuple[float, float] = (1, 20),
+        strength_prior: tuple[float, float] = (1, 20),
+        n_iter: int | str = "auto",
+        burn_in: int | None = None,
+        thin: int | None = None,
+        n_chains: int = 4,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.family = family
+        self.discount = discount
+        self.strength = strength
+        self.discount_prior = discount_prior
+        self.strength_prior = strength_prior
+        self.n_iter = n_iter
+        self.burn_in = burn_in
+        self.thin = thin
+        self.n_chains = n_chains
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self, X: ArrayLike, y: None = None, *, censored: ArrayLike | None = None
+    ) -> BayesianCopulaMixture:
+        """Sample the posterior. If this fails or is interrupted, any earlier fit stays whole.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Numbers in their own units, in 2 to 150 columns. NaN is a missing cell.
+        y : None
+            Ignored.
+        censored : array-like of shape (n_samples, n_features), default=None
+            1 where the true value is at least the one given, -1 where it is at most that, else 0.
+
+        Returns
+        -------
+        BayesianCopulaMixture
+            The estimator itself.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the chains disagree.
+        """
+        check_execution(self.n_jobs, self.verbose)
+        rng, parameters = make_generator(self.random_state), self.get_params(deep=False)
+        table, columns = tables.read_copula_table(X, censored)
+        model = checked_model(parameters, len(table.labels), own_margins=True)
+        schedule = checked_schedule(parameters, model)
+        with announce_compiling(partial(print, file=sys.stderr)) if self.verbose else nullcontext():
+            margins, cells = learn_scales(without_empty_rows(table)[0], model)
+        posterior, n_iter = fit_posterior(
+            table, margins, cells, model, schedule, rng, self.n_jobs, self.verbose
+        )
+        self._commit_posterior(posterior, columns | {"n_iter_": n_iter})
+        return self

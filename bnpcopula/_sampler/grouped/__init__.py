@@ -1,0 +1,1 @@
+"""The walker for components with many parameters, which moves them given the labels."""

@@ -1,0 +1,126 @@
+"""A group of rows: gathering them, their moments, and their likelihood under a component."""
+
+from __future__ import annotations
+
+import math
+
+from ..._compiled.arrays import Floats, Integers
+from ..._compiled.jit import apart, compact, inline
+from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
+from ..._kernels.block import row
+from ..._kernels.evaluation import evaluate_rows
+from .matrices import add, copy, dot, fill, normalise
+from .prior import LOG_SCALE_MEAN, LOG_SCALE_SD
+from .state import CORRELATIONS, LOG_SCALES, MEANS, MOMENTS, Walk, matrix, vector
+
+
+@inline
+def column_of(rows: Floats, j: int, start: int) -> Pointer:
+    return shifted(pointer_to(rows), j * rows.shape[2] + start)
+
+
+@apart
+def select(walk: Walk, labels: Integers, first: int, second: int, origin: int) -> None:
+    """List the rows with either label, in order from row ``origin`` round."""
+    members, n, size = walk.members, len(labels), 0
+    for step in range(origin, origin + n):
+        i = step - n if step >= n else step
+        members[size] = i
+        size += (labels[i] == first) | (labels[i] == second)
+    walk.scalars[0]["size"] = size
+
+
+@apart
+def gather(walk: Walk) -> None:
+    members = walk.members
+    for j in range(walk.rows.shape[1]):
+        source, target = column_of(walk.rows, j, 0), column_of(walk.gathered, j, 0)
+        for i in range(walk.scalars[0]["size"]):
+            target[i] = source[members[i]]
+
+
+@compact
+def fill_logs(walk: Walk, slot: int, rows: Floats, first: int, count: int, out: Pointer) -> float:
+    """The log density of a component at ``count`` rows from ``first``. Return their sum."""
+    component, work, ones = row_of(walk.components, slot), pointer_to(walk.work), scratch()
+    total, dim = 0.0, rows.shape[1]
+    fill(ones, min(count, BLOCK), 1.0)
+    for start in range(0, count, BLOCK):
+        size, logs = min(BLOCK, count - start), shifted(out, start)
+        evaluate_rows(
+            walk.kernels, component, rows, first + start, size, dim, walk.room, work, logs
+        )
+        total += dot(logs, ones, size)
+    return total
+
+
+@compact
+def score(walk: Walk, slot: int) -> float:
+    """Work out, note and return the gathered group's log likelihood under a component."""
+    value = fill_logs(walk, slot, walk.gathered, 0, walk.scalars[0]["size"], row_of(walk.logs, 1))
+    walk.atoms[slot]["log_likelihood"] = value
+    return value
+
+
+@apart
+def add_moments(
+    values: Pointer, stride: int, dim: int, size: int, weights: Pointer, moments: Pointer
+) -> None:
+    """Add a block's weighted products, below the diagonal. Its sums come after them."""
+    weighted = scratch()
+    for j in range(dim):
+        own = shifted(values, j * stride)
+        for i in range(size):
+            weighted[i] = weights[i] * own[i]
+        for k in range(j + 1):
+            moments[j * dim + k] += dot(weighted, shifted(values, k * stride), size)
+        moments[dim * dim + j] += dot(weights, own, size)
+
+
+@apart
+def fill_distances(
+    values: Pointer,
+    stride: int,
+    dim: int,
+    size: int,
+    centre: Pointer,
+    factor: Pointer,
+    work: Pointer,
+    out: Pointer,
+) -> None:
+    """A block's squared Mahalanobis distances. ``work`` may be ``values``, which it then spoils."""
+    fill(out, size, 0.0)
+    for j in range(dim):
+        own, white, scale = shifted(values, j * stride), row(work, j), 1.0 / factor[j * dim + j]
+        middle = centre[j]
+        for i in range(size):
+            white[i] = (own[i] - middle) * scale
+        for k in range(j):
+            add(row(work, k), size, -scale * factor[j * dim + k], white)
+        for i in range(size):
+            out[i] += white[i] * white[i]
+
+
+@compact
+def summarise(walk: Walk) -> None:
+    """Gather the listed rows. Find their centred scatter, and guess what a component would be."""
+    gather(walk)
+    n, dim, own = walk.scalars[0]["size"], walk.rows.shape[1], walk.settings[0]["own_margins"]
+    moments, correlations, ones = matrix(walk, MOMENTS), matrix(walk, CORRELATIONS), scratch()
+    means, log_scales = vector(walk, MEANS), vector(walk, LOG_SCALES)
+    fill(moments, dim * dim + dim, 0.0)
+    fill(ones, min(n, BLOCK), 1.0)
+    for start in range(0, n, BLOCK):
+        values, size = column_of(walk.gathered, 0, start), min(BLOCK, n - start)
+        add_moments(values, walk.gathered.shape[2], dim, size, ones, moments)
+    evidence, prior = 2.0 * (n - 1), 1.0 / LOG_SCALE_SD**2
+    for j in range(dim):
+        means[j] = moments[dim * dim + j] / n if own else 0.0
+        add(means, j + 1, -n * means[j], shifted(moments, j * dim))
+        square = moments[j * dim + j] = max(moments[j * dim + j], 0.0) + 1e-12 * n
+        pooled = 0.5 * evidence * math.log(square / max(n - 1, 1)) + prior * LOG_SCALE_MEAN
+        log_scales[j] = pooled / (evidence + prior) if own else 0.0
+    copy(moments, dim * dim, correlations)
+    for j in range(dim):  # a few rows say little, and fewer rows than columns leave it singular
+        correlations[j * dim + j] *= 1.0 + (1.0 + dim) ** 2 / n**2
+    normalise(correlations, dim, correlations)

@@ -1,0 +1,239 @@
+"""A component's numbers as *noise*: coordinates that are standard normal under the reference.
+
+`transport` goes either way, and returns the log density of G0 in those coordinates.
+
+An elliptical component is held as its whitener G, the inverse Cholesky factor of its covariance.
+If the covariance is inverse Wishart with matrix C C', then G C has independent entries
+(Bartlett): normal below the diagonal, and chi, which is nearly normal, on it.
+
+With uniform margins the rows say nothing of the variances, which the reference holds tight. They
+are then mapped, given the correlations, to the same place under the prior as under the reference.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..._compiled.jit import compact, inline
+from ..._compiled.pointers import Pointer, row_of, shifted
+from ..._kernels.layout import FAMILY, FULL, THETA, correlations_at, locations_at, scales_at
+from ..base_measure import place
+from .matrices import (
+    add,
+    add_gram,
+    copy,
+    dot,
+    factorise,
+    fill,
+    invert,
+    multiply,
+    solve,
+    solve_transposed,
+    times_transposed,
+)
+from .prior import LARGEST_SCALE, LOCATION_SD, LOG_SCALE_MEAN, LOG_SCALE_SD
+from .state import (
+    CENTRE,
+    FACTOR,
+    INVERSE_FACTOR,
+    PRIOR_FACTOR,
+    SPARE,
+    SPARE_VECTOR,
+    Walk,
+    is_archimedean,
+    matrix,
+    vector,
+)
+
+LOG_TWO_PI, _LOG_TWO, _ROOT_TWO = math.log(2 * math.pi), math.log(2.0), math.sqrt(2.0)
+# A column that the others fix more closely than this is beyond what floats can factorise.
+_SMALLEST_RESIDUAL = 1e-6
+
+
+@inline
+def noise_size(walk: Walk, slot: int) -> int:
+    dim, own = walk.rows.shape[1], walk.settings[0]["own_margins"]
+    return 1 + 2 * dim * own if is_archimedean(walk, slot) else dim * (dim + 1) // 2 + dim * own
+
+
+@compact
+def _transport_archimedean(walk: Walk, slot: int, noise: Pointer, from_noise: bool) -> float:
+    dim, width = walk.rows.shape[1], noise_size(walk, slot)
+    component, whitener = row_of(walk.components, slot), row_of(walk.whiteners, slot)
+    factor, centre, values = matrix(walk, FACTOR), vector(walk, CENTRE), vector(walk, SPARE_VECTOR)
+    atom, locations = walk.atoms[slot], locations_at(component)
+    if from_noise:
+        copy(noise, width, values)
+        solve_transposed(factor, width, values)
+        add(centre, width, 1.0, values)
+        atom["z"], component[FULL] = values[0], 0.0
+        fill(correlations_at(component), walk.settings[0]["full"] * dim * (dim - 1) // 2, 0.0)
+        for j in range(width // 2):
+            whitener[j * dim + j], locations[j] = math.exp(-values[1 + j]), values[1 + dim + j]
+            scales_at(component)[j] = min(1.0 / whitener[j * dim + j], LARGEST_SCALE)
+    values[0] = atom["z"]
+    log_mass = place(walk.priors, walk.knots, component, atom["z"])
+    for j in range(width // 2):
+        values[1 + j], values[1 + dim + j] = -math.log(whitener[j * dim + j]), locations[j]
+        of_scale = (values[1 + j] - LOG_SCALE_MEAN) / LOG_SCALE_SD
+        log_mass -= 0.5 * (of_scale**2 + (locations[j] / LOCATION_SD) ** 2)
+        log_mass -= LOG_TWO_PI + math.log(LOG_SCALE_SD * LOCATION_SD)
+    if not from_noise:
+        copy(values, width, noise)
+        add(centre, width, -1.0, noise)
+        times_transposed(factor, width, noise)
+    for j in range(width):
+        log_mass -= math.log(factor[j * width + j])
+    return log_mass
+
+
+@compact
+def _fit_inverse_scales(
+    walk: Walk, inverse: Pointer, factor: Pointer, df: float, centre: Pointer, root: Pointer
+) -> float:
+    """A normal for the log inverse scales of an inverse Wishart, given its ``inverse``
+    correlations: its ``centre``, and the ``root`` of its precision, whose log det is returned."""
+    dim, step, form = walk.rows.shape[1], vector(walk, SPARE_VECTOR + 3), matrix(walk, SPARE + 5)
+    total = log_det = 0.0
+    for j in range(dim):
+        own = shifted(factor, j * dim)
+        centre[j] = 1.0 / math.sqrt(dot(own, own, j + 1))
+        for k in range(j + 1):
+            entry = inverse[j * dim + k] * dot(own, shifted(factor, k * dim), k + 1)
+            form[j * dim + k] = form[k * dim + j] = entry
+            total += entry * centre[j] * centre[k] * (1.0 if j == k else 2.0)
+    fill(step, dim, math.sqrt(df * dim / total))
+    for _ in range(3):  # Newton's method
+        for j in range(dim):
+            centre[j] *= step[j]
+        for j in range(dim):
+            step[j] = df - centre[j] * dot(shifted(form, j * dim), centre, dim)
+            for k in range(j + 1):
+                root[j * dim + k] = form[j * dim + k] * centre[j] * centre[k]
+            root[j * dim + j] += df
+        log_det = factorise(root, dim, root)
+        solve(root, dim, step)
+        solve_transposed(root, dim, step)
+        for j in range(dim):
+            step[j] = max(1.0 + step[j], 0.3)
+    for j in range(dim):
+        centre[j] = math.log(centre[j] * step[j])
+    return log_det
+
+
+@compact
+def _exchange_scales(walk: Walk, whitener: Pointer, to_prior: bool) -> float:
+    """Move the scales from the reference's range to the prior's, or back. Return the log
+    Jacobian of the former."""
+    now, dim, inverse = walk.scalars[0], walk.rows.shape[1], matrix(walk, SPARE + 2)
+    lower, root = matrix(walk, SPARE + 3), matrix(walk, SPARE + 4)
+    logs, centre = vector(walk, SPARE_VECTOR), vector(walk, SPARE_VECTOR + 1)
+    invert(whitener, dim, lower)
+    log_jacobian = 0.0
+    for j in range(dim):
+        scale = math.sqrt(dot(shifted(lower, j * dim), shifted(lower, j * dim), j + 1))
+        logs[j] = -math.log(scale)
+        log_jacobian -= (dim - j) * logs[j]
+        for k in range(j, dim):
+            whitener[k * dim + j] *= scale
+    fill(inverse, dim * dim, 0.0)
+    add_gram(whitener, dim, inverse)
+    for leaving in (True, False):
+        at_prior = leaving != to_prior
+        factor = matrix(walk, PRIOR_FACTOR if at_prior else FACTOR)
+        df = dim - 1 + now["firmness"] + (0 if at_prior else now["size"])
+        log_det = _fit_inverse_scales(walk, inverse, factor, df, centre, root)
+        log_jacobian += log_det if leaving else -log_det
+        if leaving:
+            add(centre, dim, -1.0, logs)
+            times_transposed(root, dim, logs)
+    solve_transposed(root, dim, logs)
+    for j in range(dim):
+        log_jacobian += (dim - j) * (logs[j] + centre[j])
+        inverse_scale = math.exp(logs[j] + centre[j])
+        for k in range(j, dim):
+            whitener[k * dim + j] *= inverse_scale
+    return log_jacobian if to_prior else -log_jacobian
+
+
+@compact
+def _write_elliptical(walk: Walk, slot: int) -> bool:
+    """A component's scales and correlations, from its whitener. False if it is degenerate."""
+    settings, dim, component = walk.settings[0], walk.rows.shape[1], row_of(walk.components, slot)
+    lower, scales = matrix(walk, SPARE), vector(walk, SPARE_VECTOR)
+    invert(row_of(walk.whiteners, slot), dim, lower)
+    total, sound = 0.0, True
+    for j in range(dim):
+        own = shifted(lower, j * dim)
+        scales[j] = math.sqrt(dot(own, own, j + 1))
+        sound &= own[j] > _SMALLEST_RESIDUAL * scales[j]
+        scales_at(component)[j] = min(scales[j], LARGEST_SCALE) if settings["own_margins"] else 1.0
+        for k in range(j):
+            value = dot(own, shifted(lower, k * dim), k + 1) / (scales[j] * scales[k])
+            total += value
+            if settings["full"]:
+                correlations_at(component)[j * (j - 1) // 2 + k] = value
+    component[THETA], component[FULL] = total * 2 / (dim * (dim - 1)), settings["full"]
+    return sound
+
+
+@compact
+def _transport_elliptical(walk: Walk, slot: int, noise: Pointer, from_noise: bool) -> float:
+    now, dim, own = walk.scalars[0], walk.rows.shape[1], walk.settings[0]["own_margins"]
+    component, whitener = row_of(walk.components, slot), row_of(walk.whiteners, slot)
+    bartlett, spare = matrix(walk, SPARE), matrix(walk, SPARE + 1)
+    factor, prior_factor = matrix(walk, FACTOR), matrix(walk, PRIOR_FACTOR)
+    log_mass = math.log(walk.priors[int(component[FAMILY])]["probability"])
+    if not from_noise:
+        copy(whitener, dim * dim, spare)
+        log_mass += 0.0 if own else _exchange_scales(walk, spare, False)
+        multiply(spare, factor, dim, bartlett)
+    for j in range(dim):
+        entries, coordinates = shifted(bartlett, j * dim), shifted(noise, j * (j + 1) // 2)
+        middle = math.sqrt(now["firmness"] + now["size"] + j - 0.5)
+        if from_noise:
+            copy(coordinates, j, entries)
+            entries[j] = middle + coordinates[j] / _ROOT_TWO
+        else:
+            copy(entries, j, coordinates)
+            coordinates[j] = (entries[j] - middle) * _ROOT_TWO
+    if from_noise:
+        multiply(bartlett, matrix(walk, INVERSE_FACTOR), dim, whitener)
+        log_mass += 0.0 if own else _exchange_scales(walk, whitener, True)
+        if not _write_elliptical(walk, slot):
+            return -math.inf
+
+    multiply(whitener, prior_factor, dim, bartlett)
+    log_mass -= 0.5 * dot(bartlett, bartlett, dim * dim) + 0.25 * dim * (dim - 1) * LOG_TWO_PI
+    for j in range(dim):
+        df, at = now["firmness"] + j, j * dim + j
+        log_mass += (df - 1) * (math.log(bartlett[at]) - 0.5 * _LOG_TWO) - math.lgamma(df / 2)
+        log_mass += (dim - j) * math.log(prior_factor[at] / factor[at])
+    if not own:
+        return log_mass
+
+    locations, centre = locations_at(component), vector(walk, CENTRE)
+    coordinates = shifted(noise, dim * (dim + 1) // 2)
+    root = math.sqrt(now["closeness"] + now["size"])
+    if from_noise:
+        fill(locations, dim, 0.0)
+        add(coordinates, dim, 1.0 / root, locations)
+        solve(whitener, dim, locations)
+        add(centre, dim, 1.0, locations)
+    for j in range(dim):
+        white = dot(shifted(whitener, j * dim), locations, j + 1)
+        log_mass -= 0.5 * now["closeness"] * white * white
+        if not from_noise:
+            coordinates[j] = root * (white - dot(shifted(whitener, j * dim), centre, j + 1))
+    return log_mass + 0.5 * dim * (math.log(now["closeness"] / root**2) - LOG_TWO_PI)
+
+
+@compact
+def transport(walk: Walk, slot: int, noise: Pointer, from_noise: bool) -> float:
+    """Set a component from its noise, or the reverse, under the fitted reference.
+
+    The result is not above -inf if there is no such component.
+    """
+    if is_archimedean(walk, slot):
+        return _transport_archimedean(walk, slot, noise, from_noise)
+    return _transport_elliptical(walk, slot, noise, from_noise)

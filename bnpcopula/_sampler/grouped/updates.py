@@ -1,0 +1,118 @@
+"""Moves of one component, given its rows."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._compiled.jit import compact, inline
+from ..._compiled.pointers import Pointer, row_of
+from ..._kernels.layout import DF, exponents_at
+from ..base_measure import df_at
+from ..state import below, jump, tally
+from .forms import df_level, draw_form, draw_noise, log_form_chance, log_noise_density, rate_forms
+from .groups import score
+from .matrices import copy, dot
+from .reference import fit_reference
+from .state import (
+    ARCHIMEDEAN_STEP,
+    DF_STEP,
+    EXPONENT,
+    FORM,
+    NORMAL_STEP,
+    STUDENT_STEP,
+    WALK,
+    Walk,
+    copy_component,
+    is_archimedean,
+)
+from .transport import noise_size, transport
+
+_LARGEST_STEP = 8.0
+
+
+@inline
+def _applies(walk: Walk, slot: int, kind: int) -> bool:
+    if kind == FORM:
+        return True
+    if is_archimedean(walk, slot):
+        return kind in (ARCHIMEDEAN_STEP, WALK, EXPONENT)
+    if row_of(walk.components, slot)[DF] < math.inf:
+        return kind in (STUDENT_STEP, DF_STEP)
+    return kind == NORMAL_STEP
+
+
+@inline
+def _folded(x: float) -> float:
+    """Reflected into [0, 1], which keeps a symmetric step symmetric."""
+    return abs(x - 2.0 * math.floor(0.5 * x + 0.5))
+
+
+@compact
+def _propose(
+    walk: Walk, slot: int, kind: int, noise: Pointer, trial: Pointer, rng: np.random.Generator
+) -> float:
+    """Give the spare slot a form, and ``trial`` its noise. Return the log Hastings ratio."""
+    now = walk.scalars[0]
+    spare, count, step = now["n_atoms"], noise_size(walk, slot), walk.moves[kind]["step"]
+    component = row_of(walk.components, spare)
+    if kind == FORM:
+        rate_forms(walk, spare)
+    copy_component(walk, slot, spare)
+    copy(noise, count, trial)
+    if kind == FORM:
+        draw_form(walk, spare, rng)
+        log_ratio = log_form_chance(walk, slot) - log_form_chance(walk, spare)
+        if is_archimedean(walk, slot) == is_archimedean(walk, spare) and rng.random() < 0.6:
+            return log_ratio
+        draw_noise(trial, noise_size(walk, spare), rng)
+        log_ratio += log_noise_density(noise, count)
+        return log_ratio - log_noise_density(trial, noise_size(walk, spare))
+    if kind == DF_STEP:
+        change = step * jump(rng) / math.sqrt(0.05 * now["size"] + 1.0)
+        component[DF] = df_at(_folded(df_level(component[DF]) + change))
+        return 0.0
+    if kind == EXPONENT:
+        # Twice a uniform number, cut at 1, has an exponent's prior; the part cut is drawn afresh.
+        exponents, j = exponents_at(component), below(rng, walk.rows.shape[1])
+        level = 0.5 * (exponents[j] if exponents[j] < 1.0 else 1.0 + rng.random())
+        reach = 1.0 if rng.random() < 0.4 else step / math.sqrt(now["size"] + 1.0)
+        exponents[j] = min(2.0 * _folded(level + reach * (2.0 * rng.random() - 1.0)), 1.0)
+        return 0.0
+    # A step that would keep the reference (Cotter and others, 2013), or a plain random walk.
+    angle = min(step * math.exp(-1.2 * rng.random()), 0.5 * math.pi)
+    keep, renew = math.cos(angle), math.sin(angle)
+    if kind == WALK:
+        keep, renew = 1.0, step / math.sqrt(count)
+    for i in range(count):
+        trial[i] = keep * noise[i] + renew * rng.standard_normal()
+    return 0.0 if kind == WALK else 0.5 * (dot(trial, trial, count) - dot(noise, noise, count))
+
+
+@compact
+def update_component(walk: Walk, slot: int, rng: np.random.Generator) -> None:
+    """Every move that applies, on the summarised group. Those that refit the reference are last."""
+    now, noise, trial = walk.scalars[0], row_of(walk.noise, 0), row_of(walk.noise, 1)
+    spare, share = now["n_atoms"], now["size"] / len(walk.labels)
+    # Small groups come and go, so they get less effort, and no say in the steps.
+    adapting = now["sweep"] < walk.settings[0]["burn_in"] and share * now["n_atoms"] > 0.3
+    effort = min(0.25 + now["size"] / 16, 1.0)
+    fit_reference(walk, slot)
+    log_mass = transport(walk, slot, noise, False)
+    for kind in range(FORM + 1):
+        move = walk.moves[kind]
+        if not _applies(walk, slot, kind):
+            continue
+        for _ in range(int(effort * move["frequency"] + rng.random())):
+            log_ratio = _propose(walk, slot, kind, noise, trial, rng)
+            if kind >= DF_STEP:
+                fit_reference(walk, spare)
+            new_mass, accepted = transport(walk, spare, trial, True), False
+            if new_mass > -math.inf:
+                log_ratio += score(walk, spare) - walk.atoms[slot]["log_likelihood"]
+                accepted = math.log(rng.random()) < log_ratio + new_mass - log_mass
+            if accepted:
+                copy_component(walk, spare, slot)
+                noise, trial, log_mass = trial, noise, new_mass
+            tally(move, accepted, adapting, 0.3, _LARGEST_STEP)

@@ -1,0 +1,184 @@
+"""Draws of parameters and rows together, straight from the model, and what sweeps do to them.
+
+Such parameters are an exact draw from the posterior of those rows. A correct sampler therefore
+leaves the distribution of every statistic of the two unchanged (Geweke, 2004). The replicates are
+independent, so each mean change has a plain standard error.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from bnpcopula._kernels import layout
+from bnpcopula._kernels.evaluation import log_runs
+from bnpcopula._kernels.simulation import draw_rows
+from bnpcopula._sampler.base_measure import base_measure
+from bnpcopula._sampler.grouped import prior
+from bnpcopula._sampler.grouped.state import PRIOR_FACTOR, TYPICAL
+from bnpcopula._sampler.grouped.walker import GroupedWalker
+from bnpcopula._sampler.model import Cells
+
+MOST_GROUPS = 12
+
+
+class Truth(NamedTuple):
+    labels: np.ndarray
+    components: np.ndarray
+    z: np.ndarray
+    whiteners: np.ndarray
+    typical: np.ndarray
+    scalars: dict
+
+
+def urn_labels(n, discount, strength, rng):
+    sizes, labels = [1], [0]
+    for _ in range(n - 1):
+        weights = np.r_[np.array(sizes) - discount, strength + discount * len(sizes)]
+        labels.append(int(np.searchsorted(weights.cumsum(), rng.random() * weights.sum())))
+        sizes = np.bincount(labels)
+    return np.array(labels)
+
+
+def wishart(df, factor, rng):
+    """With scale matrix factor factor', by the textbook's decomposition."""
+    dim = len(factor)
+    lower = np.tril(rng.standard_normal((dim, dim)), -1)
+    root = factor @ (lower + np.diag(np.sqrt(rng.chisquare(df - np.arange(dim)))))
+    return root @ root.T
+
+
+def draw_truth(model, n, forms, rng):
+    dim, (p, q), (shape, rate) = model.dim, model.discount_prior, model.strength_prior
+    a = rng.beta(p, q) if model.discount is None else model.discount
+    c = rng.gamma(shape, 1 / rate) if model.strength is None else model.strength + a
+    labels = urn_labels(n, a, c - a, rng)
+    components, z = (part[: labels.max() + 1].copy() for part in forms)
+    components = layout.widened(components) if model.full else components
+    df = dim + prior.TYPICAL_EXTRA_DF
+    typical = wishart(df, np.eye(dim) * np.sqrt(prior.TYPICAL_VARIANCE / df), rng)
+    firmness = np.exp(rng.uniform(*np.log(prior.FIRMNESS_RANGE)))
+    closeness = rng.gamma(prior.CLOSENESS_SHAPE, 1 / prior.CLOSENESS_RATE)
+    root, whiteners = np.linalg.cholesky(np.linalg.inv(firmness * typical)), []
+    for k, component in enumerate(components):
+        if base_measure(model).priors[int(component[layout.FAMILY])]["archimedean"]:
+            scales = rng.lognormal(prior.LOG_SCALE_MEAN, prior.LOG_SCALE_SD, dim)
+            factor, locations = np.diag(scales), rng.normal(0, prior.LOCATION_SD, dim)
+        else:
+            covariance = np.linalg.inv(wishart(dim - 1 + firmness, root, rng))
+            factor, scales = np.linalg.cholesky(covariance), np.sqrt(np.diag(covariance))
+            locations = factor @ rng.standard_normal(dim) / np.sqrt(closeness)
+            correlations = covariance / np.outer(scales, scales)
+            component[layout.THETA], layout.reflections_of(components)[k] = correlations[1, 0], 0
+            if model.full:
+                layout.set_correlations(components, k, correlations)
+        whiteners.append(np.linalg.inv(factor).ravel() * np.tri(dim).ravel())
+        own = model.own_margins
+        layout.locations_of(components)[k] = locations if own else 0
+        layout.scales_of(components)[k] = np.minimum(scales, prior.LARGEST_SCALE) if own else 1
+    scalars = {"discount": a, "discount_plus_strength": c}
+    scalars |= {"firmness": firmness, "closeness": closeness}
+    return Truth(labels, components, z, np.array(whiteners), typical, scalars)
+
+
+def coarsened(rows):
+    """Column 0 has a floor and is rounded; column 1 is missing in every third row."""
+    low, high = rows.copy(), rows.copy()
+    low[:, 0] = np.where(rows[:, 0] < -0.3, -np.inf, np.floor(rows[:, 0] / 0.3) * 0.3)
+    high[:, 0] = np.where(rows[:, 0] < -0.3, -0.3, low[:, 0] + 0.3)
+    low[::3, 1], high[::3, 1] = -np.inf, np.inf
+    return Cells(low, high, False)
+
+
+def walker_at(truth, rows, model, rng, coarse=False):
+    """``rows`` are real numbers."""
+    given = rows if model.own_margins else stats.norm.cdf(rows)
+    walker = GroupedWalker(given, coarsened(rows) if coarse else None, model, rng)
+    walker._make_room(MOST_GROUPS + len(rows))
+    walk, count, square = walker.walk, len(truth.z), model.dim**2
+    walk.rows[0], walk.labels[:], walk.scalars["n_atoms"] = rows.T, truth.labels, count
+    walk.components[:count], walk.whiteners[:count] = truth.components, truth.whiteners
+    walk.atoms["z"][:count], walk.atoms["n_rows"][:count] = truth.z, np.bincount(truth.labels)
+    for name, value in truth.scalars.items():
+        walk.scalars[name] = value
+    walk.matrices[TYPICAL, :square] = truth.typical.ravel()
+    factor = np.linalg.cholesky(truth.scalars["firmness"] * truth.typical)
+    walk.matrices[PRIOR_FACTOR, :square] = factor.ravel()
+    walk.settings["thin"] = 10**9  # it neither adapts nor keeps draws
+    return walker
+
+
+def snapshot(walker):
+    walk, now, first = walker.walk, walker.now, walker.walk.labels[0]
+    sizes, dim = np.bincount(walk.labels), walker.model.dim
+    typical = walk.matrices[TYPICAL, : dim * dim].reshape(dim, dim)
+    whitener = walk.whiteners[first].reshape(dim, dim)
+    numbers = {
+        "groups": len(sizes),
+        "singletons": (sizes == 1).sum(),
+        "largest": sizes.max(),
+        "together": (walk.labels == first).mean(),
+        "discount": now["discount"],
+        "strength": np.log(now["discount_plus_strength"]),
+        "firmness": np.log(now["firmness"]),
+        "closeness": np.log(now["closeness"]),
+        "typical variance": np.log(typical[0, 0]),
+        "typical determinant": np.linalg.slogdet(typical)[1],
+        "whitener": np.arcsinh(whitener[-1, -1])
+        * (walk.priors[int(walker.components[first, 0])]["archimedean"] == 0),
+    }
+    return numbers, walker.components[walk.labels], walker.rows.copy()
+
+
+def statistics(snapshots):
+    """For each replicate; those of components are means over its rows."""
+    numbers, components, rows = zip(*snapshots, strict=True)
+    components, rows, count = np.vstack(components), np.vstack(rows), len(numbers)
+    logs = log_runs(components, np.ones(len(rows), np.int64), rows, rows.shape[1])
+    scores = (rows - layout.locations_of(components)) / layout.scales_of(components)
+    by_row = {
+        "likelihood": logs.clip(-30),
+        "theta": np.arcsinh(components[:, layout.THETA]),
+        "theta squared": np.arcsinh(components[:, layout.THETA]) ** 2,
+        "inverse df": 1 / components[:, layout.DF],
+        "reflection": layout.reflections_of(components)[:, 0],
+        "reflections agree": np.ptp(layout.reflections_of(components), axis=1),
+        "exponent": layout.exponents_of(components).mean(axis=1),
+        "symmetric": (layout.exponents_of(components) == 1).all(axis=1),
+        "location": np.arcsinh(layout.locations_of(components) ** 2).mean(axis=1),
+        "scale": np.log(layout.scales_of(components)).mean(axis=1),
+        "scale squared": (np.log(layout.scales_of(components)) ** 2).mean(axis=1),
+        "correlation": (layout.correlations_of(components) ** 2).sum(axis=1),
+        **{f"score {j}": scores[:, j] for j in range(2)},
+        **{f"score {j} squared": np.arcsinh(scores[:, j] ** 2) for j in range(2)},
+        **{f"family {code}": components[:, layout.FAMILY] == code for code in range(7)},
+    }
+    return {name: np.array([each[name] for each in numbers], float) for name in numbers[0]} | {
+        name: values.reshape(count, -1).mean(axis=1) for name, values in by_row.items()
+    }
+
+
+def replicates(model, n, count, rng):
+    components, z = base_measure(model).draw(count * n, rng)
+    forms = zip(components.reshape(count, n, -1), z.reshape(count, n), strict=True)
+    truths = [draw_truth(model, n, each, rng) for each in forms]
+    rows = draw_rows(np.vstack([truth.components[truth.labels] for truth in truths]), rng)
+    return zip(truths, rows.reshape(count, n, -1), strict=True)
+
+
+def drifts(model, n, count, n_sweeps, coarse=False, tamper=None, seed=0):
+    """Each statistic's mean change in standard errors, and the moves tried and accepted."""
+    rng, before, after, moves = np.random.default_rng(seed), [], [], 0
+    for truth, rows in replicates(model, n, count, rng):
+        walker = walker_at(truth, rows, model, rng, coarse)
+        if tamper:
+            tamper(walker)
+        before.append(snapshot(walker))
+        walker.sweeps_a_call = n_sweeps
+        walker.advance(n_sweeps, lambda sweeps: None)
+        after.append(snapshot(walker))
+        moves += np.array(walker.walk.moves[["tried", "accepted"]].tolist())
+    old, new = statistics(before), statistics(after)
+    changes = {name: new[name] - old[name] for name in old}
+    errors = {name: change.std() / np.sqrt(count) for name, change in changes.items()}
+    return {name: changes[name].mean() / errors[name] for name in old if errors[name] > 0}, moves
