@@ -5,8 +5,8 @@ from matplotlib.path import Path
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
-from bnpcopula import PseudoObservations, plotting
-from bnpcopula.copulas import Frank
+from bnpcopula import AssumptionWarning, PseudoObservations, plotting
+from bnpcopula.copulas import Frank, Gumbel
 from tests.helpers import quick
 
 
@@ -16,7 +16,9 @@ def close_figures():
     plt.close("all")
 
 
-@pytest.mark.parametrize("name", sorted(set(plotting.__all__) - {"plot_overview"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(plotting.__all__) - {"plot_overview", "plot_fit", "plot_dependence"})
+)
 def test_draws_on_the_given_axes_and_returns_them(cross, name):
     ax = plt.subplots()[1]
     assert getattr(plotting, name)(cross[2], ax=ax) is ax
@@ -142,3 +144,65 @@ def test_the_bars_without_specks_explain_the_reported_number(rich):
     bars = plotting.plot_n_components(rich[2]).containers[1]
     enough = [round(bar.get_x()) for bar in bars if 2 * bar.get_height() >= max(bars.datavalues)]
     assert min(enough) == rich[2].n_components_
+
+
+def curves(grid):
+    """The levels, the data's curve, and the band's upper edge at those levels."""
+    ax = grid[1, 1]
+    levels, observed = ax.lines[0].get_data()
+    outline = ax.collections[0].get_paths()[0].vertices
+    return levels, observed, np.array([outline[outline[:, 0] == q, 1].max() for q in levels])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_datas_curve_leaves_the_band_of_a_wrong_family_only(sign):
+    rows = Gumbel(2).sample(1500, random_state=0)
+    rows[:, 1] = (sign * rows[:, 1]) % 1
+    single = {"discount": 0, "strength": 0, "rotations": True, "n_iter": 300}
+    for family, wrong in ("frank", True), ("gumbel", False):
+        levels, observed, top = curves(plotting.plot_fit(quick(family, **single).fit(rows)))
+        upper = levels > 0.9
+        exact = (1 - 2 * levels + Gumbel(2).cdf(np.column_stack([levels] * 2))) / (1 - levels)
+        assert_allclose(observed[upper][:-3], exact[upper][:-3], atol=0.1)
+        assert (np.mean(observed[upper] > top[upper]) > 0.5) == wrong
+
+
+def test_replicates_have_the_datas_values_in_other_pairs(cross):
+    raw = skewed(cross[0])
+    grid = plotting.plot_fit(quick().fit(raw), scale="data")
+    data, first, second = (np.array(ax.collections[0].get_offsets()) for ax in grid.flat[:3])
+    assert set(map(tuple, data)) == set(map(tuple, raw.to_numpy())) != set(map(tuple, first))
+    assert_allclose(np.sort(second, axis=0), np.sort(data, axis=0))
+
+
+@pytest.mark.parametrize("how", ["all", "any"])
+def test_contours_have_their_return_period_and_carry_the_design_event(cross, how):
+    model, options = quick().fit(skewed(cross[0])), {"how": how, "events_per_year": 4}
+    ax = plotting.plot_return_periods(model, [2, 10], pair=("flow", "rain"), **options)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("flow", "rain")
+    for period, line, dot in zip([2, 10], ax.lines[::2], ax.lines[1::2], strict=True):
+        chances = model.exceedance_probability(line.get_xydata()[::40, ::-1], how=how).mean
+        assert_allclose(chances, 1 / (4 * period), rtol=0.1)
+        event = model.design_event(period, pair=("flow", "rain"), **options)
+        assert_allclose(dot.get_xydata()[0], event)
+
+
+def test_a_period_beyond_the_record_is_not_drawn_in_silence(cross):
+    with pytest.warns(AssumptionWarning, match="margins='pareto'"):
+        ax = plotting.plot_return_periods(quick().fit(skewed(cross[0])), 10**6)
+    assert not ax.lines
+
+
+@pytest.mark.parametrize("measure", ["tau", "upper"])
+def test_the_matrix_is_drawn_with_its_names_and_values(rich, measure):
+    ax, matrix = plotting.plot_dependence(rich[2], measure), rich[2].dependence_matrix(measure)
+    assert_allclose(ax.images[0].get_array(), matrix)
+    assert_allclose([float(text.get_text()) for text in ax.texts], np.ravel(matrix), atol=0.005)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["a", "b", "c"]
+
+
+def test_a_pile_of_ties_is_a_larger_dot():
+    rows = np.maximum(Frank(8).sample(200, random_state=0) - 0.5, 0)
+    dots = plotting.plot_density(quick().fit(rows), scale="data").collections[-1]
+    piled = (np.array(dots.get_offsets()) == 0).all(axis=1)
+    assert dots.get_sizes()[piled].min() > 10 * dots.get_sizes()[~piled].max()

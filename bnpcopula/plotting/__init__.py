@@ -5,7 +5,8 @@ or on a new figure, and returns the axes that it drew on.
 
 The data's units are those that the estimator was given, or that a `PseudoObservations` step just
 before it was. A row is left out of a panel that needs one of its missing cells, and a censored
-cell is drawn at its limit. A column that spans orders of magnitude gets a logarithmic axis.
+cell is drawn at its limit. Rows that coincide make a larger dot. A column that spans orders of
+magnitude gets a logarithmic axis.
 """
 
 try:
@@ -17,14 +18,20 @@ from ._chains import plot_autocorrelation, plot_trace
 from ._clusters import plot_clusters
 from ._components import plot_n_components, plot_theta
 from ._density import plot_density
+from ._dependence import plot_dependence
+from ._fit import plot_fit
 from ._overview import plot_overview
+from ._return_periods import plot_return_periods
 
 __all__ = [
     "plot_autocorrelation",
     "plot_clusters",
     "plot_density",
+    "plot_dependence",
+    "plot_fit",
     "plot_n_components",
     "plot_overview",
+    "plot_return_periods",
     "plot_theta",
     "plot_trace",
 ]

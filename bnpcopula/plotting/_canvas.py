@@ -14,6 +14,7 @@ from .._compiled.arrays import Floats, evenly
 # For text that holds a user's names, in which $, _ and \ are ordinary characters.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_POINTS = 20_000
+_LARGEST_DOT = 300
 
 
 def axes_grid(ax: Any, shape: tuple[int, int], size: tuple[float, float]) -> Any:
@@ -33,11 +34,18 @@ def one_axes(ax: Any, size: tuple[float, float] = (5, 4)) -> Axes:
     return axes_grid(ax, (1, 1), size)[0, 0]
 
 
+def dot_areas(rows: Floats, single: float) -> Floats:
+    """Larger where rows coincide, or a pile of ties would look like one row."""
+    _, which, counts = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
+    power = min(1, np.log(_LARGEST_DOT / single) / np.log(counts.max(initial=2)))
+    return single * counts[which.ravel()] ** power
+
+
 def scatter_rows(axes: Axes, rows: Floats, most: int = MOST_POINTS, **style: Any) -> Any:
     """The complete rows of two columns, as dots that shrink as they grow many."""
     rows = rows[~np.isnan(rows).any(axis=1)]
     rows = rows[evenly(len(rows), most)]
-    area = float(np.clip(2500 / max(len(rows), 1), 1.5, 12))
+    area = dot_areas(rows, float(np.clip(4000 / max(len(rows), 1), 2.5, 12)))
     return axes.scatter(*rows.T, **{"s": area, "linewidths": 0, "color": "0.15", **style})
 
 
@@ -54,12 +62,30 @@ def fit_scale(axes: Axes, direction: str, values: Floats) -> None:
         set_scale("symlog", linthresh=10 ** np.ceil(np.log10(np.quantile(sizes, 0.1))))
 
 
+def frame(axes: Axes, rows: Floats) -> None:
+    """Set the limits just outside these points, whatever else is drawn."""
+    for axis, limit, values in (
+        (axes.xaxis, axes.set_xlim, rows[:, 0]),
+        (axes.yaxis, axes.set_ylim, rows[:, 1]),
+    ):
+        scale = axis.get_transform()
+        low, high = scale.transform(np.array([np.nanmin(values), np.nanmax(values)]))
+        limit(*scale.inverted().transform([low - (high - low) / 15, high + (high - low) / 10]))
+
+
 def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> Any:
     # matplotlib drops a label that starts with an underscore, so the texts are put in afterwards.
     made = axes.legend(handles, ["-"] * len(labels), **{"frameon": False, **options})
     for text, label in zip(made.get_texts(), labels, strict=True):
         text.set(text=label, **LITERAL)
     return made
+
+
+def legend_beside(axes: Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> Any:
+    """Outside the axes if the figure's layout makes room there."""
+    if axes.figure.figure.get_layout_engine():
+        return legend(axes, handles, labels, loc="upper left", bbox_to_anchor=(1, 1), **options)
+    return legend(axes, handles, labels, loc="best", frameon=True, **options)
 
 
 def legend_above_bars(axes: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:

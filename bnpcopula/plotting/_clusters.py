@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from functools import partial
 from textwrap import fill
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from .._compiled.arrays import evenly
 from .._data.labels import DEFAULT_PAIR, column_indices
-from ._canvas import LITERAL, MOST_POINTS, axes_grid, legend
+from ._canvas import LITERAL, MOST_POINTS, axes_grid, dot_areas, legend, legend_beside
 from ._view import View
 
 _MOST_COLUMNS, _MOST_IN_LEGEND = 12, 15
@@ -42,38 +44,37 @@ def plot_clusters(
     """
     view = View(model)
     scale, shown = view.scale(scale), _shown(view, columns)
-    own = view.mixture.labels_
-    groups = own if labels is None else np.asarray(labels)
-    if groups.shape != own.shape:
-        raise ValueError(f"labels must have shape {own.shape}; got {groups.shape}.")
+    fitted = view.mixture.labels_
+    groups = fitted if labels is None else np.asarray(labels)
+    if groups.shape != fitted.shape:
+        raise ValueError(f"labels must have shape {fitted.shape}; got {groups.shape}.")
     kept = evenly(len(groups), MOST_POINTS)
     codes, names = pd.factorize(groups[kept], sort=True, use_na_sentinel=False)
     rows, side = view.rows(shown, scale)[kept], len(shown) - 1
     area = float(np.clip(16_000 / len(rows) / side, 1, 14))
+    numbers = names if labels is None else range(len(names))  # a component keeps its colour
+    styles: list[dict[str, Any]] = [
+        {"color": f"C{k}", "marker": _MARKERS[k // 10 % len(_MARKERS)]} for k in numbers
+    ]
     grid = axes_grid(ax, (side, side), (3.5 + 1.7 * side, 3 + 1.7 * side))
     for (i, j), cell in np.ndenumerate(grid):
         if j > i:
             cell.set_axis_off()
             continue
         view.dress(cell, [shown[j], shown[i + 1]], scale)
-        handles = []
-        for k, name in enumerate(names):
-            number = name if labels is None else k  # a component has one colour in every plot
-            style = {"color": f"C{number}", "marker": _MARKERS[number // 10 % len(_MARKERS)]}
-            x, y = rows[codes == k][:, [j, i + 1]].T
-            handles.append(cell.scatter(x, y, s=area, linewidths=0, label=str(name), **style))
+        points = rows[:, [j, i + 1]]
+        areas = dot_areas(points, area)
+        for k, (name, style) in enumerate(zip(names, styles, strict=True)):
+            own = codes == k
+            cell.scatter(*points[own].T, s=areas[own], linewidths=0, label=str(name), **style)
         if side > 1:
-            _share_labels(cell, rows[:, j], rows[:, i + 1], i == side - 1, j == 0)
-    if side > 1:  # in the grid's empty corner
-        place: dict[str, Any] = {"loc": "upper right"}
-    elif grid[0, 0].figure.figure.get_layout_engine():  # it makes room outside
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-    else:
-        place = {"loc": "best", "frameon": True}
+            _share_labels(cell, points, i == side - 1, j == 0)
     listed = [str(name) for name in names[:_MOST_IN_LEGEND]]
     title = "cluster" + f" ({len(listed)} of {len(names)})" * (len(listed) < len(names))
-    size = (25 / area) ** 0.5
-    legend(grid[0, -1], handles[: len(listed)], listed, title=title, markerscale=size, **place)
+    handles = [Line2D([], [], linestyle="", **style) for style in styles[: len(listed)]]
+    # A grid has an empty corner for it.
+    place = partial(legend, loc="upper right") if side > 1 else legend_beside
+    place(grid[0, -1], handles, listed, title=title)
     return grid if side > 1 else grid[0, 0]
 
 
@@ -88,9 +89,9 @@ def _shown(view: View, columns: Any) -> list[int]:
     return shown
 
 
-def _share_labels(cell: Any, x: Any, y: Any, bottom: bool, left: bool) -> None:
+def _share_labels(cell: Any, points: Any, bottom: bool, left: bool) -> None:
     """Label only a grid's edges. Rows with gaps must then not give a panel limits of its own."""
-    cell.update_datalim([(np.nanmin(x), np.nanmin(y)), (np.nanmax(x), np.nanmax(y))])
+    cell.update_datalim([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
     cell.set_xlabel(fill(cell.get_xlabel(), 24) if bottom else "", **LITERAL)
     cell.set_ylabel(fill(cell.get_ylabel(), 24) if left else "", **LITERAL)
     cell.tick_params(which="both", labelbottom=bottom, labelleft=left)

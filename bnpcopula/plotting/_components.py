@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._kernels.layout import FAMILY, THETA, reflections_of
 from .._kernels.registry import family_names
-from .._posterior.components import least_counted_size, likeliest_form
+from .._posterior.components import kindred, least_counted_size, likeliest_form
 from .._posterior.dependence import component_tau
 from ._canvas import legend_above_bars, one_axes
 from ._view import View
@@ -31,7 +31,7 @@ def plot_n_components(model: Any, *, ax: Axes | None = None) -> Axes:
     handles: list[Any] = []
     for counts, shift, colour in (
         (posterior.arrays["n_components"], -0.2, "0.7"),
-        (without_specks, 0.2, "C0"),
+        (without_specks, 0.2, "tab:blue"),
     ):
         values, times = np.unique(counts, return_counts=True)
         handles.append(axes.bar(values + shift, times / times.sum(), 0.4, color=colour))
@@ -39,11 +39,12 @@ def plot_n_components(model: Any, *, ax: Axes | None = None) -> Axes:
     handles += axes.plot([reported] * 2, [0, axes.dataLim.y1], color="black", linestyle=":")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(xlabel="number of components", ylabel="posterior probability")
-    axes.set_xlim(axes.dataLim.x0 - 0.5, axes.dataLim.x1 + 0.5)
+    last = np.quantile(posterior.arrays["n_components"], 0.998, method="higher")
+    axes.set_xlim(axes.dataLim.x0 - 0.5, last + 0.9)
     labels = [
         "all components",
-        f"without specks (under {int(np.ceil(least))} rows)",
-        "reported: without specks, the fewest that is\nat least half as likely as the likeliest",
+        f"those of {int(np.ceil(least))} rows or more",
+        "reported: the first blue bar\nat least half the tallest",
     ]
     legend_above_bars(axes, handles, labels)
     axes.set_yticks([tick for tick in axes.get_yticks() if tick <= min(1, axes.get_ylim()[1])])
@@ -58,7 +59,7 @@ def plot_theta(model: Any, *, ax: Axes | None = None) -> Axes:
     """
     view, axes = View(model), one_axes(ax)
     posterior = view.posterior
-    parts = posterior.aligned.components.swapaxes(0, 1)
+    parts = [kindred(draws) for draws in posterior.aligned.components.swapaxes(0, 1)]
     as_tau = len(posterior.model.families) > 1 or posterior.model.full
     values = [component_tau(d) if as_tau else d[likeliest_form(d), THETA] for d in parts]
     # Shared bins: on its own, a sharply known theta is a hair that dwarfs all the others.

@@ -16,7 +16,7 @@ from .._compiled.arrays import Floats
 from .._data.labels import DEFAULT_PAIR
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import margin
-from ._canvas import one_axes, scatter_rows
+from ._canvas import frame, one_axes, scatter_rows
 from ._view import View
 
 _CELLS, _MOST_COMPONENTS = 240, 1000
@@ -53,7 +53,7 @@ def plot_density(
     view.dress(axes, columns, scale)
     if scale == "data":
         _shade_regions(axes, view, columns)
-        _frame(axes, rows)
+        frame(axes, rows)  # the outermost region of a heavy tail reaches far beyond them
     else:
         _shade_density(axes, view, columns, scale == "normal")
     if show_data:
@@ -63,9 +63,7 @@ def plot_density(
 
 def _shade_density(axes: Axes, view: View, columns: list[int], normal: bool) -> None:
     ticks = np.linspace(-3.5, 3.5, _CELLS) if normal else (np.arange(_CELLS) + 0.5) / _CELLS
-    points = [ndtr(ticks) if normal else ticks] * 2
-    if view.posterior.model.own_margins:
-        points = [np.interp(points[0], *view.margin_curve(j)[::-1]) for j in columns]
+    points = view.from_uniform(ndtr(ticks) if normal else ticks, columns).T
     density = _masses(view, columns, points) / (ticks[1] - ticks[0]) ** 2
     if normal:  # in equal ratios, or only the peak would show
         levels = np.outer(10.0 ** np.arange(-3, 3), [1, 2, 5]).ravel()
@@ -80,10 +78,9 @@ def _shade_density(axes: Axes, view: View, columns: list[int], normal: bool) -> 
 
 def _shade_regions(axes: Axes, view: View, columns: list[int]) -> None:
     posterior = view.posterior
-    points = [ndtr(np.linspace(-4, 4, _CELLS))] * 2
+    points = view.from_uniform(ndtr(np.linspace(-3.7, 3.7, _CELLS)), columns).T
     if posterior.model.own_margins:
-        ends = [np.interp([2e-4, 1 - 2e-4], *view.margin_curve(j)[::-1]) for j in columns]
-        points = [np.linspace(low, high, _CELLS) for low, high in ends]
+        points = np.linspace(points[:, 0], points[:, -1], _CELLS, axis=1)
     masses = _masses(view, columns, points)
     ordered = np.sort(masses, axis=None)[::-1]
     inside = np.interp(-masses, -ordered, ordered.cumsum() / ordered.sum())
@@ -94,18 +91,7 @@ def _shade_regions(axes: Axes, view: View, columns: list[int]) -> None:
     axes.figure.colorbar(filled, ax=axes, label="predictive probability inside").ax.invert_yaxis()
 
 
-def _frame(axes: Axes, rows: Floats) -> None:
-    """Keep to the data: the outermost region of a heavy tail reaches far beyond them."""
-    for axis, limit, values in (
-        (axes.xaxis, axes.set_xlim, rows[:, 0]),
-        (axes.yaxis, axes.set_ylim, rows[:, 1]),
-    ):
-        scale = axis.get_transform()
-        low, high = scale.transform(np.array([np.nanmin(values), np.nanmax(values)]))
-        limit(*scale.inverted().transform([low - (high - low) / 15, high + (high - low) / 15]))
-
-
-def _masses(view: View, columns: list[int], points: list[Floats]) -> Floats:
+def _masses(view: View, columns: list[int], points: Floats) -> Floats:
     """The probability of each cell of a grid on the mixture's scale, the first column across."""
     components, weights = view.posterior.predictive
     if len(weights) > _MOST_COMPONENTS:

@@ -29,7 +29,7 @@ def plot_overview(
     """
     view = View(model)
     view.pair(pair)  # a bad argument must not leave half a figure behind
-    of_density = "normal" if view.scale(scale) == "uniform" and scale == "auto" else scale
+    of_density = view.scale(scale, shared="normal")
     grid = axes_grid(ax, (2, 3), (13, 7))
     plot_clusters(model, columns=pair, scale=scale, ax=grid[0, 0])
     plot_density(model, pair=pair, scale=of_density, ax=grid[0, 1])

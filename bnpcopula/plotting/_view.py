@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from .._compiled.arrays import Floats
 from .._data.arguments import check_choice
 from .._data.labels import column_pair
 from .._data.margin import Uniform
 from .._data.ranked import PseudoRanked, Ranked
-from .._kernels.layout import locations_of, scales_of
 from ..model_selection import _unwrap
 from ..preprocessing import PseudoObservations
 from ._canvas import LITERAL, fit_scale
@@ -41,10 +40,11 @@ class View:
     def pair(self, pair: Any) -> list[int]:
         return list(column_pair(pair, len(self.names), self.names))
 
-    def scale(self, scale: str) -> str:
+    def scale(self, scale: str, shared: str = "uniform") -> str:
+        """``shared`` is what "auto" means where the components share their margins."""
         if check_choice("scale", scale, ("auto", "data", "uniform", "normal")) != "auto":
             return scale
-        return "data" if self.posterior.model.own_margins else "uniform"
+        return "data" if self.posterior.model.own_margins else shared
 
     def name(self, column: int) -> str:
         name = self.names[column]
@@ -55,7 +55,8 @@ class View:
         name, margin = self.name(column), self.posterior.margins.columns[column]
         if scale == "normal":
             return f"{name} (normal score)"
-        if scale == "uniform" and (self.ranker or isinstance(margin, Ranked | PseudoRanked)):
+        ranked = self.ranker or isinstance(margin, Ranked | PseudoRanked)
+        if scale == "rank" or (scale == "uniform" and ranked):
             return f"{name} (rank)"
         if scale == "uniform" and not isinstance(margin, Uniform):
             return f"{name} (cumulative probability)"
@@ -73,11 +74,7 @@ class View:
         """These columns of the training rows."""
         if scale == "data":
             return self.in_units(self.posterior.table.values[:, columns], columns)
-        rows = self.posterior.rows[:, columns]
-        if self.posterior.model.own_margins:
-            rows = np.column_stack(
-                [np.interp(rows[:, k], *self.margin_curve(j)) for k, j in enumerate(columns)]
-            )
+        rows = self.posterior.copula.to_copula_scale(self.posterior.rows)[:, columns]
         return ndtri(rows) if scale == "normal" else rows
 
     def in_units(self, values: Floats, columns: list[int]) -> Floats:
@@ -88,12 +85,7 @@ class View:
         whole[:, columns] = np.nan_to_num(values, nan=0.5).clip(0, 1)
         return np.where(np.isnan(values), np.nan, self.ranker.inverse_transform(whole)[:, columns])
 
-    def margin_curve(self, column: int) -> tuple[Floats, Floats]:
-        """Where components have their own margins: a column's predictive distribution function."""
-        components, weights = self.posterior.predictive
-        centres, spreads = locations_of(components)[:, column], scales_of(components)[:, column]
-        seen = self.posterior.rows[:, column]
-        inner = np.nanquantile(seen, np.linspace(0, 1, 200))
-        points = np.unique(np.r_[inner, np.linspace(inner[0] - 4, inner[-1] + 4, 600)])
-        levels = ndtr((points[:, None] - centres) / spreads) @ weights
-        return points, levels.clip(1e-12, 1 - 1e-12)
+    def from_uniform(self, levels: Floats, columns: list[int]) -> Floats:
+        """The points of the mixture's scale with these cumulative probabilities, in each column."""
+        whole = np.repeat(levels[:, None], len(self.names), axis=1)
+        return self.posterior.copula.to_mixture_scale(whole)[:, columns]

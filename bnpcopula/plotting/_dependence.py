@@ -1,0 +1,51 @@
+"""The dependence of every pair of columns."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+
+from .._compiled.arrays import evenly
+from ._canvas import LITERAL, one_axes
+from ._view import View
+
+_TITLES = {
+    "tau": "Kendall's tau",
+    "rho": "Spearman's rho",
+    "lower": "lower tail dependence",
+    "upper": "upper tail dependence",
+}
+_MOST_WITH_NUMBERS, _MOST_NAMES = 14, 50
+
+
+def plot_dependence(model: Any, measure: str = "tau", *, ax: Axes | None = None) -> Axes:
+    """`dependence_matrix` in colour, with its values written in for up to 14 columns.
+
+    Parameters
+    ----------
+    model : fitted mixture or Pipeline
+    measure : {"tau", "rho", "lower", "upper"}, default="tau"
+        Kendall's tau, Spearman's rho, or lower or upper tail dependence.
+    ax : Axes, default=None
+    """
+    view = View(model)
+    matrix = view.mixture.dependence_matrix(measure).to_numpy()
+    dim, signed = len(matrix), measure in ("tau", "rho")
+    side = min(3.5 + 0.4 * dim, 10)
+    axes = one_axes(ax, (side + 1, side))
+    colours = Normalize(-1 if signed else 0, 1)
+    image = axes.imshow(matrix, cmap="RdBu" if signed else "Blues", norm=colours)
+    axes.figure.colorbar(image, ax=axes, label=_TITLES[measure], shrink=0.8)
+    ticks = evenly(dim, _MOST_NAMES)
+    names = [view.name(j) for j in ticks]
+    axes.set_xticks(ticks, names, rotation=45, ha="right", rotation_mode="anchor", **LITERAL)
+    axes.set_yticks(ticks, names, **LITERAL)
+    if dim <= _MOST_WITH_NUMBERS:
+        for (i, j), value in np.ndenumerate(matrix):
+            ink = "white" if abs(value) > 0.6 else "black"
+            text = f"{round(value, 2) + 0:.2f}"  # adding 0 drops the sign of -0.00
+            axes.text(j, i, text, ha="center", va="center", color=ink, fontsize="small")
+    return axes
