@@ -7,10 +7,9 @@ from scipy.special import ndtr
 
 from .._compiled.arrays import Floats, Integers
 from .boxes import log_each_box
-from .cells import FREE, POINT, Boxes, alike, normal_quantiles, pieces
+from .cells import FREE, POINT, Boxes, alike, distinct, log_at, normal_quantiles, pieces
 from .elliptical_boxes import draw_in_cells
 from .elliptical_draws import complete_scores
-from .evaluation import log_runs
 from .layout import has_own_margins, locations_of, margin, reflections_of, scales_of
 from .own_margins import scale_ends, scores_of, standardised
 from .registry import are_elliptical
@@ -21,42 +20,63 @@ _BEYOND = 9.0  # no score is drawn this much further out than the furthest that 
 
 
 def _next_score(copulas: Floats, low: Floats, high: Floats, j: int, shares: Floats) -> Floats:
-    """Invert the cdf of column j given the box, by bisection and then a straight line."""
-    bounded = max(j + 1, int((np.isfinite(low) | np.isfinite(high)).any(axis=0).sum()))
+    """Invert the cdf of column j given the box, by bisection and then a straight line.
+
+    ``low`` and ``high`` have the shape (components, rows, dim).
+    """
+    bounded = max(j + 1, int((np.isfinite(low) | np.isfinite(high)).any(axis=(0, 1)).sum()))
     if bounded == 1:
-        return normal_quantiles(low[:, 0], high[:, 0], shares)
-    copulas, low, high = margin(copulas, range(bounded)), low[:, :bounded], high[:, :bounded].copy()
-    finite = np.nan_to_num(np.hstack([low, high]), posinf=0.0, neginf=0.0)
-    reach = 1.5 * np.abs(finite).max(axis=1) + _BEYOND
-    left, right = np.maximum(low[:, j], -reach), np.minimum(high[:, j], reach)
-    is_free = bounded == j + 1 and np.isinf([low[:, j], high[:, j]]).all()
-    flipped, ones = is_free & (reflections_of(copulas)[:, j] > 0), np.ones(len(low), np.int64)
+        return normal_quantiles(low[..., 0], high[..., 0], shares)
+    copulas = margin(copulas, range(bounded))
+    low, high = low[..., :bounded], high[..., :bounded].copy()
+    finite = np.nan_to_num(np.dstack([low, high]), posinf=0.0, neginf=0.0)
+    reach = 1.5 * np.abs(finite).max(axis=2) + _BEYOND
+    left, right = np.maximum(low[..., j], -reach), np.minimum(high[..., j], reach)
+    # A free column's cdf is the kernel itself or, if the column is reflected, its complement.
+    is_free = bounded == j + 1 and bool(np.isinf([low[..., j], high[..., j]]).all())
+    flipped = is_free & (reflections_of(copulas)[:, j] > 0)
 
     def log_mass() -> Floats:
-        if is_free:  # the kernel itself is the cdf, or its complement if the column is reflected
-            return log_runs(copulas, ones, high, j)
-        return log_each_box(copulas, low[:, None], high[:, None])[:, 0]
+        return log_at(copulas, high, j) if is_free else log_each_box(copulas, low, high, 64)
 
-    high[flipped, j] = -np.inf
-    total, below, above = log_mass(), np.zeros(len(low)), np.ones(len(low))
+    high[flipped, :, j] = -np.inf
+    total, below, above = log_mass(), np.zeros(shares.shape), np.ones(shares.shape)
     for _ in range(_HALVINGS):
-        high[:, j] = (left + right) / 2
+        high[..., j] = middle = (left + right) / 2
         with np.errstate(invalid="ignore", over="ignore"):
             level = np.exp(log_mass() - total)
-        level = np.where(flipped, 1 - level, level)
+        level[flipped] = 1 - level[flipped]
         short = level < shares
-        left, below = np.where(short, high[:, j], left), np.where(short, level, below)
-        right, above = np.where(short, right, high[:, j]), np.where(short, above, level)
+        left, below = np.where(short, middle, left), np.where(short, level, below)
+        right, above = np.where(short, right, middle), np.where(short, above, level)
     with np.errstate(invalid="ignore", divide="ignore"):
         return left + (right - left) * np.nan_to_num((shares - below) / (above - below)).clip(0, 1)
+
+
+def _teams(copulas: Floats) -> Integers:
+    """The rows in equal teams that share a component, so that kernels run on vectors.
+
+    A team that is short repeats a row.
+    """
+    which = distinct(copulas)[1]
+    counts = np.bincount(which)
+    size, ends = int(np.clip(np.median(counts[which]) // 4, 1, 64)), np.cumsum(counts)
+    n_teams = -(-counts // size)
+    owners = np.repeat(np.arange(len(counts)), n_teams)
+    firsts = ends[owners] - 1 - size * (np.cumsum(n_teams)[owners] - 1 - np.arange(len(owners)))
+    places = np.maximum(firsts[:, None] - np.arange(size), (ends - counts)[owners, None])
+    return np.argsort(which, kind="stable")[places]
 
 
 def _archimedean_scores(
     copulas: Floats, low: Floats, high: Floats, kinds: Integers, rng: np.random.Generator
 ) -> Floats:
+    teams, scores = _teams(copulas), np.empty(low.shape)
+    copulas, low, high = copulas[teams[:, 0]], low[teams], high[teams]
     for j in np.flatnonzero(kinds != POINT).tolist():
-        low[:, j] = high[:, j] = _next_score(copulas, low, high, j, 1 - rng.random(len(low)))
-    return low
+        low[..., j] = high[..., j] = _next_score(copulas, low, high, j, 1 - rng.random(teams.shape))
+    scores[teams] = low
+    return scores
 
 
 def _elliptical_scores(

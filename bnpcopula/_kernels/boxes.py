@@ -19,6 +19,8 @@ from scipy.special import ndtri
 
 from .._compiled.arrays import Floats, Integers
 from .cells import (
+    ABOVE,
+    BELOW,
     BETWEEN,
     FREE,
     POINT,
@@ -209,6 +211,15 @@ def _log_piece(
     return _log_groups(logs, bounds) if len(owners) else totals
 
 
+def _patterns(boxes: Boxes, ends: tuple[float, float]) -> Integers:
+    kinds = boxes.kinds(ends)
+    # Among many intervals, knowing which are open saves less than their patterns would cost.
+    is_open = (kinds == BELOW) | (kinds == ABOVE)
+    n_open, n_closed = is_open.sum(axis=1), (kinds == BETWEEN).sum(axis=1)
+    kinds[is_open & ((n_open > 1) & (n_closed > 1) & (n_open + n_closed > 6))[:, None]] = BETWEEN
+    return kinds
+
+
 def log_boxes(
     components: Floats,
     weights: Floats,
@@ -233,7 +244,7 @@ def log_boxes(
     if low.ndim == 2 or len(low) == 1:
         low, high = low.reshape(1, *low.shape[-2:]), high.reshape(1, *low.shape[-2:])
     boxes = Boxes(low, high)
-    kinds, out = boxes.kinds(ends), np.empty((len(bounds) - 1, low.shape[1]))
+    kinds, out = _patterns(boxes, ends), np.empty((len(bounds) - 1, low.shape[1]))
     plain = ((kinds == POINT) | (kinds == FREE)).all(axis=1) & (kinds == POINT).any(axis=1)
     plain &= len(low) == 1
     for rows in alike(kinds[plain]):

@@ -29,6 +29,7 @@ from .separation import weigh
 
 _POINTS_AT_A_TIME = 256
 _CANDIDATES = 128  # of which a draw is one, chosen by weight
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # its powers, modulo 2^64, scatter bits
 
 
 class _Conditional(NamedTuple):
@@ -72,8 +73,7 @@ def _tightest_first(low: Floats, high: Floats) -> Integers:
 def _masks(components: Floats, count: int) -> Integers:
     """Each component moves the points in its own way, so that errors average out in a mixture."""
     bits = np.ascontiguousarray(components[:, THETA]).view(np.uint64)[:, None]
-    odd = np.random.RandomState(0).randint(2**62, size=count, dtype=np.uint64) * np.uint64(4)
-    mixed = (bits ^ bits >> np.uint64(32)) * (odd + np.uint64(1))
+    mixed = (bits ^ bits >> np.uint64(32)) * np.cumprod(np.full(count, _GOLDEN))
     return (mixed >> np.uint64(64 - POINT_BITS)).astype(np.int64)
 
 

@@ -8,9 +8,19 @@ from .._compiled.arrays import Floats
 from .boxes import log_boxes, log_each_box
 from .cells import BELOW, Boxes, alike, pieces
 from .elliptical_boxes import signed_matrices
-from .layout import FULL, THETA, dim_of, exponents_of, margin, reflections_of, set_correlations
+from .layout import (
+    FAMILY,
+    FULL,
+    THETA,
+    dim_of,
+    exponents_of,
+    has_own_margins,
+    margin,
+    reflections_of,
+    set_correlations,
+)
 from .own_margins import scale_ends, scores_of
-from .registry import by_family
+from .registry import FAMILIES, by_family
 from .signed_sums import log_signed_sums
 
 _MOST_REFLECTIONS = 6  # each doubles the terms of a signed sum
@@ -42,55 +52,49 @@ def canonical(components: Floats) -> Floats:
 def _log_equal_cdfs(components: Floats, rows: Floats, order: int) -> Floats:
     """In place of `log_at`, for families that know their cdf for one theta throughout."""
     values = np.empty((len(components), rows.shape[1]))
-    for family, members in by_family(components):
-        assert family._equal_cdf is not None
-        for k in np.flatnonzero(members):
-            scores = scores_of(components[k], rows[0]) * (1 - 2 * reflections_of(components[k]))
-            values[k] = family._equal_cdf(components[k, THETA], np.maximum(scores, -40.0))
+    for k, component in enumerate(components):
+        scores = scores_of(component, rows[0]) * (1 - 2 * reflections_of(component))
+        cdf = FAMILIES[int(component[FAMILY])]._equal_cdf
+        assert cdf is not None
+        values[k] = cdf(component[THETA], np.maximum(scores, -40.0))
     return np.log(np.fmax(values, 1e-300))
 
 
-def _have_equal_cdf(components: Floats) -> np.ndarray:
-    known = (components[:, FULL] == 0) & (
-        reflections_of(components).sum(axis=1) <= _MOST_REFLECTIONS
-    )
-    for family, members in by_family(components):
-        known[members] &= family._equal_cdf is not None
-    return known & (dim_of(components) > 2)
+def _equal_part(components: Floats, weights: Floats, rows: Floats) -> Floats:
+    """The cdf by `_log_equal_cdfs` where three or more columns are bounded, and elsewhere 0."""
+    (start, end), out = scale_ends(components), np.zeros(len(rows))
+    for members in alike(rows < end):
+        columns = np.flatnonzero(rows[members[0]] < end)
+        theirs, kinds = margin(components, columns), np.full(len(columns), BELOW)
+        for part in pieces(len(members) * (len(columns) > 2), len(components)):
+            high = rows[np.ix_(members[part], columns)][None]
+            boxes = Boxes(np.full_like(high, start), high)
+            logs = log_signed_sums(theirs, boxes, kinds, _log_equal_cdfs)[0]
+            out[members[part]] = weights @ np.exp(logs)
+    return out
+
+
+def _box_part(components: Floats, weights: Floats, rows: Floats) -> Floats:
+    if not (len(components) and len(rows)):
+        return np.zeros(len(rows))
+    low = np.full_like(rows, scale_ends(components)[0])
+    return np.exp(log_boxes(components, weights, [0, len(components)], low, rows)[0])
 
 
 def mixture_cdf(components: Floats, weights: Floats, rows: Floats) -> Floats:
     """One mixture's cdf at rows on its scale, ends included. Small values keep their digits."""
-    (start, end), out = scale_ends(components), np.zeros(len(rows))
-    components = canonical(components)
-    known = _have_equal_cdf(components)
-    direct = np.zeros(len(rows), bool)
+    components, out = canonical(components), np.zeros(len(rows))
+    known = np.array([f._equal_cdf is not None for f in FAMILIES])[
+        components[:, FAMILY].astype(int)
+    ]
+    known &= (components[:, FULL] == 0) & (reflections_of(components).sum(1) <= _MOST_REFLECTIONS)
     if known.any():
-        for members in alike(rows < end):
-            columns = np.flatnonzero(rows[members[0]] < end)
-            if len(columns) > 2:
-                theirs, high = (
-                    canonical(margin(components[known], columns)),
-                    rows[members][:, columns],
-                )
-                boxes, kinds = (
-                    Boxes(np.full_like(high, start)[None], high[None]),
-                    np.full(len(columns), BELOW),
-                )
-                for part in pieces(len(members), len(theirs)):
-                    logs = log_signed_sums(theirs, boxes.at(part), kinds, _log_equal_cdfs)[0]
-                    out[members[part]] = weights[known] @ np.exp(logs)
-        direct = out > _SMALL
-        out[~direct] = 0.0
-    for chosen, members in ((direct, ~known), (~direct, np.ones_like(known))):
-        if chosen.any() and members.any():
-            high, count = rows[chosen], int(members.sum())
-            logs = log_boxes(
-                components[members], weights[members], [0, count], np.full_like(high, start), high
-            )
-            out[chosen] += np.exp(logs[0])
+        out = _equal_part(components[known], weights[known], rows)
+    large = out > _SMALL
+    out[large] += _box_part(components[~known], weights[~known], rows[large])
+    out[~large] = _box_part(components, weights, rows[~large])
     # Rounding can step just outside the bounds that every copula obeys.
-    return np.clip(out, 0.0, rows.min(axis=1).clip(0, 1) if end == 1 else 1.0)
+    return np.minimum(out, 1.0 if has_own_margins(components) else rows.min(axis=1))
 
 
 def cdf_each(components: Floats, rows: Floats) -> Floats:
