@@ -22,8 +22,7 @@ from .layout import (
     with_uniform_margins,
 )
 from .mixture_margins import MixtureMargin, systematic
-from .registry import are_elliptical
-from .registry import kernel_tau as kernel_tau
+from .registry import are_elliptical, kernel_tau
 
 _CELLS = 2**17  # grid values held at a time
 _EDGE = 1e-6  # this near the edge of the square, every copula is the smaller of its arguments

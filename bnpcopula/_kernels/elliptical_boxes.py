@@ -87,7 +87,8 @@ def _log_mass(
         orders = _tightest_first(low, high) if sort else np.indices(low.shape)[1]
         cases = given.df, given.correlations, masks, owners[part], orders, low, high
         rules = (
-            Rule(*(a[p] for a in rule)) for p in pieces(len(rule.weights), 1, _POINTS_AT_A_TIME)
+            Rule(rule.points[p], rule.weights[p])
+            for p in pieces(len(rule.weights), 1, _POINTS_AT_A_TIME)
         )
         out[part] = log_sum(np.hstack([weigh(*cases, some)[0] for some in rules]), axis=1)
     return out

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from .._compiled.arrays import Floats
 from .block import Kernel
+
+
+class EqualCdf(Protocol):
+    def __call__(self, theta: float, scores: Floats, /) -> Floats: ...
 
 
 class Formulas(ABC):
@@ -33,7 +36,7 @@ class Formulas(ABC):
     _pair_reads: ClassVar[tuple[int, ...]] = ()
     _density_kernel: ClassVar[Kernel | None] = None
     # An elliptical family may know its cdf for one theta throughout, at rows of normal scores.
-    _equal_cdf: ClassVar[Callable[[float, Floats], Floats] | None] = None
+    _equal_cdf: ClassVar[EqualCdf | None] = None
 
     @staticmethod
     @abstractmethod

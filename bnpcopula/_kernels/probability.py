@@ -1,11 +1,11 @@
-"""The cdf of components, reflections included."""
+"""The cdf of a mixture, reflections included."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from .._compiled.arrays import Floats
-from .boxes import log_boxes, log_each_box
+from .boxes import log_boxes
 from .cells import BELOW, Boxes, alike, pieces
 from .elliptical_boxes import signed_matrices
 from .layout import (
@@ -95,8 +95,3 @@ def mixture_cdf(components: Floats, weights: Floats, rows: Floats) -> Floats:
     out[~large] = _box_part(components, weights, rows[~large])
     # Rounding can step just outside the bounds that every copula obeys.
     return np.minimum(out, 1.0 if has_own_margins(components) else rows.min(axis=1))
-
-
-def cdf_each(components: Floats, rows: Floats) -> Floats:
-    """The cdf of each component; shape (components, rows)."""
-    return np.exp(log_each_box(components, np.full_like(rows, scale_ends(components)[0]), rows))

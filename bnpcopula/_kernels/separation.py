@@ -158,10 +158,10 @@ def weigh(
     (n_cases, dim), (count, placed) = low.shape, rule.points.shape
     logs, particles = np.empty((n_cases, count)), np.empty((n_cases * count * (placed == dim), dim))
     dfs, correlations, low, high = (
-        np.require(a, float, "CW") for a in (dfs, correlations, low, high)
+        np.require(a, float, ["C", "W"]) for a in (dfs, correlations, low, high)
     )
     masks, owners, orders, points = (
-        np.require(a, np.int64, "CW") for a in (masks, owners, orders, rule.points)
+        np.require(a, np.int64, ["C", "W"]) for a in (masks, owners, orders, rule.points)
     )
     work = np.empty(3 * dim * BLOCK)
     _weigh(dfs, correlations, masks, owners, orders, low, high, points, work, logs, particles)

@@ -41,7 +41,7 @@ def _bins(ordered: Floats, levels: Sequence[float]) -> Integers:
     return np.r_[np.searchsorted(cuts, np.arange(len(ordered)), side="right"), len(levels) + 1]
 
 
-def _tables(positions: Integers, bins: list[Integers], pairs: Integers) -> Integers:
+def _tables(positions: np.ndarray, bins: list[Integers], pairs: Integers) -> Integers:
     """The rows in each cell of each pair's grid; shape (tables, pairs, bins, bins)."""
     count, side = len(positions), bins[0][-1] + 1
     codes = [column[positions[:, j]] for j, column in enumerate(bins)]

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import fft, special, stats
 
 from .._compiled.arrays import Floats, Integers, evenly
-from .._kernels.concordance import kernel_tau
 from .._kernels.layout import dim_of, exponents_of, reflections_of
+from .._kernels.registry import kernel_tau
 from .model import Model
 
 QUANTITIES = ("log_likelihood", "n_components", "mean_tau", "discount", "strength")
