@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._compiled.arrays import Floats, Integers
+from .._data.ranked import Ranked
 from .._kernels.mixture_margins import MixtureMargin
 from .mixtures import Mixtures, on_real_line
 from .predictive import log_density
@@ -20,7 +21,7 @@ from .roots import rising_roots
 
 _OFFSETS = 1.5 * np.sinh(np.linspace(-2.8, 2.8, 41))
 _FURTHEST = 30.0
-_WINDOW = 0.5  # a margin's density is measured over this many logits each way: ranks are rough
+_ROUGH, _SMOOTH = 1.0, 0.25  # logits each way over which ranks, or other margins, give a density
 
 
 class Contour(NamedTuple):
@@ -63,13 +64,14 @@ class Pair:
     def log_density(self, places: Floats) -> Floats:
         """In the data's units. A pile has none, and gets -inf."""
         logs = log_density(*self.predictive, self.points(places))
+        window = np.array(
+            [_ROUGH if isinstance(m, Ranked) else _SMOOTH for m in self.margins.columns]
+        )
         if not self.own:  # the window must stay within the record
             ends = np.transpose([each.record for each in self.margins.columns])
             first, last = logit(self.margins.tops(ends))
-            places = np.clip(places, first + _WINDOW, last - _WINDOW)
-        rises, runs = (
-            f(places + _WINDOW) - f(places - _WINDOW) for f in (self.points, self.values)
-        )
+            places = np.clip(places, first + window, last - window)
+        rises, runs = (f(places + window) - f(places - window) for f in (self.points, self.values))
         with np.errstate(divide="ignore", invalid="ignore"):
             return logs + np.where(runs > 0, np.log(rises / runs), -np.inf).sum(axis=1)
 

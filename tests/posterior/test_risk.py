@@ -1,0 +1,211 @@
+"""Risk and prediction against exact answers, and their warnings."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+from sklearn import config_context
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+from bnpcopula import AssumptionWarning, PseudoObservations
+from bnpcopula._posterior import risk
+from bnpcopula._posterior.roots import rising_roots
+from bnpcopula.copulas import Clayton, Gaussian, Gumbel
+from tests.helpers import quick
+
+pytestmark = pytest.mark.filterwarnings("error::bnpcopula.AssumptionWarning")
+
+SINGLE = {"discount": 0, "strength": 0, "n_iter": 900}
+
+
+@pytest.fixture(scope="module")
+def normal():
+    """Known normal margins, so that each draw is a normal distribution; and its correlations."""
+    rows = stats.norm.ppf(Gaussian(0.5).sample(300, 0))
+    model = quick("gaussian", margins=stats.norm(0, 1), **SINGLE).fit(rows)
+    return model, model.posterior_.thetas[..., 0].ravel()
+
+
+@pytest.fixture(scope="module")
+def ranked():
+    return quick("gumbel", **SINGLE).fit(stats.lognorm(1).ppf(Gumbel(2).sample(200, 0)))
+
+
+def assert_summarises(found, draws, noise=0.1):
+    low, high = np.quantile(draws, [0.025, 0.975])
+    assert_allclose(found, [draws.mean(), low, high], atol=noise * (high - low))
+
+
+def test_the_risk_of_a_normal_portfolio(normal):
+    model, rho = normal
+    spread, score = np.sqrt(5 - 4 * rho), stats.norm.ppf(0.99)
+    assert_summarises(model.value_at_risk(0.99, [2, -1]), spread * score)
+    assert_summarises(
+        model.expected_shortfall(0.99, [2, -1]), spread * stats.norm.pdf(score) / 0.01
+    )
+    conditional = 3 * rho + np.sqrt(1 - rho**2) * stats.norm.ppf(0.95)
+    assert_summarises(model.value_at_risk(0.95, {1: 1}, given={0: 3.0}), conditional)
+
+
+def test_draws_that_cannot_share_rows_are_simulated_one_by_one(ranked, monkeypatch):
+    shared, original = ranked.value_at_risk(0.9), risk._shared
+    monkeypatch.setattr(
+        risk, "_shared", lambda m, *rest: original(m, *rest) if m.count == 1 else None
+    )
+    assert_allclose(ranked.value_at_risk(0.9), shared, atol=0.15 * (shared.high - shared.low))
+
+
+def test_predictions_of_a_normal_pair(normal):
+    model, rho = normal
+    rows = np.array([[-2.0, 0.3], [0.0, -1.0], [2.5, 3.0]])
+
+    def cdf(values):
+        return stats.norm.cdf(values, rho[:, None] * rows[:, 0], (1 - rho[:, None] ** 2) ** 0.5)
+
+    assert_allclose(model.conditional_cdf(rows, 1), cdf(rows[:, 1]).mean(axis=0), atol=0.005)
+    for q in (1e-4, 0.5, 0.95):
+        assert_allclose(
+            cdf(model.conditional_quantile(rows, 1, q)).mean(axis=0), q, rtol=0.1, atol=0
+        )
+
+
+def test_the_design_event_is_where_the_density_is_highest():
+    laws = [stats.expon(), stats.genpareto(0.5)]
+    u = Gaussian(0.3).sample(3000, 0)
+    rows = np.column_stack([law.ppf(column) for law, column in zip(laws, u.T, strict=True)])
+    model = quick("gaussian", margins=laws, **SINGLE).fit(rows)
+    copula, first = Gaussian(model.thetas_[0]), np.geomspace(0.011, 0.9, 150)
+    second = [optimize.brentq(lambda s, p=p: copula.cdf([p, s]) - 0.01, 1e-9, 1) for p in first]
+    x, y = laws[0].isf(first), laws[1].isf(second)
+    best = np.argmax(copula.pdf(np.c_[first, second]) * laws[0].pdf(x) * laws[1].pdf(y))
+    assert_allclose(model.design_event(100), [x[best], y[best]], rtol=0.04)
+
+
+def test_far_levels_keep_their_digits():
+    rows = stats.expon.ppf(Clayton(2).sample(200, 0))
+    model = quick("clayton", margins=stats.expon(), **SINGLE).fit(rows)
+    p, corner = np.exp(-23.0), 1 + model.posterior_.thetas[..., 0].mean()  # Clayton's density there
+    assert model.exceedance_probability([23, 23]).mean == pytest.approx(
+        corner * p**2, rel=1e-3, abs=0
+    )
+    assert model.exceedance_probability([23, 23], "any").mean == pytest.approx(
+        2 * p, rel=1e-4, abs=0
+    )
+
+
+@pytest.mark.parametrize("likelihood", ["rank", "pseudo"])
+def test_one_ranked_column_has_the_uncertainty_of_its_count(likelihood):
+    rows = np.random.default_rng(0).normal(size=(99, 2))
+    model = quick(likelihood=likelihood, n_iter=2000).fit(rows)
+    found, exact = model.exceedance_probability({0: np.sort(rows[:, 0])[89]}), stats.beta(10, 90)
+    assert_allclose(found, [exact.mean(), *exact.interval(0.95)], atol=0.012)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda model: model.value_at_risk(0.995),
+        lambda model: model.expected_shortfall(0.95),
+        lambda model: model.return_period([500, 500]),
+        lambda model: model.design_event(1000),
+        lambda model: model.conditional_quantile([[9.0, np.nan]], 1, 0.9999),
+        lambda model: model.sample_conditional({0: (500, None)}),
+    ],
+)
+def test_questions_past_the_record_warn_under_ranks(ranked, ask):
+    with pytest.warns(AssumptionWarning, match="margins='pareto'") as seen:
+        ask(ranked)
+    assert seen[0].filename == __file__
+
+
+def test_pareto_tails_answer_past_the_record(ranked):
+    rows = ranked._posterior.table.values
+    model = quick("gumbel", margins="pareto", **SINGLE).fit(rows)
+    assert model.value_at_risk(0.9999).mean > rows.max(axis=0).sum()
+    assert (model.design_event(10_000) > rows.max(axis=0)).all()
+    assert model.sample_conditional({0: 2 * rows.max()}, 99, 0)[0][:, 1].mean() > rows[:, 1].max()
+    tail = model.margin_summary()["mean"][1, "upper tail"]
+    assert (rows[:, 1] > tail["threshold"]).sum() == tail["rows beyond"]
+
+
+def test_a_tail_without_a_mean_is_flagged():
+    rows = stats.genpareto([1.1, 0.0]).ppf(Gumbel(2).sample(500, 0))
+    model = quick("gumbel", margins="pareto", **SINGLE).fit(rows)
+    with pytest.warns(AssumptionWarning, match="mean is in doubt"):
+        assert model.expected_shortfall(0.99).high == np.inf
+    assert np.isfinite(model.expected_shortfall(0.99, {1: 1})).all()
+
+
+def test_a_row_far_outside_the_training_range_is_flagged(ranked):
+    rows = ranked._posterior.table.values
+    pipeline = make_pipeline(PseudoObservations(), quick("gumbel")).fit(rows)
+    for model in (ranked, pipeline):
+        assert np.isfinite(model.score_samples([1.1 * rows.max(axis=0)])).all()
+        with pytest.warns(AssumptionWarning, match="far outside .* BayesianCopulaMixture"):
+            model.score_samples([1000 * rows.max(axis=0)])
+
+
+def test_roots_of_steep_flat_and_unreachable_functions():
+    functions = [lambda x: np.tanh(50 * (x - 3)), lambda x: np.sign(x + 2), lambda x: np.exp(x) + 1]
+
+    def evaluate(points, which):
+        return np.array([functions[k](x) for x, k in zip(points, which, strict=True)])
+
+    assert_allclose(rising_roots(evaluate, np.zeros(3), 1.0, 8.0, 1e-3)[0], [3, -2, -8], atol=1e-3)
+
+
+@pytest.mark.parametrize("labels", [[1, 2, 3], [("a", 1), ("a", 2), ("b", 1)], [0.5, 1.5, 2.5]])
+def test_keys_that_are_labels_name_their_own_columns(labels):
+    frame = pd.DataFrame(Gumbel(2, 3).sample(99, 0) * [2, 20, 200], columns=pd.Index(labels))
+    model, free = quick("gumbel").fit(frame), [1.0, -np.inf, -np.inf]
+    assert model.exceedance_probability({labels[0]: 1.0}) == model.exceedance_probability(free)
+    assert model.cdf(frame.median()[::-1]) == model.cdf(frame.median().tolist())
+    assert (model.sample_conditional({labels[1]: 9.0}, 3)[0][:, 1] == 9).all()
+    assert model.design_event(5).index.tolist() == labels[:2]
+    assert model.conditional_quantile(frame[:1], labels[0], 0.5) < 2
+
+
+def test_metadata_routing():
+    rows = 10 * Gumbel(3).sample(150, 0)
+    censored = np.zeros(rows.shape)
+    censored[::10, 0] = 1
+    pipeline = make_pipeline(PseudoObservations(), quick("gumbel"))
+    expected = quick("gumbel").fit(rows, censored=censored)
+    with config_context(enable_metadata_routing=True):
+        assert pipeline.fit(rows).score(rows) == pipeline.score_samples(rows).mean()
+        families = {"archimedeanpdmixture__family": ["clayton", "gumbel"]}
+        with pytest.warns(AssumptionWarning):  # Clayton does not suit these rows
+            search = GridSearchCV(pipeline, families, cv=2, error_score="raise").fit(rows)
+        assert search.best_index_ == 1
+        alone = make_pipeline("passthrough", quick("gumbel"))
+        assert alone.fit(rows, censored=censored)[-1].lpml_ == expected.lpml_
+        assert (alone.fit_predict(rows, censored=censored) == expected.labels_).all()
+        assert alone[-1].lpml_ == expected.lpml_ != quick("gumbel").fit(rows).lpml_
+    assert expected.score(rows, sample_weight=np.arange(150) < 9) == pytest.approx(
+        expected.score(rows[:9])
+    )
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "message"),
+    [
+        ("value_at_risk", (99.5,), "level must be a number strictly between 0 and 1"),
+        ("value_at_risk", (0.9, [1, 2, 3]), "weights must hold 2 values"),
+        ("expected_shortfall", (0.9, [0, 0]), "not all 0"),
+        ("value_at_risk", (0.9, None, {0: (2, 1)}), r"ranges \(low, high\)"),
+        ("return_period", ([1, 1], "both"), "how must be one of 'all', 'any'"),
+        ("return_period", ([1, 1], "all", 0), "events_per_year must be a positive"),
+        ("design_event", (0.5,), "period .* must be longer"),
+        ("cdf", ([[1, np.nan]],), "missing .* column 1"),
+        ("cdf", (3.0,), "must hold 2 values"),
+        ("conditional_quantile", ([[1, 1]], 0, [0.5, 1]), "q must be"),
+        ("conditional_cdf", ([[1, 1]], "flow"), "'flow', which is not a column"),
+        ("sample_replicates", (10, 0), "n_draws"),
+        ("score", ([[1, 1]], None, [-1]), "sample_weight"),
+    ],
+)
+def test_bad_arguments(ranked, method, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        getattr(ranked, method)(*arguments)
