@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 from scipy.special import expit, logit
 
 from .._compiled.arrays import Floats, Integers
@@ -87,7 +88,9 @@ def _traced(pair: Pair, probability: float, event: str) -> tuple[Floats, Floats,
     positions, known = pair.solve(probability, event, _OFFSETS, start, 200)
     offsets = np.interp(np.linspace(0, len(_OFFSETS) - 1, 401), range(len(_OFFSETS)), _OFFSETS)
     known = np.interp(offsets, _OFFSETS, known) == 1
-    return np.interp(offsets, _OFFSETS, positions), offsets, known
+    # The mean of the two places is smooth in the offset, where the position has a corner.
+    centres = PchipInterpolator(_OFFSETS, _places(positions, _OFFSETS, event).mean(axis=1))(offsets)
+    return centres - _places(0 * offsets, offsets, event).mean(axis=1), offsets, known
 
 
 def contour(pair: Pair, probability: float, event: str) -> Contour:

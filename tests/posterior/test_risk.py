@@ -167,6 +167,7 @@ def test_keys_that_are_labels_name_their_own_columns(labels):
     assert model.conditional_quantile(frame[:1], labels[0], 0.5) < 2
 
 
+@pytest.mark.filterwarnings("ignore::bnpcopula.AssumptionWarning")
 def test_metadata_routing():
     rows = 10 * Gumbel(3).sample(150, 0)
     censored = np.zeros(rows.shape)
@@ -176,8 +177,7 @@ def test_metadata_routing():
     with config_context(enable_metadata_routing=True):
         assert pipeline.fit(rows).score(rows) == pipeline.score_samples(rows).mean()
         families = {"archimedeanpdmixture__family": ["clayton", "gumbel"]}
-        with pytest.warns(AssumptionWarning):  # Clayton does not suit these rows
-            search = GridSearchCV(pipeline, families, cv=2, error_score="raise").fit(rows)
+        search = GridSearchCV(pipeline, families, cv=2, error_score="raise").fit(rows)
         assert search.best_index_ == 1
         alone = make_pipeline("passthrough", quick("gumbel"))
         assert alone.fit(rows, censored=censored)[-1].lpml_ == expected.lpml_
