@@ -41,10 +41,14 @@ class Tail(NamedTuple):
     scales: Any = None
     shapes: Any = None
     log_survivals: Any = None  # the posterior predictive, at _GRID
+    masses: Any = None  # beyond the threshold, in each draw of the ranks
 
     @property
     def start(self) -> float:
         return self.threshold + self.side * self.step / 2
+
+    def mass(self, draws: Integers | None) -> Floats:
+        return self.masses.mean() if draws is None else self.masses[draws % len(self.masses)]
 
     def excess(self, values: Floats) -> Floats:
         if not self.logarithmic:
@@ -97,17 +101,11 @@ class Tailed(Redrawn):
             np.inf if 1 in sides else self.highest,
         )
 
-    def _mass(self, tail: Tail, draws: Integers | None) -> Floats:
-        threshold = np.array([tail.threshold])
-        return (
-            1 - super().top(threshold, draws) if tail.side > 0 else super().bottom(threshold, draws)
-        )
-
     def _below(self, values: Floats, draws: Integers | None, strictly: bool) -> Floats:
         levels = super().bottom(values, draws) if strictly else super().top(values, draws)
         for tail in (Tail(**fields) for fields in self.tails):
             share = tail.survival(values, draws, inclusive=strictly == (tail.side > 0))
-            beyond = self._mass(tail, draws) * share
+            beyond = tail.mass(draws) * share
             outside = tail.side * (values - tail.threshold) > 0
             levels = np.where(outside, 1 - beyond if tail.side > 0 else beyond, levels)
         return levels
@@ -121,7 +119,7 @@ class Tailed(Redrawn):
     def quantile(self, levels: Floats, draws: Integers | None = None) -> Floats:
         values = np.array(super().quantile(levels, draws))
         for tail in (Tail(**fields) for fields in self.tails):
-            shares = (1 - levels if tail.side > 0 else levels) / self._mass(tail, draws)
+            shares = (1 - levels if tail.side > 0 else levels) / tail.mass(draws)
             outside = shares < 1
             own = None if draws is None else np.broadcast_to(draws, outside.shape)[outside]
             values[outside] = tail.value(shares[outside], own)
@@ -188,6 +186,8 @@ def tailed(ranked: Ranked, values: Floats, censored: Any, rng: np.random.Generat
         if tail is not None:
             tail = _learned(tail, ranked.ordered, limits, rng)
             stops = reached and np.mean(tail.shapes < _ABRUPT) > 0.95
-            tails += [] if stops else [tail._asdict()]
+            edge = np.array([tail.threshold]), np.arange(len(body.latents))
+            masses = 1 - body.top(*edge) if side > 0 else body.bottom(*edge)
+            tails += [] if stops else [tail._replace(masses=masses)._asdict()]
         bounded.append(bool(stops))
     return Tailed(**vars(body) | {"bounded": tuple(bounded)}, tails=tuple(tails))

@@ -22,8 +22,16 @@ class Redrawn(Ranked):
 
     kind = "redrawn"
 
-    def _own(self, draws: Integers | None) -> Integers | None:
-        return None if draws is None else draws % len(self.latents)
+    def _latents_of(self, draws: Integers | None) -> Floats | None:
+        """The one row of latents that serves, if one does. Their mean is the predictive."""
+        if draws is None:
+            return self.latents.mean(axis=0)
+        return self.latents[draws.item() % len(self.latents)] if draws.shape == (1,) else None
+
+    def _levels(self, positions: Floats, draws: Integers | None) -> Floats:
+        if (latents := self._latents_of(draws)) is not None:
+            return np.interp(positions, self.knots, latents)
+        return self._level(positions, np.asarray(draws) % len(self.latents))
 
     def _taken(self, values: Floats, upwards: bool) -> Floats:
         """Between two values of a discrete column, the next one; nothing else can occur."""
@@ -37,15 +45,17 @@ class Redrawn(Ranked):
         return np.where(under & self.bounded[0], 0.0, np.where(over & self.bounded[1], 1.0, levels))
 
     def top(self, values: Floats, draws: Integers | None = None) -> Floats:
-        levels = super().top(self._taken(values, upwards=False), self._own(draws))
+        levels = self._levels(self._block(self._taken(values, upwards=False))[1], draws)
         return self._ended(levels, values < self.lowest, values >= self.highest)
 
     def bottom(self, values: Floats, draws: Integers | None = None) -> Floats:
-        levels = super().bottom(self._taken(values, upwards=True), self._own(draws))
+        levels = self._levels(self._block(self._taken(values, upwards=True), True)[0], draws)
         return self._ended(levels, values <= self.lowest, values > self.highest)
 
     def quantile(self, levels: Floats, draws: Integers | None = None) -> Floats:
-        return super().quantile(levels, self._own(draws))
+        if (latents := self._latents_of(draws)) is not None:
+            return self._value(np.interp(levels, latents, self.knots))
+        return super().quantile(levels, np.asarray(draws) % len(self.latents))
 
     def interval(self, values: Floats) -> tuple[Floats, Floats]:
         return (self.point(values),) * 2 if self.pointwise else super().interval(values)

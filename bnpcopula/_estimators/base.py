@@ -363,7 +363,8 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
         -------
         Series
             The two levels, by column label, at which the predictive density in the data's units
-            is highest. Pass it to `return_period` for its uncertainty.
+            is highest, leaving out each column's lowest 5%. Pass it to `return_period` for its
+            uncertainty. Discrete levels have at least the period asked for.
         """
         how, columns = check_choice("how", how, probabilities.EVENTS), self._pair(pair)
         event = self._posterior.design_event(

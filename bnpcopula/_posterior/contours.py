@@ -22,6 +22,7 @@ from .roots import rising_roots
 
 _OFFSETS = 1.5 * np.sinh(np.linspace(-2.8, 2.8, 41))
 _FURTHEST = 30.0
+_LOWEST = logit(0.05)  # for a design event: a skewed density can rise without end along an arm
 _ROUGH, _SMOOTH = 1.0, 0.25  # logits each way over which ranks, or other margins, give a density
 
 
@@ -95,15 +96,20 @@ def _traced(pair: Pair, probability: float, event: str) -> tuple[Floats, Floats,
 
 def contour(pair: Pair, probability: float, event: str) -> Contour:
     positions, offsets, known = _traced(pair, probability, event)
-    return Contour(pair.values(_places(positions, offsets, event)), known)
+    first, second = pair.values(_places(positions, offsets, event)).T
+    # Rounding to the values of a discrete column must not make the line turn back.
+    falling = np.minimum.accumulate(first[::-1])[::-1], np.minimum.accumulate(second)
+    return Contour(np.column_stack(falling), known)
 
 
 def design_event(pair: Pair, probability: float, event: str) -> Contour:
     """The one point of the contour at which the density in the data's units is highest."""
     positions, offsets, known = _traced(pair, probability, event)
-    logs = np.where(known, pair.log_density(_places(positions, offsets, event)), -np.inf)
+    places = _places(positions, offsets, event)
+    logs = np.where(known & (places.min(axis=1) > _LOWEST), pair.log_density(places), -np.inf)
     best = [np.lexsort((np.abs(offsets), ~known, -logs))[0]]
     position, known = pair.solve(
         probability, event, offsets[best], positions[best], pair.mixtures.count
     )
-    return Contour(pair.values(_places(position, offsets[best], event)), known)
+    # Where a discrete column jumps over the probability, take the rarer side.
+    return Contour(pair.values(_places(position + 1e-4, offsets[best], event)), known)

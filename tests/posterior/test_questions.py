@@ -147,7 +147,7 @@ def test_conditional_quantiles_invert_the_conditional_cdf(model):
     rows = table(60, 1)
     for q in (0.02, 0.6):
         found = model.conditional_quantile(rows, "loss", q)
-        inside = found > table()["loss"].min()
+        inside = ~np.isin(found, table()["loss"])  # under ranks, a quantile stops at the record
         assert_allclose(model.conditional_cdf(rows.assign(loss=found), 0)[inside], q, atol=0.003)
 
 
