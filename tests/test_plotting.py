@@ -1,11 +1,12 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.path import Path
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
-from bnpcopula import AssumptionWarning, PseudoObservations, plotting
+from bnpcopula import AssumptionWarning, BayesianCopulaMixture, PseudoObservations, plotting
 from bnpcopula.copulas import Frank, Gumbel
 from tests.helpers import quick
 
@@ -181,7 +182,8 @@ def test_contours_have_their_return_period_and_carry_the_design_event(cross, how
     ax = plotting.plot_return_periods(model, [2, 10], pair=("flow", "rain"), **options)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("flow", "rain")
     for period, line, dot in zip([2, 10], ax.lines[::2], ax.lines[1::2], strict=True):
-        chances = model.exceedance_probability(line.get_xydata()[::40, ::-1], how=how).mean
+        levels = pd.DataFrame(line.get_xydata()[::40, ::-1], columns=["rain", "flow"])
+        chances = model.exceedance_probability(levels, how=how).mean
         assert_allclose(chances, 1 / (4 * period), rtol=0.1)
         event = model.design_event(period, pair=("flow", "rain"), **options)
         assert_allclose(dot.get_xydata()[0], event)
@@ -206,3 +208,57 @@ def test_a_pile_of_ties_is_a_larger_dot():
     dots = plotting.plot_density(quick().fit(rows), scale="data").collections[-1]
     piled = (np.array(dots.get_offsets()) == 0).all(axis=1)
     assert dots.get_sizes()[piled].min() > 10 * dots.get_sizes()[~piled].max()
+
+
+@pytest.fixture(scope="module")
+def gappy():
+    """Two groups in three skewed, rounded columns, with a tenth of the cells missing."""
+    rng = np.random.default_rng(0)
+    scores = rng.standard_normal((300, 3)) + rng.standard_normal((300, 1))
+    scores[:100] += [5, -5, 0]
+    rows = np.where(rng.random(scores.shape) < 0.1, np.nan, np.exp(2 + scores / 4).round(1))
+    return pd.DataFrame(rows, columns=pd.Index([("rain", 1), ("rain", 2), ("flow", 1)]))
+
+
+@pytest.fixture(scope="module")
+def own_margins(gappy):
+    return BayesianCopulaMixture(n_iter=300, n_chains=2, random_state=0).fit(gappy)
+
+
+@pytest.fixture(scope="module")
+def whole_matrices(gappy):
+    return quick("t", correlation="full").fit(gappy, censored=gappy >= gappy.quantile(0.97))
+
+
+@pytest.mark.parametrize("name", plotting.__all__)
+@pytest.mark.parametrize("model", ["own_margins", "whole_matrices"])
+def test_every_plot_draws_with_gaps_and_every_kind_of_component(request, model, name):
+    drawn = np.ravel(getattr(plotting, name)(request.getfixturevalue(model)))
+    drawn[0].figure.canvas.draw()
+    assert all(ax.has_data() and np.isfinite(ax.axis()).all() for ax in drawn if ax.axison)
+
+
+def test_own_margins_are_drawn_in_the_datas_units(gappy, own_margins):
+    regions, dots = plotting.plot_density(own_margins).collections
+    assert_allclose(dots.get_offsets(), gappy.iloc[:, :2].dropna())
+    rows = own_margins.sample(4000, random_state=0)[0][:, :2]
+    shares = [np.mean(inside(band, rows)) for band in regions.get_paths()]
+    assert_allclose(np.cumsum(shares), regions.levels[1:], atol=0.03)
+
+
+def test_own_margins_have_a_copula_density_with_uniform_margins(own_margins, monkeypatch):
+    ax, drawn = plt.subplots()[1], []
+    contourf = ax.contourf
+    monkeypatch.setattr(ax, "contourf", lambda *a, **kw: drawn.extend(a) or contourf(*a, **kw))
+    plotting.plot_density(own_margins, scale="uniform", ax=ax)
+    tenths = drawn[2].reshape(10, -1, len(drawn[2]))
+    assert_allclose(tenths.mean(axis=(1, 2)), 1, atol=0.1)
+    quartiles = np.quantile(np.array(ax.collections[-1].get_offsets()), [0.25, 0.75], axis=0)
+    assert_allclose(quartiles.T, [[0.25, 0.75]] * 2, atol=0.07)
+
+
+def test_a_pair_that_is_never_observed_together(gappy):
+    apart = gappy.copy()
+    apart.iloc[::2, 0] = apart.iloc[1::2, 1] = np.nan
+    with pytest.raises(ValueError, match="not observed together"):
+        plotting.plot_fit(quick().fit(apart))

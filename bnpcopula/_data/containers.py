@@ -150,7 +150,7 @@ def cast_if_safe(values: Floats, dtype: Any) -> Any:
     if plain.kind == "f":  # it may round, but not overflow or vanish
         safe = np.allclose(cast[seen], values[seen], rtol=float(np.finfo(plain).eps), atol=0)
     else:
-        safe = np.array_equal(cast[seen], values[seen]) and (seen.all() or plain is not dtype)
+        safe = np.array_equal(cast[seen], values[seen]) and bool(seen.all() or plain is not dtype)
     if not safe:
         return values
     if plain is dtype:

@@ -130,14 +130,6 @@ def read_copula_table(X: Any, censored: Any = None) -> tuple[Table, dict[str, An
     )
 
 
-def read_copula_rows(X: Any) -> tuple[Floats, dict[str, Any]]:
-    """`read_copula_table`, for complete rows."""
-    table, columns = read_copula_table(X)
-    for i, j in np.argwhere(np.isnan(table.values)):
-        raise ValueError(f"Column {table.labels[j]!r} is missing (NaN) in row {i}. Use dropna().")
-    return table.values, columns
-
-
 def _read_censored(censored: Any, X: Any, rows: Floats, labels: list[Any]) -> Any:
     meaning = (
         "Give 1 (or True) where the true value is at least the one in X, -1 where it is at most "

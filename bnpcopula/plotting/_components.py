@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from itertools import compress
-from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -63,17 +62,23 @@ def plot_theta(model: Any, *, ax: Axes | None = None) -> Axes:
     as_tau = len(posterior.model.families) > 1 or posterior.model.full
     values = [component_tau(d) if as_tau else d[likeliest_form(d), THETA] for d in parts]
     # Shared bins: on its own, a sharply known theta is a hair that dwarfs all the others.
-    edges = np.histogram_bin_edges(np.concatenate(values), 40 if len(parts) == 1 else 80)
+    pooled = np.concatenate(values)
+    edges = np.histogram_bin_edges(
+        pooled, min(int(2 * len(pooled) ** 0.5), 40 * min(len(parts), 2))
+    )
     handles, labels = [], []
     for k, (typical, weight) in enumerate(
         zip(posterior.representatives, posterior.weights, strict=True)
     ):
         label = f"{k}: {family_names()[int(typical[FAMILY])]}, weight {weight:.2f}"
         if reflected := list(compress(range(len(view.names)), reflections_of(typical))):
-            label += "\n" + shorten(f"reflects {', '.join(map(view.name, reflected))}", 45)
+            names = ", ".join(map(view.name, reflected))
+            brief = len(names) <= 30 or len(reflected) == 1
+            label += f"\nreflects {names if brief else f'{len(reflected)} columns'}"
         height = weight * np.histogram(values[k], edges, density=True)[0]
         handles.append(axes.stairs(height, edges, fill=True, alpha=0.7, color=f"C{k}", label=label))
         labels.append(label)
-    axes.set(xlabel="Kendall's tau" if as_tau else "theta", ylabel="weight x posterior density")
+    tau = "Kendall's tau" + ", mean over pairs" * (posterior.model.full and len(view.names) > 2)
+    axes.set(xlabel=tau if as_tau else "theta", ylabel="weight x posterior density")
     legend_above_bars(axes, handles, labels)
     return axes

@@ -69,7 +69,7 @@ def _shade_density(axes: Axes, view: View, columns: list[int], normal: bool) -> 
         levels = np.outer(10.0 ** np.arange(-3, 3), [1, 2, 5]).ravel()
         levels = levels[1 : np.searchsorted(levels, density.max())]
     else:  # a copula density is often unbounded in a corner, which must not take all the colours
-        levels = MaxNLocator(12).tick_values(0, np.quantile(density, 0.99))
+        levels = np.array(MaxNLocator(12).tick_values(0, np.quantile(density, 0.99)))
         axes.set(xlim=(0, 1), ylim=(0, 1))
     colours = _BLUES(np.linspace(0.1 * normal, 1, len(levels)))
     filled = axes.contourf(ticks, ticks, density, levels, extend="max", colors=colours)
@@ -85,10 +85,17 @@ def _shade_regions(axes: Axes, view: View, columns: list[int]) -> None:
     ordered = np.sort(masses, axis=None)[::-1]
     inside = np.interp(-masses, -ordered, ordered.cumsum() / ordered.sum())
     values = [posterior.margins.columns[j].quantile(points[k]) for k, j in enumerate(columns)]
-    x, y = view.in_units(np.column_stack(values), columns).T
+    x, y = map(_unrounded, view.in_units(np.column_stack(values), columns).T)
     colours = _BLUES(np.linspace(1, 0.15, len(_SHARES)))
     filled = axes.contourf(x, y, inside, [0, *_SHARES[::-1]], colors=colours)
     axes.figure.colorbar(filled, ax=axes, label="predictive probability inside").ax.invert_yaxis()
+
+
+def _unrounded(ticks: Floats) -> Floats:
+    """Spread each run of one value halfway to its neighbours, or contours would be staircases."""
+    last = np.flatnonzero(np.diff(ticks))
+    halfway = np.r_[ticks[0], (ticks[last] + ticks[last + 1]) / 2, ticks[-1]]
+    return np.interp(np.arange(len(ticks)), np.r_[0, last + 0.5, len(ticks) - 1], halfway)
 
 
 def _masses(view: View, columns: list[int], points: Floats) -> Floats:

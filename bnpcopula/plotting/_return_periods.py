@@ -69,7 +69,9 @@ def plot_return_periods(
             warn_of_period(posterior, period, asked)
             continue
         # A contour never rises, but where levels are discrete its traced points may zigzag.
-        across, up = np.sort(view.in_units(contour.levels[contour.known], columns), axis=0).T
+        across, up = np.sort(
+            view.in_units(contour.levels[np.flatnonzero(contour.known)], columns), axis=0
+        ).T
         line = np.column_stack([across, up[::-1]])
         labels.append(f"{period:,g} year{'s' * (period != 1)}")
         handles += axes.plot(*line.T, color=colour, label=labels[-1])

@@ -59,7 +59,7 @@ class View:
         if scale == "rank" or (scale == "uniform" and ranked):
             return f"{name} (rank)"
         if scale == "uniform" and not isinstance(margin, Uniform):
-            return f"{name} (cumulative probability)"
+            return f"{name} (cdf)"
         return name
 
     def dress(self, axes: Axes, columns: list[int], scale: str) -> None:
