@@ -231,8 +231,8 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
         -------
         DataFrame of shape (n_features, n_features)
             Labelled by column, with ones on the diagonal. Beyond three columns tau and rho may
-            come from one large sample: they are then good to about 0.002, and the same on
-            every call.
+            come from one large sample: they are then those of ``copula_``, to about 0.002, and
+            the same on every call.
         """
         posterior = self._posterior
         return posterior.dependence_matrix(check_choice("measure", measure, dependence.MEASURES))

@@ -258,7 +258,7 @@ def log_boxes(
     n_points = n_points or 1 << min(max(13 - len(components).bit_length(), 6), 12)
     effort, curvatures = (n_points, n_points.bit_length() - 2), _curvatures(components)
     firsts, which = np.arange(len(rest)), np.arange(len(rest))
-    if len(low) == 1:
+    if len(low) == 1 and len(components) > 3:  # or finding equal rows would cost more than it saves
         firsts, which = distinct(np.hstack([low[0, rest], high[0, rest]]))
     owners = np.repeat(np.arange(len(out)), np.diff(bounds))
     order, found = (

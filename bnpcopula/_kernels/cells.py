@@ -56,9 +56,13 @@ def distinct(rows: Any) -> tuple[Integers, Integers]:
     """The position of one row of each kind, and the kind of each row."""
     if rows.size == 0 or (rows == rows[0]).all():
         return np.arange(min(len(rows), 1)), np.zeros(len(rows), np.int64)
-    rows = np.ascontiguousarray(rows)
-    keys = rows.view(f"V{rows[0].nbytes}").ravel()
+    # Sorting one number a row is ten times quicker than sorting rows, and almost always enough.
+    scatter = np.sin(np.arange(1.0, rows.shape[1] + 1) ** 2)
+    keys = np.einsum("ij,j->i", np.clip(rows, -1e3, 1e3), scatter)
     _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+    if not np.array_equal(rows[firsts[which]], rows):
+        keys = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel()
+        _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
     return firsts, which
 
 

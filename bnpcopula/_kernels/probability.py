@@ -8,6 +8,7 @@ from .._compiled.arrays import Floats
 from .boxes import log_boxes
 from .cells import BELOW, Boxes, alike, pieces
 from .elliptical_boxes import signed_matrices
+from .evaluation import log_mixtures
 from .layout import (
     FAMILY,
     FULL,
@@ -20,7 +21,7 @@ from .layout import (
     set_correlations,
 )
 from .own_margins import scale_ends, scores_of
-from .registry import FAMILIES, by_family
+from .registry import FAMILIES, are_elliptical, by_family
 from .signed_sums import log_signed_sums
 
 _MOST_REFLECTIONS = 6  # each doubles the terms of a signed sum
@@ -77,21 +78,27 @@ def _equal_part(components: Floats, weights: Floats, rows: Floats) -> Floats:
 def _box_part(components: Floats, weights: Floats, rows: Floats) -> Floats:
     if not (len(components) and len(rows)):
         return np.zeros(len(rows))
-    low = np.full_like(rows, scale_ends(components)[0])
-    return np.exp(log_boxes(components, weights, [0, len(components)], low, rows)[0])
+    (start, end), bounds = scale_ends(components), [0, len(components)]
+    have_kernels = rows.shape[1] == 2 or not are_elliptical(components).any()
+    inside = start < rows.min() and rows.max() < end
+    if have_kernels and inside and not reflections_of(components).any():
+        return np.exp(log_mixtures(components, weights, bounds, rows, order=0)[0])
+    return np.exp(log_boxes(components, weights, bounds, np.full_like(rows, start), rows)[0])
 
 
 def mixture_cdf(components: Floats, weights: Floats, rows: Floats) -> Floats:
     """One mixture's cdf at rows on its scale, ends included. Small values keep their digits."""
-    components, out = canonical(components), np.zeros(len(rows))
+    components = canonical(components)
     known = np.array([f._equal_cdf is not None for f in FAMILIES])[
         components[:, FAMILY].astype(int)
     ]
     known &= (components[:, FULL] == 0) & (reflections_of(components).sum(1) <= _MOST_REFLECTIONS)
-    if known.any():
+    if known.any() and rows.shape[1] > 2:
         out = _equal_part(components[known], weights[known], rows)
-    large = out > _SMALL
-    out[large] += _box_part(components[~known], weights[~known], rows[large])
-    out[~large] = _box_part(components, weights, rows[~large])
+        large = out > _SMALL
+        out[large] += _box_part(components[~known], weights[~known], rows[large])
+        out[~large] = _box_part(components, weights, rows[~large])
+    else:
+        out = _box_part(components, weights, rows)
     # Rounding can step just outside the bounds that every copula obeys.
     return np.minimum(out, 1.0 if has_own_margins(components) else rows.min(axis=1))
