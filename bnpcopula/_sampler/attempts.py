@@ -7,10 +7,11 @@ import math
 import numpy as np
 
 from .._compiled.jit import inline, internal
+from .._compiled.pointers import row_of
 from .._kernels.layout import FAMILY
 from .likelihood import settle
 from .moves import propose_birth_or_death, propose_split_or_merge, propose_transfer, replace
-from .shapes import propose_df, propose_exponent, propose_family, propose_reflection
+from .shapes import propose_df, propose_exponent, propose_family, propose_reflection, propose_reform
 from .state import (
     BIRTH,
     DEATH,
@@ -19,6 +20,7 @@ from .state import (
     FAMILY_MOVE,
     MERGE,
     REFLECTION_MOVE,
+    REFORM_MOVE,
     RIDGE_MOVE,
     SPLIT,
     SYMMETRY_MOVE,
@@ -68,6 +70,9 @@ def attempt(
             log_ratio = propose_df(component, 5.0 * step, rng)
         elif kind == FAMILY_MOVE:
             log_ratio = propose_family(settings, target.priors, component, atom, rng)
+        elif kind == REFORM_MOVE:
+            old = row_of(state.components, state.slots[position])
+            log_ratio = propose_reform(settings, target.priors, old, component, atom, rng)
         elif kind == REFLECTION_MOVE:
             log_ratio = propose_reflection(settings, component, atom, rng)
         elif target.priors[int(component[FAMILY])]["archimedean"]:

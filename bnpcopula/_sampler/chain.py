@@ -89,10 +89,11 @@ def move_frequencies(model: Model, n: int) -> dict[str, float]:
     return {
         "theta": 1.0,
         "df": 0.5 * base_measure(model).priors["has_df"].any(),
-        "family": 0.3 * (len(model.families) > 1),
+        "family": (0.3 + 0.5 * model.asymmetric) * (len(model.families) > 1),
         "reflection": 0.2 * model.rotations,
         "exponent": 0.3 * min(model.dim, 10) * model.asymmetric,
         "symmetry": 0.15 * min(model.dim, 10) * model.asymmetric,
+        "reform": 0.5 * model.asymmetric,
         "weight": 0.7 * mixture,
         "ridge": 0.07 * mixture,
         "birth": (0.5 if n < 1000 else 2.0) * mixture,

@@ -6,6 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
 from .._compiled.arrays import Floats, Integers, Records, record_type
 from .._compiled.pointers import BLOCK
@@ -37,7 +38,7 @@ class Latents(NamedTuple):
     levels: Any  # (column, row): the place of its value among the column's distinct exact ones
     sides: Any  # (column, row)
     turns: Any  # (column, row)
-    busy: Integers  # (column, turn): how many cells move then
+    chances: Floats  # (column, turn): that a sweep takes this turn
     n_levels: Integers
     fixed: Floats  # (low or high, column, row), unless ranked
     knots: Floats  # (knot, 3): column, level, and the share of the way through that level's cells
@@ -91,8 +92,13 @@ def make_latents(cells: Cells | None, dim: int, reads: int) -> Latents:
     levels, sides = np.zeros((dim, n), np.int32), np.zeros((dim, n), np.int8)
     turns = np.where(low < high, ALWAYS, NEVER).astype(np.int8, order="C")
     n_levels, knots = np.zeros(dim, np.int64), [np.empty((0, 3))]
+    # A cell that is missing or censored has about the whole range.
+    freedom = 10 * (turns == ALWAYS).mean(axis=1) if n else np.zeros(dim)
     for j in range(dim if cells.ranked else 0):
         levels[j], sides[j], turns[j], counts = _levels(low[j], high[j])
+        # A tie has its width in the logit. Slight ones need few passes.
+        edges = logit((np.r_[0, np.cumsum(counts)] + 0.5) / (counts.sum() + 1))
+        freedom[j] += np.diff(edges) @ (counts - 1) / n
         n_levels[j] = len(counts)
         knots.append(_knots(j, counts))
     busy = np.stack([(turns == turn).sum(axis=1) for turn in (0, 1, ALWAYS)], axis=1)
@@ -108,7 +114,7 @@ def make_latents(cells: Cells | None, dim: int, reads: int) -> Latents:
         levels=levels,
         sides=sides,
         turns=turns,
-        busy=np.array(busy[:, :2], np.int64, order="C"),
+        chances=np.where(busy[:, :2] > 0, np.clip(1.5 * freedom, 0.1, 1.0)[:, None], 0.0),
         n_levels=n_levels,
         fixed=np.empty((2, dim, 0)) if cells.ranked else np.array([low, high], order="C"),
         knots=np.concatenate(knots),

@@ -246,7 +246,7 @@ def _move_cells(
     A cell walks on the logit of its place within its bounds; an infinite step draws it afresh.
     """
     n, lows, widths, noise = len(latents.members), scratch(), scratch(), scratch()
-    n_accepted = 0
+    n_tried = n_accepted = 0
     for start in range(0, n, BLOCK):
         size = min(BLOCK, n - start)
         u = shifted(row_of(latents.grouped, j), start)
@@ -258,6 +258,7 @@ def _move_cells(
         if judge:
             for i in range(size):
                 accepted = noise[i] < hastings[i] * exp(smaller(700.0, new_logs[i] - logs[i]))
+                n_tried += hastings[i] > 0
                 n_accepted += accepted
                 u[i] = trial[i] if accepted else u[i]
                 logs[i] = new_logs[i] if accepted else logs[i]
@@ -275,9 +276,8 @@ def _move_cells(
             moves = (widths[i] > 0) & (new > 0) & (new < 1)
             trial[i] = lows[i] + new * widths[i] if moves else u[i]
             hastings[i] = ratio if moves else 0.0
-    if judge:
-        latents.tuning[CELL]["tried"] += latents.busy[j, turn]
-        latents.tuning[CELL]["accepted"] += min(n_accepted, latents.busy[j, turn])
+    latents.tuning[CELL]["tried"] += n_tried
+    latents.tuning[CELL]["accepted"] += n_accepted
 
 
 @internal
@@ -297,7 +297,7 @@ def update_latents(
     _evaluate(latents, kernels, components, work, _NO_COLUMN)
     for j in range(dim):
         for turn in range(2):
-            if latents.busy[j, turn] and rng.random() < tuning[CELL]["frequency"]:
+            if rng.random() < latents.chances[j, turn] * tuning[CELL]["frequency"]:
                 if plan["ranked"]:
                     _find_extremes(latents, j)
                 step = math.inf if rng.random() < 0.5 else 4.0 * math.exp(-2.5 * rng.random())

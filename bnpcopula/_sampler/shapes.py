@@ -59,7 +59,7 @@ def propose_family(
     )
     _set_family(priors, component, code, rng)
     atom["z"] += 0.15 * jump(rng) * rng.random()
-    turn = settings["rotations"] and rng.random() < 0.5
+    turn = settings["rotations"] and rng.random() < 1.0 / dim
     reflections, exponents = reflections_at(component), exponents_at(component)
     for j in range(dim):
         if turn:
@@ -105,7 +105,7 @@ def propose_exponent(
         new = 1.0 - rng.random() ** 2 if old == 1.0 else 1.0
         log_ratio = 0.5 * math.log(4.0 * abs(new - old)) * (1.0 if old == 1.0 else -1.0)
     else:
-        new = old + step * jump(rng)
+        new = old + step * jump(rng) * math.exp(2.0 * rng.random() - 1.0)
         if old == 1.0:
             return math.nan
         if not 0.0 < new < 1.0:
@@ -162,3 +162,24 @@ def log_offspring_density(
                 near = 0.5 / _EXPONENT_WINDOW
             value += math.log(_KEEP_EXPONENT * near + (1.0 - _KEEP_EXPONENT) * 0.5)
     return value
+
+
+@internal
+def propose_reform(
+    settings: Record,
+    priors: Records,
+    old: Pointer,
+    component: Pointer,
+    atom: Record,
+    rng: np.random.Generator,
+) -> float:
+    """Family, reflections and exponents at once: the one road between an elliptical component and
+    an asymmetric one. As in `propose_exponent`, z makes up for what the exponents lose."""
+    if not vary_offspring(settings, priors, component, rng):
+        return -math.inf
+    dim, fall = settings["dim"], 0.0
+    for j in range(dim):
+        fall += exponents_at(old)[j] - exponents_at(component)[j]
+    atom["z"] += fall * rng.random() * 2.0 / dim + 0.1 * jump(rng) * rng.random()
+    back = log_offspring_density(settings, priors, component, old)
+    return back - log_offspring_density(settings, priors, old, component)

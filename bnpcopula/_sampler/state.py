@@ -15,12 +15,12 @@ MAX_COMPONENTS = 5000
 
 # Moves made on each atom in turn; pairs of moves that undo each other; hyperparameter moves.
 THETA_MOVE, DF_MOVE, FAMILY_MOVE, REFLECTION_MOVE, EXPONENT_MOVE, SYMMETRY_MOVE = range(6)
-WEIGHT_MOVE, RIDGE_MOVE = 6, 7
-BIRTH, DEATH, SPLIT, MERGE = range(8, 12)
-DISCOUNT_MOVE, STRENGTH_MOVE, STAND_IN_MOVE = 12, 13, 14
+REFORM_MOVE, WEIGHT_MOVE, RIDGE_MOVE = 6, 7, 8
+BIRTH, DEATH, SPLIT, MERGE = range(9, 13)
+DISCOUNT_MOVE, STRENGTH_MOVE, STAND_IN_MOVE = 13, 14, 15
 MOVES = (
-    *("theta", "df", "family", "reflection", "exponent", "symmetry", "weight", "ridge"),
-    *("birth", "death", "split", "merge", "discount", "strength", "stand-in"),
+    *("theta", "df", "family", "reflection", "exponent", "symmetry", "reform"),
+    *("weight", "ridge", "birth", "death", "split", "merge", "discount", "strength", "stand-in"),
 )
 
 

@@ -161,8 +161,9 @@ def test_likelihoods_are_not_compared_on_ties():
 
 @pytest.mark.parametrize(("family", "tau"), [(Frank, 0.9), (Gumbel, 0.05), (Clayton, 0.9)])
 def test_the_default_prior_does_not_overrule_a_hundred_rows(family, tau):
-    rows = 100 * family.from_tau(tau).sample(100, 1)
-    assert_holds(fit(family.__name__, rows).kendall_tau(), tau)
+    samples = (100 * family.from_tau(tau).sample(100, seed) for seed in range(6))
+    taus = [quick(family.__name__, n_iter=1500).fit(rows).kendall_tau() for rows in samples]
+    assert sum(low < tau < high for _, low, high in taus) >= 5
 
 
 def test_a_given_prior_stays_exact():

@@ -144,6 +144,7 @@ def test_every_option(families, rotations, asymmetric, dim):
         "reflection",
         "exponent",
         "symmetry",
+        "reform",
         "weight",
         "ridge",
         "birth",

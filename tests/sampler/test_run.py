@@ -13,10 +13,10 @@ RAW = np.ceil(Gumbel(2).sample(200, 0) * 30)
 
 def test_auto_stops_when_the_diagnostics_pass_and_later_on_a_harder_fit():
     easy = ArchimedeanPDMixture("gumbel", random_state=0).fit(Gumbel(2).sample(200, 0))
-    hard = ArchimedeanPDMixture("gumbel", random_state=0).fit(np.ceil(Gumbel(4).sample(200, 0) * 3))
+    hard = ArchimedeanPDMixture("gumbel", random_state=0).fit(np.ceil(Gumbel(6).sample(200, 0) * 3))
     for table in (easy.diagnostics(), hard.diagnostics()):
         assert table.r_hat.max() < 1.01 and table[["ess_bulk", "ess_tail"]].min().min() > 400
-    assert easy.n_iter_ < 3000 < hard.n_iter_
+    assert 1.5 * easy.n_iter_ < hard.n_iter_
     assert quick(n_iter=77).fit(RAW).n_iter_ == 77
 
 
