@@ -7,7 +7,11 @@ from pathlib import Path
 
 from bnpcopula import AssumptionWarning
 
-PARTS = ("speed", "scale", "recovery", "flexibility", "convergence", "paper")
+PARTS = tuple(
+    path.stem
+    for path in sorted(Path(__file__).parent.glob("*.py"))
+    if "\ndef run(" in path.read_text("utf-8")
+)
 
 
 def main():

@@ -1,25 +1,35 @@
-"""Time and memory from ten thousand to a million rows, with default settings."""
+"""Time and memory on many rows, with default settings, beside pyvinecopulib's point estimate."""
 
 import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
+import numpy as np
+import pyvinecopulib as pv
+
 from bnpcopula import ArchimedeanPDMixture
-from bnpcopula.copulas import Frank
-from bnpcopula.datasets import make_copula_mixture
+from bnpcopula.copulas import Frank, Mixture
 
 from .common import show, timed
 
+TRUTHS = {
+    2: Mixture([Frank(8), Frank(-5)], [0.7, 0.3]),
+    5: Mixture([Frank(8, 5), Frank(2, 5)], [0.7, 0.3]),
+}
+CASES = [
+    *((n, 2, raw) for raw in (False, True) for n in (100_000, 1_000_000)),
+    *((n, 5, False) for n in (10_000, 100_000)),
+]
 
-def measure(n):
-    rows, _ = make_copula_mixture(n, [Frank(8), Frank(-5)], [0.7, 0.3], random_state=0)
-    ArchimedeanPDMixture(n_iter=3000).fit(rows[:100]).partition()  # load the compiled code
+
+def measure(n, dim, raw):
+    rows = TRUTHS[dim].sample(n, random_state=0)
+    rows = -100 * np.log1p(-rows) if raw else rows
     model = ArchimedeanPDMixture(n_jobs=2, random_state=0)
-    line = {"rows": n, "fit, s": timed(model.fit, rows)[0]}
-    line["score_samples, s"] = timed(model.score_samples, rows)[0]
-    line["predict, s"] = timed(model.predict, rows)[0]
-    line["partition, s"] = timed(model.partition)[0]
+    model.fit(rows[:300])  # load the compiled code
+    line = {"rows": n, "columns": dim, "data": "raw" if raw else "uniform"}
+    line |= {"fit, s": timed(model.fit, rows)[0], "sweeps": model.n_iter_}
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     line["peak, GB"] = peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
     line["worst R-hat"] = model.diagnostics()["r_hat"].max()
@@ -28,9 +38,17 @@ def measure(n):
     return line
 
 
-def run(options):
-    lines = []
-    for n in (10_000, 100_000, 1_000_000):
+def peer(n):
+    rows = np.asfortranarray(TRUTHS[2].sample(n, random_state=0))
+    controls = pv.FitControlsBicop(family_set=pv.families.parametric, num_threads=2)
+    return timed(pv.Bicop.from_data, rows, controls=controls)[0]
+
+
+def run(options, cases=CASES):
+    lines, peers = [], {n: peer(n) for n in {n for n, dim, _ in cases if dim == 2}}
+    for n, dim, raw in cases:
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # so that the peak is its own
-            lines.append(fresh.submit(measure, n).result())
-    show("0.7 Frank(8) + 0.3 Frank(-5), four chains on two cores", lines)
+            line = fresh.submit(measure, n, dim, raw).result()
+        seconds = peers[n] if dim == 2 else np.nan
+        lines.append(line | {"peer, s": seconds, "ratio": line["fit, s"] / seconds})
+    show("Four chains on two cores", lines, digits=3)

@@ -11,12 +11,14 @@ from statsmodels.distributions.copula import api as sm
 from threadpoolctl import threadpool_limits
 
 from bnpcopula import ArchimedeanPDMixture, copulas
-from bnpcopula._posterior.diagnostics import ess_bulk
+from bnpcopula._sampler.convergence import ess_bulk
+from bnpcopula.copulas import Clayton, Frank, Gumbel, Mixture
 
 from . import baseline
 from .common import FAMILIES, exp_seconds, load, show, study_3, timed
 
 PAPER_RUN = {"n_iter": 15_000, "burn_in": 5_000, "thin": 5}
+PAPER_PRIORS = dict.fromkeys(FAMILIES, (4, 1)) | {"amh": (1, 1), "frank": (0, 4)}
 
 
 def sweeps(folder):
@@ -62,7 +64,10 @@ def effective_samples(folder):
             seconds, draws = timed(baseline.chain, code, rows, *run.values(), rng)
             traces = baseline.traces(family, rows, *draws)
             rates["baseline"].append([ess_bulk(trace[None]) / seconds for trace in traces.values()])
-            model = ArchimedeanPDMixture(family, n_chains=1, random_state=seed, **run)
+            prior = PAPER_PRIORS[family]  # the baseline's
+            model = ArchimedeanPDMixture(
+                family, theta_prior=prior, n_chains=1, random_state=seed, **run
+            )
             seconds = timed(model.fit, rows)[0]
             rates["bnpcopula"].append(model.diagnostics().loc[list(traces), "ess_bulk"] / seconds)
         worst = {sampler: np.mean(values, axis=0).min() for sampler, values in rates.items()}
@@ -119,34 +124,65 @@ def two_cores(folder):
     )
 
 
-def start_up():
-    imports = "import sklearn.mixture, numba"
-    first_fit = (
-        "import bnpcopula; rows, _ = bnpcopula.datasets.make_copula_mixture(285, random_state=0);"
-        "bnpcopula.ArchimedeanPDMixture(random_state=0).fit(rows)"
-    )
-    seconds = []
-    for _ in range(3):
+def start_up(estimators=("ArchimedeanPDMixture", "BayesianCopulaMixture")):
+    lines = []
+    for name in estimators:
+        first_fit = (
+            "import bnpcopula; rows = bnpcopula.copulas.Frank(5).sample(285, 0) * 100;"
+            f"bnpcopula.{name}(random_state=0).fit(rows)"
+        )
         with tempfile.TemporaryDirectory() as cache:
             environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-            scripts = (imports, first_fit, first_fit)
-            seconds.append(
-                [
-                    timed(subprocess.run, [sys.executable, "-c", s], env=environment, check=True)[0]
-                    for s in scripts
-                ]
+            cold, warm = (
+                timed(
+                    subprocess.run, [sys.executable, "-c", first_fit], env=environment, check=True
+                )[0]
+                for _ in range(2)
             )
-    bare, cold, warm = np.min(seconds, axis=0)
-    line = {
-        "importing scikit-learn and numba": bare,
-        "more, empty cache": cold - bare,
-        "more, with a cache": warm - bare,
+        lines.append(
+            {"estimator": name, "empty cache": cold, "with a cache": warm, "compiling": cold - warm}
+        )
+    show(
+        "Seconds for a new process to import and make a default fit of 285 raw pairs",
+        lines,
+        digits=1,
+    )
+
+
+def raw_pairs():
+    cases = {
+        "Frank(5)": ("frank", Frank(5)),
+        "Gumbel(2)": ("gumbel", Gumbel(2)),
+        "Clayton(4)": ("clayton", Clayton(4)),
+        "0.7 Frank(8) + 0.3 Frank(-5)": ("frank", Mixture([Frank(8), Frank(-5)], [0.7, 0.3])),
     }
-    show("Seconds for a default fit in a new process", [line], digits=1)
+    lines = []
+    for name, (family, copula) in cases.items():
+        seconds, least = [], np.inf
+        for seed in range(4):  # the first warms up
+            rows = -np.log1p(-copula.sample(1000, seed)) * 100
+            fits = [
+                timed(ArchimedeanPDMixture(family, likelihood=each, random_state=seed).fit, rows)
+                for each in ("pseudo", "rank")
+            ]
+            seconds.append([fit[0] for fit in fits])
+            least = min(least, fits[1][1].diagnostics()[["ess_bulk", "ess_tail"]].min().min())
+        pseudo, rank = np.mean(seconds[1:], axis=0)
+        lines.append(
+            {
+                "truth": name,
+                "pseudo, s": pseudo,
+                "rank, s": rank,
+                "ratio": rank / pseudo,
+                "least ESS": least,
+            }
+        )
+    show("A default fit of 1,000 raw pairs, mean of three samples", lines)
 
 
 def run(options):
     sweeps(options.data)
+    raw_pairs()
     log_densities()
     two_cores(options.data)
     start_up()

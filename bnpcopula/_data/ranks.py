@@ -15,7 +15,6 @@ from .._compiled.arrays import Floats
 
 TIES = ("average", "random")
 _EDGE = 2.0**-50
-_TIE_POINTS = 256
 _FEWEST_DISCRETE = 10
 
 
@@ -158,18 +157,3 @@ def learn_ranks(rows: Floats, ties: str, rng: np.random.Generator) -> Ranks:
         return Ranks(ordered, None, 0)
     seed = int(rng.integers(2**63))
     return Ranks(ordered, sort_columns(tie_order(ordered, rows, seed)), seed)
-
-
-def points_of_ties(ordered: Floats, row: Floats, rng: np.random.Generator) -> Floats:
-    """Pseudo-observations that stand for one row.
-
-    A tied value covers all that `from_uniform` maps to it, which at an extreme reaches the edge.
-    """
-    n, point = ordered.shape[1], to_uniform(ordered, row)
-    below, not_above = np.hstack([tie_blocks(o, v) for o, v in zip(ordered, row.T, strict=True)])
-    tied = not_above - below > 1
-    if not tied.any():
-        return point
-    low, high = np.where(below > 0, below + 1, 0), np.where(not_above < n, not_above, n + 1)
-    strata = np.tile((np.arange(_TIE_POINTS)[:, None] + 0.5) / _TIE_POINTS, len(ordered))
-    return np.where(tied, (low + (high - low) * rng.permuted(strata, axis=0)) / (n + 1), point)

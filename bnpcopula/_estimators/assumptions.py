@@ -135,11 +135,11 @@ def dependence_problems(table: Table, model: Model) -> Iterator[str]:
             )
 
 
-def misfits(table: Table, model: Model, draws: Draws, rng: np.random.Generator) -> Iterator[str]:
+def pair_misfit(table: Table, model: Model, draws: Draws, rng: np.random.Generator) -> str | None:
     """What only the fit shows: a pair whose tau is clearly not that of rows simulated from it."""
     rows, kept = _comparable(table, allow_ties=True)
     if len(rows) < _FEWEST_ROWS or len(kept) < 2:
-        return
+        return None
     chosen = rng.choice(len(draws.sizes), _SIMULATED_ROWS, p=draws.sizes / draws.sizes.sum())
     places = draw_rows(draws.components[chosen], rng)[:, kept].argsort(axis=0).argsort(axis=0)
     # Given the data's own ranks, so that the simulated rows are tied alike.
@@ -149,11 +149,11 @@ def misfits(table: Table, model: Model, draws: Draws, rng: np.random.Generator) 
     # The arcsine puts rho near the scale of tau.
     pair = pairs[np.abs(np.arcsin(rho) - np.arcsin(_rank_correlations(simulated)[1])).argmax()]
     seen, fitted, n = _tau(rows, pair), _tau(simulated, pair), len(rows)
-    if abs(seen - fitted) <= 2 * _TAU_GAP:
-        return
+    if abs(seen - fitted) <= _TAU_GAP * (1 if abs(seen) > 0.9 else 2):  # near 1, little is much
+        return None
     variance = max(_influence(sample, pair).var() for sample in (rows, simulated))
     if not _is_clear(abs(seen - fitted), variance * (1 + n / _SIMULATED_ROWS), n, 2 * len(pairs)):
-        return
+        return None
     remedies = ["a wider theta_prior"] if model.theta_prior else []
     if model.dim > 2 and not model.full:
         remedies.append("family='all' with correlation='full'")
@@ -164,7 +164,7 @@ def misfits(table: Table, model: Model, draws: Draws, rng: np.random.Generator) 
     if not model.rotations:
         remedies.append("rotations=True")
     remedies.append("a fit to these two columns alone" if model.dim > 2 else "a larger strength")
-    yield (
+    return (
         f"Columns {_named(columns, pair, seen)}, but the fitted model gives them about "
         f"{fitted:.2f}. Try {', or '.join(remedies)}."
     )

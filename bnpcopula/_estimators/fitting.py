@@ -19,9 +19,10 @@ from .._posterior.posterior import Posterior
 from .._sampler.convergence import monitored, r_hat
 from .._sampler.model import Cells, Model, Sample, Schedule
 from .._sampler.run import sample_posterior
-from .assumptions import misfits
+from .assumptions import pair_misfit
 
 _R_HAT_LIMIT = 1.05
+_LONG_RUN = 3000  # sweeps
 
 
 def without_empty_rows(table: Table) -> tuple[Table, Any]:
@@ -59,7 +60,7 @@ def _disagreement(posterior: Posterior, n_iter: int, misfit: bool) -> str | None
         return None
     # Chains that never met have no more chance of meeting in a run a few times as long.
     levels = arrays["log_likelihood"]
-    apart = np.ptp(levels.mean(axis=1)) > 3 * levels.std(axis=1).mean() and n_iter >= 3000
+    apart = np.ptp(levels.mean(axis=1)) > 3 * levels.std(axis=1).mean() and n_iter >= _LONG_RUN
     if misfit:
         advice = "This model cannot hold the data's pairs, so more sweeps will not help: change it"
     elif apart:
@@ -108,13 +109,16 @@ def fit_posterior(
     if not kept.all():
         sample = _with_empty_rows(sample, kept, np.random.default_rng(0))
     posterior = Posterior.from_sample(sample, model, table, margins, rng)
-    problems = [] if doubted else list(misfits(seen, model, posterior.draws, rng))
-    disagreement = _disagreement(
-        posterior, sample.n_iter, (doubted or bool(problems)) and sample.n_iter >= 3000
-    )
+    # A run too short to settle may misfit by that alone, and its remedy is to go on.
+    is_long = sample.n_iter >= _LONG_RUN
+    wrong_pair = None if doubted else pair_misfit(seen, model, posterior.draws, rng)
+    disagreement = _disagreement(posterior, sample.n_iter, is_long and bool(doubted or wrong_pair))
     if disagreement:
         warn(disagreement, ConvergenceWarning)
-    # A run too short to settle may misfit by that alone.
-    for message in problems if not disagreement or sample.n_iter >= 3000 else []:
-        warn(message)
+    if (
+        (is_long or not disagreement)
+        and not doubted
+        and (misfit := wrong_pair or posterior.tail_misfit())
+    ):
+        warn(misfit)
     return posterior, sample.n_iter

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .._compiled.arrays import Floats
-from .._compiled.jit import internal
+from .._compiled.jit import apart
 from .._compiled.normal_scores import (
     normal_score,
 )
@@ -12,7 +12,7 @@ from .._compiled.vector_math import log, log1p
 from .block import LOG_LOG_U, LOG_U, SCORE, SCORE_BAR, U_BAR, U
 
 
-@internal
+@apart
 def transform_uniforms(
     u: Pointer, size: int, wanted: int, features: Floats, j: int, start: int
 ) -> None:

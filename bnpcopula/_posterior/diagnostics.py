@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._sampler.convergence import autocovariance, ess_bulk, ess_tail, monitored, r_hat  # noqa: F401
+from .._sampler.convergence import ess_bulk, ess_tail, monitored, r_hat
 from .._sampler.model import Model
 
 # Each label-free quantity, and the moves whose mean acceptance rate is shown beside it.

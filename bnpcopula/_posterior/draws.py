@@ -22,7 +22,6 @@ from .._kernels.layout import (
 )
 from .._kernels.probability import canonical
 from .._kernels.registry import family_code, family_names
-from .._sampler.convergence import mean_pair_factor  # noqa: F401
 from .._sampler.model import Model, Sample
 
 

@@ -23,7 +23,7 @@ import numpy as np
 from scipy import special, stats
 
 from .._compiled.arrays import Floats, Records
-from .._compiled.jit import entry, inline, internal
+from .._compiled.jit import compact, entry, inline
 from .._compiled.pointers import Pointer, row_of
 from .._kernels.layout import DF, FAMILY, THETA, exponents_of, pack, reflections_of
 from .._kernels.registry import FAMILIES, family_code
@@ -197,7 +197,7 @@ def base_nodes(model: Model) -> tuple[Floats, Floats]:
     return prior_nodes(model, *nodes) if model.full or model.own_margins else nodes
 
 
-@internal
+@compact
 def place(priors: Records, knots: Floats, component: Pointer, z: float) -> float:
     """Set a component's theta from z; return the log density of G0 there, on the z scale."""
     code, x = int(component[FAMILY]), math.tanh(z)

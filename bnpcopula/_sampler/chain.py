@@ -15,27 +15,23 @@ from .._kernels.layout import THETA, reflections_of, width
 from .base_measure import base_measure, place_atoms
 from .latent_state import LATENT_MOVES, make_latents
 from .model import Cells, Model
-from .pitman_yor import prior_settings, starting_scalars
 from .record import Output
 from .stand_in import MOST_ATOMS, make_stand_in
 from .state import (
     ATOM,
     MAX_COMPONENTS,
     MOVES,
-    SCALARS,
-    SETTINGS,
     STAND_IN_MOVE,
-    TUNING,
     State,
     Target,
 )
 from .sweep import run_sweeps
+from .tuning import binning, first_scalars, first_settings, first_tuning
 from .walker import COMPONENT, TRACES, Report, Segment, writable_copies
 
 _MAX_DENSITY_CELLS = 10**9
 _SECONDS_A_CALL = 0.05  # Python sees Ctrl-C only between compiled calls
 _HEADROOM = 12  # slots and pool draws that one scan can need, beyond its empty atoms
-_FEWEST_BINNED_ROWS = 12_000
 _POOL = 2048
 
 
@@ -51,69 +47,6 @@ def kernels_for(model: Model) -> tuple[Records, int]:
     """The kernels that a model needs, at this process's addresses, and the features they read."""
     codes, dim = base_measure(model).codes, model.dim
     return kernel_table(codes, dim, dim, model.rotations, model.asymmetric)
-
-
-def screen(n: int) -> tuple[int, float]:
-    """The rows that can veto a proposal early, and their margin; see `_likelihood_agrees`."""
-    return (0 if n < 400 else 16 * round(n / 128)), 3.0
-
-
-def binning(model: Model, n: int) -> tuple[float, int]:
-    """The first width of a stand-in's bins, and its steps a sweep; none where it would not pay."""
-    if model.dim > 2 or n < _FEWEST_BINNED_ROWS or model.is_single_copula:
-        return 1.0, 0
-    return 1.8 * n**-0.125, int(np.clip(n / 350, 130, 900))
-
-
-def swift(model: Model, cells: Cells | None, n: int) -> bool:
-    """Whether one sweep, with its many steps on a stand-in, gives an almost independent draw."""
-    return cells is None and binning(model, n)[1] > 0
-
-
-def _settings(model: Model, n: int) -> Records:
-    settings = np.zeros(1, SETTINGS)
-    prior_settings(settings, model)
-    settings["dim"], settings["n_families"] = model.dim, len(model.families)
-    settings["rotations"], settings["asymmetric"] = model.rotations, model.asymmetric
-    settings["sharpest"] = math.inf
-    settings["n_rows"], settings["headroom"] = n, _HEADROOM
-    settings["screen_rows"], settings["screen_margin"] = screen(n)
-    return settings
-
-
-def move_frequencies(model: Model, n: int) -> dict[str, float]:
-    """Attempts a sweep; see `scan`. Chosen for effective samples a second."""
-    mixture = not model.is_single_copula
-    # On a stand-in there are steps to spare, and the number of components is what lags.
-    many = {"weight": 1.5, "ridge": 1.0, "birth": 8.0, "split": 5.0} if binning(model, n)[1] else {}
-    return {
-        "theta": 1.0,
-        "df": 0.5 * base_measure(model).priors["has_df"].any(),
-        "family": (0.3 + 0.5 * model.asymmetric) * (len(model.families) > 1),
-        "reflection": 0.2 * model.rotations,
-        "exponent": 0.3 * min(model.dim, 10) * model.asymmetric,
-        "symmetry": 0.15 * min(model.dim, 10) * model.asymmetric,
-        "reform": 0.5 * model.asymmetric,
-        "weight": 0.7 * mixture,
-        "ridge": 0.07 * mixture,
-        "birth": (0.5 if n < 1000 else 2.0) * mixture,
-        "split": (1.0 if n < 1000 else 2.0) * mixture,
-        "discount": 1 if n < 500 else 3,  # and strength; they cost nothing beside many rows
-    } | many
-
-
-def _tuning(model: Model, n: int) -> Records:
-    tuning = np.zeros(len(MOVES), TUNING)
-    tuning["step"] = 2.0
-    for name, frequency in move_frequencies(model, n).items():
-        tuning["frequency"][MOVES.index(name)] = frequency
-    return tuning
-
-
-def _scalars(model: Model) -> Records:
-    scalars = np.zeros(1, SCALARS)
-    starting_scalars(scalars, model)
-    return scalars
 
 
 def random_start(rows: Floats, model: Model, rng: np.random.Generator) -> Start:
@@ -150,10 +83,10 @@ class Chain:
         n, length, base = len(rows), width(model.dim), base_measure(model)
         kernels, self.reads = kernels_for(model)
         features = transform(rows, self.reads)
-        self.target = Target(_settings(model, n), features, kernels, base.priors, base.knots)
+        self.target = Target(first_settings(model, n), features, kernels, base.priors, base.knots)
         self.latents = make_latents(cells, model.dim, self.reads)
         self.state = State(
-            scalars=_scalars(model),
+            scalars=first_scalars(model),
             slots=np.empty(0, np.int64),
             atoms=np.empty(0, ATOM),
             components=np.empty((0, length)),
@@ -163,7 +96,7 @@ class Chain:
             held=np.zeros(n),
             counts=np.empty(0),
             pool=np.empty((0, length)),
-            tuning=_tuning(model, n),
+            tuning=first_tuning(model, n),
             work=workspace(model.dim),
         )
         self.output = Output(
@@ -179,7 +112,8 @@ class Chain:
         self.kept_atoms: list[Floats] = []
         self.log_inverse_cpo = np.full(n, -np.inf)
         self.sweeps_a_call = 1
-        self._bin(*binning(model, n))
+        bin_width, n_steps = binning(model, n)
+        self._bin(bin_width, n_steps if cells is None else -(-n_steps // 4))  # latents set the pace
         self._begin(start)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -42,7 +42,7 @@ class Latents(NamedTuple):
     n_levels: Integers
     fixed: Floats  # (low or high, column, row), unless ranked
     knots: Floats  # (knot, 3): column, level, and the share of the way through that level's cells
-    extremes: Floats  # (4, level): see `_find_extremes`
+    extremes: Floats  # (4, level): see `find_extremes`
     members: Integers  # the rows, in order of their labels; so are the next four arrays
     grouped: Floats  # (column, row)
     trial: Floats  # (column, row)

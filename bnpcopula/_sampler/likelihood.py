@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._compiled.jit import internal, reduction
+from .._compiled.jit import apart, compact, internal, reduction
 from .._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
 from .._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
 from .._kernels.evaluation import evaluate_block
@@ -15,7 +15,7 @@ from .base_measure import place
 from .state import LIGHTEST_MASS, State, Target, swap
 
 
-@internal
+@apart
 def fill_densities(target: Target, state: State, slot: int, first: int, stop: int) -> None:
     dim = target.features.shape[1]
     component, work, logs = row_of(state.components, slot), pointer_to(state.work), scratch()
@@ -32,7 +32,7 @@ def fill_densities(target: Target, state: State, slot: int, first: int, stop: in
     component[THETA] = theta
 
 
-@internal
+@apart
 def mix_block(state: State, start: int, size: int, total: Pointer) -> None:
     """sum_k mass_k f_k(u_i) at the trial masses; 1 for held rows."""
     now = state.scalars[0]
@@ -59,7 +59,7 @@ def _dot(values: Pointer, weights: Pointer, size: int) -> float:
     return total
 
 
-@internal
+@apart
 def trial_log_likelihood(target: Target, state: State, fresh: int, first: int, stop: int) -> float:
     """Of some rows. The densities of the atoms from position ``fresh`` on are filled in first,
     a block at a time, so that they are still in cache when they are mixed."""
@@ -78,7 +78,7 @@ def trial_log_likelihood(target: Target, state: State, fresh: int, first: int, s
     return value
 
 
-@internal
+@compact
 def renew_log_likelihood(target: Target, state: State, fresh: int) -> float:
     """Of all rows, kept as the value that the next proposal is held against."""
     now, head = state.scalars[0], target.settings[0]["screen_rows"]

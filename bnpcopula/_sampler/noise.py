@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._compiled.jit import internal
+from .._compiled.jit import apart
 from .._compiled.pointers import Pointer, bits_to_float, float_to_bits
 
 _STRIDE, _FIRST, _SECOND = map(
@@ -13,7 +13,7 @@ _STRIDE, _FIRST, _SECOND = map(
 _ONE = np.float64(1.0).view(np.uint64)
 
 
-@internal
+@apart
 def fill_uniform(out: Pointer, size: int, rng: np.random.Generator) -> None:
     """Strictly inside (0, 1): a run of SplitMix64, from a state that ``rng`` picks."""
     start = float_to_bits(1.0 + rng.random()) * _FIRST

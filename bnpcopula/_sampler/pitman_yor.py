@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .._compiled.arrays import Record, Records
-from .._compiled.jit import inline, internal
+from .._compiled.jit import compact, inline, internal
 from .._kernels.layout import THETA
 from .base_measure import place
 from .likelihood import fill_densities
@@ -49,7 +49,7 @@ def starting_scalars(scalars: Records, model: Model) -> None:
     )
 
 
-@internal
+@compact
 def _log_of_count(settings: Record, m: int, n: int, a: float, c: float) -> float:
     """The priors of (logit a, log c), where c = a + b, and all that m atoms on n rows say."""
     if not (c > 0.0 and a < 1.0):
@@ -64,7 +64,7 @@ def _log_of_count(settings: Record, m: int, n: int, a: float, c: float) -> float
     return value
 
 
-@internal
+@compact
 def _log_posterior(settings: Record, state: State, a: float, c: float) -> float:
     """Given the partition."""
     m = state.scalars[0]["n_atoms"]
@@ -106,7 +106,7 @@ def update_discount_and_strength(settings: Record, state: State, rng: np.random.
     now["discount"], now["discount_plus_strength"] = a, c
 
 
-@internal
+@compact
 def _draw_rate(now: Record, shrinkage: float, rng: np.random.Generator) -> float:
     a, rate = now["discount"], unseen_mass(now)
     if a > 1e-30 * rate:
@@ -116,7 +116,7 @@ def _draw_rate(now: Record, shrinkage: float, rng: np.random.Generator) -> float
     return rate
 
 
-@internal
+@compact
 def _shrinkage(a: float) -> float:
     """log(1 + a L) / a, where L is the mean number of empty atoms at a rate of 1."""
     a, term, series = max(a, 1e-7), 1.0, 0.0

@@ -14,11 +14,11 @@ from .._compiled.arrays import Floats
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import width
 from .base_measure import base_nodes
-from .chain import swift
 from .convergence import shortfall
 from .gather import Stage, gather, traces_of
 from .model import USUAL_THIN, Cells, Model, Sample, Schedule
 from .start import make_walker
+from .tuning import pace
 from .walker import Segment, Walker
 
 # Label draws serve the search for a partition, and LPML; their memory stops growing here.
@@ -113,18 +113,17 @@ def _requests(n_draws: int, thin: int, n_label_draws: int, n_batches: int) -> li
 
 
 def _until_agreed(
-    run: _Run, model: Model, schedule: Schedule, n: int, n_label_draws: int, is_swift: bool
+    run: _Run, model: Model, schedule: Schedule, cells: Cells | None, n: int, n_label_draws: int
 ) -> list[Stage]:
     """Lengthen the run by what the diagnostics call for, and let its burn-in grow with it."""
-    n_chains = schedule.n_chains
-    thin = schedule.thin or (1 if is_swift else USUAL_THIN)
-    burn_in = (40 if is_swift else 400) if schedule.burn_in is None else schedule.burn_in
+    n_chains, (burn_in, thin) = schedule.n_chains, pace(model, cells, n)
+    burn_in, thin = burn_in if schedule.burn_in is None else schedule.burn_in, schedule.thin or thin
     cap, n_draws = burn_in + sweep_cap(n * model.dim), max(_FIRST_DRAWS // n_chains, 16)
     most = max(min(_KEPT_DRAWS, _KEPT_NUMBERS // width(model.dim, model.full)), 1000) // n_chains
     stages = run.advance(_requests(n_draws, thin, n_label_draws, 2), burn_in)
     while (factor := shortfall(traces_of(stages), model)) > 1 and cap - run.n_sweeps >= thin:
         kept = sum(stage.n_sweeps for stage in stages)
-        more = min(int(kept * np.clip(1.1 * factor - 1, 0.25, 1.0)), cap - run.n_sweeps)
+        more = min(int(kept * np.clip(0.6 * (factor - 1), 0.2, 1.0)), cap - run.n_sweeps)
         while schedule.burn_in is None and run.n_sweeps - kept + stages[0].n_sweeps <= (
             (run.n_sweeps + more) // 5
         ):
@@ -170,8 +169,7 @@ def sample_posterior(
         with Parallel(n_jobs=n_jobs, prefer="threads", max_nbytes=None) as parallel:
             run = _Run(makers, parallel, monitor)
             if schedule.n_iter is None:
-                is_swift = swift(model, cells, len(rows))
-                stages = _until_agreed(run, model, schedule, len(rows), n_label_draws, is_swift)
+                stages = _until_agreed(run, model, schedule, cells, len(rows), n_label_draws)
             else:
                 burn_in = schedule.n_iter // 3 if schedule.burn_in is None else schedule.burn_in
                 thin = min(schedule.thin or USUAL_THIN, schedule.n_iter - burn_in)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .._compiled.arrays import Record, Records
-from .._compiled.jit import inline, internal
+from .._compiled.jit import compact, inline, internal
 from .._compiled.pointers import Pointer, shifted
 from .._kernels.layout import DF, FAMILY, exponents_at, reflections_at
 from .base_measure import DF_RANGE, df_at
@@ -115,7 +115,7 @@ def propose_exponent(
     return log_ratio
 
 
-@internal
+@compact
 def vary_offspring(
     settings: Record, priors: Records, component: Pointer, rng: np.random.Generator
 ) -> bool:
@@ -141,7 +141,7 @@ def vary_offspring(
     return True
 
 
-@internal
+@compact
 def log_offspring_density(
     settings: Record, priors: Records, parent: Pointer, offspring: Pointer
 ) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._compiled.arrays import Floats, Integers, Records, record_type
 from .._compiled.by_reference import by_reference
-from .._compiled.jit import internal
+from .._compiled.jit import compact, internal
 from .._compiled.pointers import BLOCK, pointer_to, row_of, scratch, shifted
 from .._compiled.vector_math import larger, log, smaller
 from .._kernels.block import N_FEATURES, U
@@ -123,7 +123,7 @@ def bin_rows(stand_in: StandIn, features: Floats) -> int:
     return n_points
 
 
-@internal
+@compact
 def _copy_atoms(stand_in: StandIn, state: State, n_atoms: int, back: bool) -> None:
     for position in range(len(state.slots)):
         if back:

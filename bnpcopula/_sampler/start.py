@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from .._compiled.arrays import Floats
-from .chain import Chain, Start, random_start, swift
+from .chain import Chain, Start, random_start
 from .grouped import start as grouped
 from .latent_state import starting_latents
 from .model import Cells, Model
+from .tuning import pace
 from .walker import Report, Walker
 
-_PILOT_ROWS, _PILOT_GROWTH, _PILOT_SWEEPS = 2000, 4, 200
+_PILOT_ROWS, _PILOT_GROWTH = 2000, 4
 
 
 def _pilot_rows(n: int, cells: Cells | None, rng: np.random.Generator) -> np.ndarray:
@@ -38,7 +39,7 @@ def _settled_chain(
         few_cells = cells and cells.of_rows(few)
         pilot = _settled_chain(rows[few], few_cells, None, model, rng, report)
         pilot.warm_up(
-            _PILOT_SWEEPS // (8 if swift(model, few_cells, len(few)) else 1),
+            pace(model, few_cells, len(few))[0] // 2,
             lambda sweeps: report(0),
         )
         # A slight atom with full support takes any row that the pilot's atoms rule out.

@@ -6,7 +6,7 @@ from bnpcopula import ArchimedeanPDMixture, AssumptionWarning, PseudoObservation
 from bnpcopula._data.margin import Uniform
 from bnpcopula._data.margins import Margins
 from bnpcopula._data.tables import Table
-from bnpcopula._estimators.assumptions import dependence_problems, margin_problems, misfits
+from bnpcopula._estimators.assumptions import dependence_problems, margin_problems, pair_misfit
 from bnpcopula._sampler.model import Model
 from bnpcopula.copulas import (
     AMH,
@@ -130,7 +130,7 @@ def test_a_fit_to_data_from_the_model_is_not_called_a_misfit(copula, family):
     for seed, n in enumerate([20, 40, 100, 400] * 4):
         rows, rng = copula.sample(n, seed), np.random.default_rng(seed)
         posterior = quick(family, n_iter=400).fit(rows)._posterior
-        assert not list(misfits(posterior.table, posterior.model, posterior.draws, rng))
+        assert not pair_misfit(posterior.table, posterior.model, posterior.draws, rng)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from sklearn.exceptions import ConvergenceWarning
 
 from bnpcopula import ArchimedeanPDMixture
-from bnpcopula._posterior.diagnostics import ess_bulk, ess_tail, r_hat
+from bnpcopula._sampler.convergence import ess_bulk, ess_tail, r_hat
 from bnpcopula.copulas import Clayton
 from bnpcopula.datasets import make_copula_mixture
 from tests.helpers import quick

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from bnpcopula._kernels.evaluation import log_each
-from bnpcopula._sampler import chain
+from bnpcopula._sampler import chain, tuning
 from bnpcopula._sampler.model import Model, Schedule
 from bnpcopula._sampler.run import sample_posterior
 from bnpcopula.copulas import Frank, Mixture
@@ -153,7 +153,7 @@ def test_every_option(families, rotations, asymmetric, dim):
 )
 def test_each_move_alone(move, monkeypatch):
     """Among the others, a wrong move's bias is diluted. Here it is the only one, made often."""
-    monkeypatch.setattr(chain, "move_frequencies", lambda *_: {move: 3.0, "discount": 1})
+    monkeypatch.setattr(tuning, "move_frequencies", lambda *_: {move: 3.0, "discount": 1})
     families = ("t",) if move == "df" else ("clayton", "gumbel", "gaussian")
     assert_exact(Model(2, families, True, True, **LOOSE), n_iter=250_000)
 
@@ -161,7 +161,7 @@ def test_each_move_alone(move, monkeypatch):
 @pytest.mark.parametrize("family", ["clayton", "frank"])
 def test_early_rejection(family, monkeypatch):
     """Seven rows are too few for the screen to run, so it is forced, with a narrow margin."""
-    monkeypatch.setattr(chain, "screen", lambda n: (3, 0.2))
+    monkeypatch.setattr(tuning, "screen", lambda n: (3, 0.2))
     assert_exact(Model(2, (family,), **LOOSE))
 
 
