@@ -67,10 +67,12 @@ class Parametric(Margin):
         return self.top(np.ceil(values) - 1 if is_discrete(self.law) else values, draws)
 
     def point(self, values: Floats) -> Floats:
-        middle = (self.bottom(values) + self.top(values)) / 2
-        return ranks.inside(middle)
+        top = self.top(values)
+        return ranks.inside((self.bottom(values) + top) / 2 if is_discrete(self.law) else top)
 
     def interval(self, values: Floats) -> tuple[Floats, Floats]:
+        if not is_discrete(self.law):
+            return (self.point(values),) * 2
         low, point, high = self.bottom(values), self.point(values), self.top(values)
         return np.where(low < high, low, point), np.where(low < high, high, point)
 

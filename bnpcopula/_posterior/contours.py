@@ -61,7 +61,7 @@ class Pair:
         positions = rising_roots(miss, start, 1.0, _FURTHEST, 0.005)[0]
         levels = self.values(_places(positions, offsets, event))
         highest = np.array([each.record[1] for each in self.margins.columns])
-        return positions, (np.abs(positions) < _FURTHEST) & (levels < highest).all(axis=1)
+        return positions, (positions < _FURTHEST) & (levels < highest).all(axis=1)
 
     def log_density(self, places: Floats) -> Floats:
         """In the data's units. A pile has none, and gets -inf."""

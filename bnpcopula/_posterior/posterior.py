@@ -172,6 +172,8 @@ class Posterior:
         return dependence.tail_dependence(self.draws, self.model, pair)
 
     def membership(self, values: Floats) -> Floats:
+        if len(self.weights) == 1:  # ranking the rows would be wasted
+            return np.ones((len(values), 1))
         return self._membership(*self.margins.boxes(values))
 
     def _membership(self, low: Floats, high: Floats) -> Floats:

@@ -9,13 +9,14 @@ from .._kernels.boxes import log_boxes
 from .._kernels.cells import pieces
 from .._kernels.layout import DF, THETA, joined
 from .._kernels.registry import kernel_tau
+from .._kernels.mixture_margins import systematic
 from .._sampler.base_measure import base_nodes
 from .._sampler.model import Model
 from .components import Aligned
 from .draws import Draws
 
 MOST_DRAWS = 4000
-_FEWEST_DRAWS = 24
+_FEWEST_DRAWS = 16
 _BIN = 0.002  # of atanh(tau). Pooling within it moves a log density by about 1e-6
 
 
@@ -44,6 +45,18 @@ def _pooled(components: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return pooled, totals
 
 
+def _capped(components: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
+    """Keep the heavy components, and let some of the light ones stand for them all."""
+    order = np.argsort(-weights, kind="stable")
+    shares = np.cumsum(weights[order][::-1])[::-1][:count] / np.arange(count, 0, -1)
+    n_heavy = int(np.argmax(weights[order[:count]] <= shares))
+    heavy, light = order[:n_heavy], order[n_heavy:]
+    chosen = light[systematic(weights[light], count - n_heavy)]
+    return components[np.r_[heavy, chosen]], np.r_[
+        weights[heavy], np.full(len(chosen), shares[n_heavy])
+    ]
+
+
 def unseen_components(model: Model, most: int | None = None) -> tuple[Floats, Floats]:
     """Weighted components that stand for the base measure."""
     nodes, shares = base_nodes(model)
@@ -69,6 +82,8 @@ def predictive_mixture(draws: Draws, model: Model, most: int | None) -> tuple[Fl
         nodes, shares = unseen_components(model, most and most // 4)
         components, weights = joined([components, nodes]), np.r_[weights, unseen * shares]
     components, weights = _pooled(components, weights)
+    if most is not None and len(weights) > 2 * most:
+        components, weights = _capped(components, weights, 2 * most)
     return components, weights / weights.sum()
 
 

@@ -19,7 +19,8 @@ def _boxes(event: str, tops: Floats, ends: tuple[float, float]) -> list[tuple[Fl
     if event != "any":
         return [(tops, end) if event == "all" else (start, tops)]
     place = np.arange(tops.shape[-1])  # one box for each column that is the first to be above
-    return [(np.where(place == j, tops, start), np.where(place < j, tops, end)) for j in place]
+    bounded = place[(tops < end).any(axis=(0, 1))]
+    return [(np.where(place == j, tops, start), np.where(place < j, tops, end)) for j in bounded]
 
 
 def by_draw(

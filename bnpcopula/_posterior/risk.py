@@ -160,7 +160,7 @@ def risk(
     size = int(min(size, _POOL_CELLS // len(columns))) // (1 if given is None else 4)
     found = _shared(mixtures, question, size, rng)
     if found is None:
-        mixtures, size = mixtures.thinned(200), size // 32
+        mixtures, size = mixtures.thinned(200 if given is None else 100), max(size // 32, 2**14)
         alone = (_shared(mixtures.select([t]), question, size, rng) for t in range(mixtures.count))
         found = np.vstack([each for each in alone if each is not None])
     shortfall, shapes, at_record = found[:, 1], found[:, 2], np.zeros((len(found), len(weights)))

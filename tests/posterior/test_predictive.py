@@ -6,6 +6,7 @@ from scipy import stats
 
 from bnpcopula import AssumptionWarning
 from bnpcopula._kernels.simulation import draw_rows
+from bnpcopula._posterior.predictive import _capped
 from bnpcopula.copulas import Clayton, Frank, Gaussian, Gumbel, Mixture
 from bnpcopula.datasets import make_copula_mixture
 from tests.helpers import cube_quadrature, quick
@@ -151,6 +152,13 @@ def test_a_row_outside_every_components_support_still_gets_probabilities():
     assert (model.thetas_ < 0).all()
     assert_allclose(model.predict_proba([[1e-9, 1e-9]]), [model.weights_])
     assert np.isfinite(model.score_samples([[1e-9, 1e-9]])).all()
+
+
+def test_a_capped_mixture_keeps_its_heavy_components_and_its_mass():
+    weights = np.r_[np.full(500, 0.0004), 0.5, 0.3]
+    kept, shares = _capped(np.arange(502.0)[:, None], weights, 22)
+    assert kept[:2, 0].tolist() == [500, 501]
+    assert_allclose(shares, np.r_[0.5, 0.3, np.full(20, 0.01)])
 
 
 def test_sampling_is_seeded(cross):
