@@ -109,6 +109,10 @@ def _climb(profile: _Profile, bend: Floats, step: float) -> tuple[Floats, Floats
         bend, step = bends[best], step * (1.2 if best else 0.4)
         if values[best] - values.min() < (0.3 if best else 2.0):
             break
+    # A bend must earn its place, as by Schwarz's criterion, or it only adds noise.
+    straight, straight_scores = profile(np.zeros((1, 2)))
+    if values[best] - straight[0] < 0.5 * np.log(profile.n_inner):
+        return np.zeros(2), straight_scores[0]
     return bend, scores[best]
 
 

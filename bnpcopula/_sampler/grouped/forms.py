@@ -29,6 +29,7 @@ from ..._kernels.layout import (
 from ..base_measure import DF_RANGE, df_at, place
 from .groups import score
 from .matrices import copy, dot, fill
+from .newton import refine_reference
 from .reference import fit_reference, guess_z
 from .state import (
     CORRELATIONS,
@@ -40,6 +41,7 @@ from .state import (
     Walk,
     is_archimedean,
     matrix,
+    scratch_slot,
     vector,
 )
 from .transport import LOG_TWO_PI, noise_size, transport
@@ -89,16 +91,17 @@ def _set_form(walk: Walk, slot: int, index: int, level: float) -> None:
 
 
 @compact
-def rate_forms(walk: Walk, spare: int) -> None:
-    """Set each form's chance for the summarised group. Slot ``spare`` is overwritten."""
+def rate_forms(walk: Walk) -> None:
+    """Set each form's chance for the summarised group."""
     _guess_reflections(walk)
     n, dim, forms = walk.scalars[0]["size"], walk.rows.shape[1], walk.forms
     if n < _FEWEST_RATED or len(forms) == 1:
         for index in range(len(forms)):
             forms[index]["chance"] = forms[index]["prior"]
         return
+    spare = scratch_slot(walk)
     component, correlations = row_of(walk.components, spare), matrix(walk, CORRELATIONS)
-    size, logs, ones = min(n, 64 + n // 16, BLOCK), scratch(), scratch()
+    size, logs, ones = min(n, 16 * (3 + n // 256), BLOCK), scratch(), scratch()
     fill(ones, size, 1.0)
     for j in range(dim):
         locations_at(component)[j] = vector(walk, MEANS)[j]
@@ -207,13 +210,15 @@ def log_noise_density(noise: Pointer, count: int) -> float:
 def log_importance(walk: Walk, slot: int, fresh: bool, rng: np.random.Generator) -> float:
     """Prior times likelihood over proposal, for a component and the rated group.
 
-    If ``fresh``, the component is drawn first. The result is not above -inf if that fails.
+    If ``fresh``, it has only its form, and the rest is drawn first.
+    The result is not above -inf if that fails.
     """
     noise = row_of(walk.noise, 1)
     if fresh:
-        draw_form(walk, slot, rng)
         draw_noise(noise, noise_size(walk, slot), rng)
     fit_reference(walk, slot)
+    if is_archimedean(walk, slot):
+        refine_reference(walk, slot)
     log_mass = transport(walk, slot, noise, fresh)
     if fresh and log_mass > -math.inf:
         score(walk, slot)

@@ -16,7 +16,7 @@ from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, s
 from ..._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
 from ..noise import fill_uniform
 from ..state import tally
-from .forms import log_importance, rate_forms
+from .forms import draw_form, log_importance, rate_forms
 from .groups import column_of, fill_distances, fill_logs, summarise
 from .matrices import add, fill
 from .state import (
@@ -74,7 +74,9 @@ def _judge_singleton(
     now, log_ratio = walk.scalars[0], 0.0
     walk.members[0], now["size"] = row, 1
     summarise(walk)
-    rate_forms(walk, now["n_atoms"])
+    rate_forms(walk)
+    if founds:
+        draw_form(walk, now["n_atoms"], rng)
     for fresh in (False, True):
         if founds if fresh else leaves:
             slot = now["n_atoms"] if fresh else walk.labels[row]

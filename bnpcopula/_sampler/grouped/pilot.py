@@ -18,13 +18,18 @@ from ..._data.rounding import tie_intervals
 from ..._data.scale_fit import Expected, first_scale, refitted
 from ..._data.scales import Scale
 from ..._data.tables import Table
-from ..._kernels.layout import FAMILY, correlation_matrices, locations_of, scales_of
-from ..base_measure import base_measure
+from ..._kernels.evaluation import log_runs
+from ..._kernels.layout import locations_of, scales_of
 from ..model import Cells, Model
-from .start import PILOT_GROWTH, PILOT_ROWS, drawn_labels, filled, random_groups
+from .start import PILOT_GROWTH, drawn_labels, filled
+from .state import SPLIT
 from .walker import GroupedWalker
 
-_FIRST_ROUNDS, _LATER_ROUNDS, _MOST_ROWS = (40, 25, 25, 25), (20, 20), 100_000
+# Sweeps, and whether a column is then fitted given the others. That is the sharper fit, but
+# columns that depend strongly on each other would hold each other back from a distant start.
+_FIRST_ROUNDS = ((50, False), (25, False), (15, True), (10, True))
+_LATER_ROUNDS = ((15, False), (10, True), (10, True))
+_FEWEST_ROWS, _MOST_ROWS, _NUDGE = 1500, 100_000, 0.05
 _NARROWEST = 1e-3  # of an interval on the mixture's scale; a narrower one is taken as a point
 
 
@@ -55,22 +60,34 @@ def _walker(
     return GroupedWalker(np.clip(rows, cells.low, cells.high), cells, model, rng)
 
 
-def _refit_columns(walker: GroupedWalker, limits: Cells, scales: list[Scale]) -> Floats:
+def _expected(walker: GroupedWalker, scores: Floats, j: int) -> tuple[Floats, Floats]:
+    """The normal that each row's log density resembles, as a function of its score in column j."""
+    order = np.argsort(walker.walk.labels, kind="stable")
+    components, sizes = walker.components, np.bincount(walker.walk.labels)
+    locations, spreads = (
+        np.repeat(of(components), sizes, axis=0) for of in (locations_of, scales_of)
+    )
+    rows, logs = locations + spreads * scores[order], np.empty((3, len(order)))
+    for nudge, line in zip((-_NUDGE, 0.0, _NUDGE), logs, strict=True):
+        rows[:, j] = locations[:, j] + spreads[:, j] * (scores[order, j] + nudge)
+        line[order] = log_runs(components, sizes, rows, rows.shape[1])
+    with np.errstate(invalid="ignore"):
+        curvature = np.fmax(-np.diff(logs, 2, axis=0)[0] / _NUDGE**2, 1.0)
+        slope = np.nan_to_num((logs[2] - logs[0]) / (2 * _NUDGE), posinf=0.0, neginf=0.0)
+    return scores[:, j] + slope / curvature, curvature**-0.5
+
+
+def _refit_columns(
+    walker: GroupedWalker, limits: Cells, scales: list[Scale], jointly: bool
+) -> Floats:
     """Improve ``scales`` in place, given the walker's groups. Return its rows on the new ones."""
     rows, labels, components = walker.rows.copy(), walker.walk.labels, walker.components
-    locations, spreads = locations_of(components)[labels], scales_of(components)[labels]
-    # Only under an elliptical copula do the other columns predict this one linearly.
-    linear = (
-        base_measure(walker.model).priors["archimedean"][components[:, FAMILY].astype(int)] == 0
-    )
-    matrices = np.where(
-        linear[:, None, None], correlation_matrices(components), np.eye(len(scales))
-    )
-    precisions, scores = np.linalg.inv(matrices), (rows - locations) / spreads
+    scores = (rows - locations_of(components)[labels]) / scales_of(components)[labels]
     for j, scale in enumerate(scales):
-        own = precisions[labels, j, j]
-        means = scores[:, j] - np.einsum("nk,nk->n", precisions[labels, j], scores) / own
-        expected = Expected(labels, scores[:, j], means, own**-0.5)
+        normal = (
+            _expected(walker, scores, j) if jointly else (np.zeros(len(rows)), np.ones(len(rows)))
+        )
+        expected = Expected(labels, scores[:, j], *normal)
         scales[j], rows[:, j], scores[:, j] = refitted(
             scale, rows[:, j], limits.low[:, j], limits.high[:, j], expected
         )
@@ -106,17 +123,22 @@ def learn_scales(table: Table, model: Model) -> tuple[Margins, Cells | None]:
         )[0]
 
     sizes, pilot = [min(n, _MOST_ROWS)], None
-    while sizes[0] >= max(PILOT_ROWS, 20 * model.dim) * 2:
-        sizes.insert(0, max(sizes[0] // PILOT_GROWTH, PILOT_ROWS))
+    while sizes[0] >= max(_FEWEST_ROWS, 20 * model.dim) * 2:
+        sizes.insert(0, max(sizes[0] // PILOT_GROWTH, _FEWEST_ROWS))
     for size in sizes:
         few = limits.of_rows(order[:size])
         rows = filled(table.values[:size], _on_scale(few, scales), rng)
-        labels = drawn_labels(pilot, rows, rng) if pilot else random_groups(rows, model, rng)
-        for n_sweeps in _LATER_ROUNDS if pilot else _FIRST_ROUNDS:
+        labels = drawn_labels(pilot, rows, rng) if pilot else np.zeros(size, np.int64)
+        for n_sweeps, jointly in _LATER_ROUNDS if pilot else _FIRST_ROUNDS:
             walker = _walker(rows, few, scales, model, rng)
+            walker.walk.moves["frequency"][SPLIT] *= 3
             walker.begin(labels, pilot)
             walker.warm_up(n_sweeps, lambda _: None)
-            rows, labels, pilot = _refit_columns(walker, few, scales), walker.walk.labels, walker
+            rows, labels, pilot = (
+                _refit_columns(walker, few, scales, jointly),
+                walker.walk.labels,
+                walker,
+            )
             rows = _standardised(rows, scales)
     cells = _on_scale(limits, scales)
     return Margins(tuple(scales)), cells if (cells.low < cells.high).any() else None

@@ -6,18 +6,13 @@ import math
 
 import numpy as np
 
+from ..._compiled.arrays import Record
 from ..._compiled.jit import compact
 from ..._compiled.pointers import Pointer, row_of, shifted
 from ..._kernels.layout import locations_at
 from ..state import jump, tally
 from .matrices import add, add_gram, copy, dot, factorise, fill, invert, multiply
-from .prior import (
-    CLOSENESS_RATE,
-    CLOSENESS_SHAPE,
-    FIRMNESS_RANGE,
-    TYPICAL_EXTRA_DF,
-    TYPICAL_VARIANCE,
-)
+from .prior import CLOSENESS_RATE, CLOSENESS_SHAPE
 from .state import PRIOR_FACTOR, SHARED, SPARE, TYPICAL, Walk, is_archimedean, matrix
 
 # The prior stops here. Columns that repeat each other would drive the typical one to nothing.
@@ -26,22 +21,29 @@ _SMALLEST_RESIDUAL = 1e-3
 
 @compact
 def _log_evidence(
-    dim: int, count: int, precisions: Pointer, log_det: float, firmness: float, factor: Pointer
+    settings: Record,
+    count: int,
+    precisions: Pointer,
+    log_det: float,
+    firmness: float,
+    factor: Pointer,
 ) -> float:
     """Of a firmness, with the typical covariance integrated out; that has inverse scale matrix
     ``factor`` squared. ``precisions`` and ``log_det`` are summed over the whiteners."""
-    prior_df, df = dim + TYPICAL_EXTRA_DF, dim - 1 + firmness
+    dim, prior_df = settings["dim"], settings["typical_df"]
+    df = dim - 1 + firmness
     fill(factor, dim * dim, 0.0)
     add(precisions, dim * dim, firmness, factor)
     value, total = df * (log_det + 0.5 * count * dim * math.log(firmness)), prior_df + count * df
     for j in range(dim):
-        factor[j * dim + j] += prior_df / TYPICAL_VARIANCE
+        factor[j * dim + j] += prior_df / settings["typical_variance"]
         value += math.lgamma(0.5 * (total - j)) - count * math.lgamma(0.5 * (df - j))
     return value - total * factorise(factor, dim, factor)
 
 
 @compact
 def update_shared(walk: Walk, rng: np.random.Generator) -> None:
+    settings = walk.settings[0]
     now, dim, move = walk.scalars[0], walk.rows.shape[1], walk.moves[SHARED]
     precisions, factor, spare = (
         matrix(walk, SPARE),
@@ -58,20 +60,21 @@ def update_shared(walk: Walk, rng: np.random.Generator) -> None:
             for j in range(dim):
                 log_det += math.log(whitener[j * dim + j])
                 distance += dot(shifted(whitener, j * dim), locations_at(component), j + 1) ** 2
-    shape = CLOSENESS_SHAPE + 0.5 * count * dim * walk.settings[0]["own_margins"]
+    shape = CLOSENESS_SHAPE + 0.5 * count * dim * settings["own_margins"]
     now["closeness"] = rng.standard_gamma(shape) / (CLOSENESS_RATE + 0.5 * distance)
 
     firmness = now["firmness"]
     trial = firmness * math.exp(move["step"] * jump(rng) * rng.random())
-    log_ratio = -_log_evidence(dim, count, precisions, log_det, firmness, factor)
-    log_ratio += _log_evidence(dim, count, precisions, log_det, trial, spare)
-    accepted = FIRMNESS_RANGE[0] < trial < FIRMNESS_RANGE[1] and math.log(rng.random()) < log_ratio
-    tally(move, accepted, now["sweep"] < walk.settings[0]["burn_in"], 0.4, 4.0)
+    log_ratio = -_log_evidence(settings, count, precisions, log_det, firmness, factor)
+    log_ratio += _log_evidence(settings, count, precisions, log_det, trial, spare)
+    in_range = settings["least_firmness"] < trial < settings["most_firmness"]
+    accepted = in_range and math.log(rng.random()) < log_ratio
+    tally(move, accepted, now["sweep"] < settings["burn_in"], 0.4, 4.0)
     if accepted:
         firmness, factor, spare = trial, spare, factor
 
     bartlett, typical = precisions, matrix(walk, SPARE + 3)
-    df = TYPICAL_EXTRA_DF + 1 + count * (dim - 1 + firmness)
+    df = settings["typical_df"] - dim + 1 + count * (dim - 1 + firmness)
     for j in range(dim):
         for k in range(j):
             bartlett[j * dim + k] = rng.standard_normal()

@@ -1,8 +1,8 @@
-"""Split a group in two, or merge two (after Dahl's sequential allocation, 2003).
+"""Two pairs of moves between one group and two.
 
-Two rows are picked. If they are together, each founds a side, and their group's other rows join
-in turn the side that predicts them. If they are apart, the chance of that having led to the
-present groups is worked out. Every new group gets a component from `forms`.
+A *split* or *merge* gives every new group a fresh component from `forms`. That would waste a
+large group's good fit on a change of a few rows, so there is also an *eject* or *absorb*, in
+which the rest of the group keeps its component. Rows are dealt out by `allocation`.
 """
 
 from __future__ import annotations
@@ -12,151 +12,191 @@ import math
 import numpy as np
 
 from ..._compiled.jit import apart, compact
-from ..._compiled.pointers import BLOCK, Pointer, pointer_to, scratch
-from ..._compiled.vector_math import exp, log, smaller, sum_of_logs
-from ..noise import fill_uniform
-from ..state import below, tally, unseen_mass
-from .forms import log_importance, rate_forms
-from .groups import add_moments, column_of, fill_distances, select, summarise
-from .matrices import add, factorise, fill, normalise
+from ..._compiled.pointers import row_of
+from ..state import below, unseen_mass
+from .allocation import NO_COMPONENT, allocate
+from .forms import draw_form, log_importance, rate_forms
+from .groups import fill_logs, select, summarise
+from .matrices import add, copy, factorise
 from .state import (
+    ABSORB,
+    EJECT,
     MERGE,
     MOMENTS,
     SPARE,
-    SPARE_VECTOR,
     SPLIT,
     TYPICAL,
     Walk,
     copy_component,
     drop_empty_atoms,
     matrix,
-    vector,
 )
 
-_BLIND_SHARE = 0.15  # of allocations ignore the rows: the reverse of merging two like components
-
-
-@apart
-def _add_log_predictive(
-    walk: Walk, side: int, count: float, start: int, size: int, weight: float, out: Pointer
-) -> None:
-    """Add for side 1, and take away for side 0, a Student density fitted to the side's rows."""
-    dim, own = walk.rows.shape[1], walk.settings[0]["own_margins"]
-    moments, guess, factor = (
-        matrix(walk, SPARE + side),
-        matrix(walk, SPARE + 2),
-        matrix(walk, SPARE + 3),
-    )
-    means, distances, df = vector(walk, SPARE_VECTOR), scratch(), weight + count
-    for j in range(dim):
-        means[j] = moments[dim * dim + j] / count if own else 0.0
-        for k in range(j + 1):
-            scatter = moments[j * dim + k] - count * means[j] * means[k]
-            factor[j * dim + k] = (weight * guess[j * dim + k] + scatter) * (1 + 1 / count) / df
-    if not own:
-        normalise(factor, dim, factor)
-    constant = math.lgamma(0.5 * (df + dim)) - math.lgamma(0.5 * df) - 0.5 * dim * math.log(df)
-    constant -= factorise(factor, dim, factor)
-    rows, stride = column_of(walk.gathered, 0, start), walk.gathered.shape[2]
-    fill_distances(rows, stride, dim, size, means, factor, pointer_to(walk.work), distances)
-    sign, power = 2.0 * side - 1.0, 0.5 * (df + dim)
-    for i in range(size):
-        out[i] += sign * (constant - power * log(1.0 + distances[i] * (1.0 / df)))
-
-
-@apart
-def _allocate(walk: Walk, second: int, fresh: bool, rng: np.random.Generator) -> float:
-    """The log chance that the summarised rows with target ``second`` join the second row's side.
-
-    If ``fresh``, they are drawn first. The sides are refitted each time they grow by a quarter.
-    """
-    now, dim, members, targets = walk.scalars[0], walk.rows.shape[1], walk.members, walk.targets
-    n, guess, blind = now["size"], matrix(walk, SPARE + 2), rng.random() < _BLIND_SHARE
-    # A side starts out like a typical component, or like a smaller copy of the whole group.
-    typical, weight = rng.random() < 0.5, dim + 2.0
-    fill(guess, dim * dim, 0.0)
-    add(matrix(walk, TYPICAL), dim * dim, 1.0 if typical else weight / (n + weight), guess)
-    add(matrix(walk, MOMENTS), dim * dim, 0.0 if typical else 0.6 / (n + weight), guess)
-    weight = max(weight, now["firmness"]) if typical else weight
-    if not walk.settings[0]["own_margins"]:
-        normalise(guess, dim, guess)
-    for side in range(2):
-        fill(matrix(walk, SPARE + side), dim * dim + dim, 0.0)
-    odds, uniforms, joined = scratch(), scratch(), scratch()
-    start, n_second, log_chance = 0, 0.0, 0.0
-    while start < n:
-        size = min(max(start // 4, 2), n - start, BLOCK)
-        fill(odds, size, 0.0)
-        for side in range(2 if start and not blind else 0):
-            count = n_second if side else start - n_second
-            _add_log_predictive(walk, side, count, start, size, weight, odds)
-        for i in range(size):
-            odds[i] = exp(smaller(abs(odds[i]), 200.0) * math.copysign(1.0, odds[i]))
-        fill_uniform(uniforms, size, rng)
-        for i in range(size):
-            row, pull = members[start + i], odds[i] * (n_second - now["discount"])
-            rest = start + i - n_second - now["discount"]
-            if fresh and start and uniforms[i] * (pull + rest) < pull:
-                targets[row] = second
-            joined[i] = targets[row] == second
-            odds[i] = (pull if joined[i] else rest) / (pull + rest) if start else 1.0
-            n_second += joined[i]
-        log_chance += sum_of_logs(odds, size)
-        rows, stride = column_of(walk.gathered, 0, start), walk.gathered.shape[2]
-        for side in range(0 if blind else 2):
-            add_moments(rows, stride, dim, size, joined, matrix(walk, SPARE + 1 - side))
-            for i in range(size):
-                joined[i] = 1.0 - joined[i]
-        start += size
-    return log_chance
+_LEAST_SHARE = 0.04  # of a split's rows on each side
+_DOUBT_A_ROW = 0.1  # how far normal components may overstate the case for a split
 
 
 @compact
-def _lead_with(walk: Walk, position: int, row: int) -> None:
+def _list_both(
+    walk: Walk, first: int, second: int, origin: int, leader: int, runner_up: int
+) -> None:
+    """Summarise the rows with either target, these two in front."""
+    select(walk, walk.targets, first, second, origin)
     members = walk.members
-    for i in range(position, walk.scalars[0]["size"]):
-        if members[i] == row:
-            members[i], members[position] = members[position], row
-            return
+    for position in range(1 + (runner_up != leader)):
+        row = runner_up if position else leader
+        for i in range(position, walk.scalars[0]["size"]):
+            if members[i] == row:
+                members[i], members[position] = members[position], row
+                break
+    summarise(walk)
+
+
+@apart
+def _count(walk: Walk, target: int) -> int:
+    targets, count = walk.targets, 0
+    for i in range(len(targets)):
+        count += targets[i] == target
+    return count
+
+
+@apart
+def _copy_labels(walk: Walk) -> None:
+    labels, targets = walk.labels, walk.targets
+    for i in range(len(labels)):
+        targets[i] = labels[i]
+
+
+@compact
+def _log_prior_odds(walk: Walk, dividing: bool, n_first: int, n_second: int) -> float:
+    """Of the two groups against the one."""
+    now = walk.scalars[0]
+    a = now["discount"]
+    sizes = (
+        math.lgamma(n_first - a) + math.lgamma(n_second - a) - math.lgamma(n_first + n_second - a)
+    )
+    return sizes - math.lgamma(1.0 - a) + math.log(unseen_mass(now) - (0.0 if dividing else a))
+
+
+@compact
+def _weigh(walk: Walk, slot: int, fresh: bool, rng: np.random.Generator) -> float:
+    """`log_importance` for the summarised group; NaN if it is not finite."""
+    rate_forms(walk)
+    if fresh:
+        draw_form(walk, slot, rng)
+    value = log_importance(walk, slot, fresh, rng)
+    return value if abs(value) < math.inf else math.nan
+
+
+@compact
+def _separation(walk: Walk, first: int, second: int) -> float:
+    """A cheap lower guess at the log odds of two groups against their union, or 0 if it is less.
+
+    It vetoes hopeless merges early, and is taken off both ways (Christen and Fox, 2005).
+    """
+    now, dim, spread = walk.scalars[0], walk.rows.shape[1], matrix(walk, SPARE)
+    value = 0.0
+    for part in range(3 * walk.settings[0]["own_margins"]):
+        select(walk, walk.targets, second if part == 1 else first, second if part else first, 0)
+        summarise(walk)
+        n, total = now["size"], now["size"] + now["firmness"]
+        copy(matrix(walk, MOMENTS), dim * dim, spread)
+        add(matrix(walk, TYPICAL), dim * dim, now["firmness"], spread)
+        fit = n * (math.log(n) + 0.5 * dim * math.log(total) - factorise(spread, dim, spread))
+        value += fit if part < 2 else -fit - _DOUBT_A_ROW * n - 0.5 * dim * (dim + 3) * math.log(n)
+    return value if value > 0 else 0.0
+
+
+@apart
+def _commit(walk: Walk, first: int, second: int, dividing: bool) -> None:
+    labels, targets, atoms = walk.labels, walk.targets, walk.atoms
+    n_first, n_second = _count(walk, first), _count(walk, second)
+    atoms[first]["n_rows"] = n_first if dividing else n_first + n_second
+    atoms[second]["n_rows"] = n_second if dividing else 0
+    for i in range(len(labels)):
+        labels[i] = first if targets[i] == second and not dividing else targets[i]
+    walk.scalars[0]["n_atoms"] += dividing
+    drop_empty_atoms(walk)
 
 
 @compact
 def split_or_merge(walk: Walk, rng: np.random.Generator) -> None:
-    now, atoms, labels, targets = walk.scalars[0], walk.atoms, walk.labels, walk.targets
-    n, free, a = len(labels), now["n_atoms"], now["discount"]
+    """Two rows are picked. If they are together, each founds a side; if not, their groups merge."""
+    labels, n, free = walk.labels, len(walk.labels), walk.scalars[0]["n_atoms"]
     one, other, origin = below(rng, n), below(rng, n - 1), below(rng, n)
     other += other >= one
-    first, splitting = labels[one], labels[one] == labels[other]
-    second = free if splitting else labels[other]
-    for i in range(n):
-        targets[i] = labels[i]
-    targets[other] = second
-    # The log odds of the two groups against the one. New components lie in the free slots.
-    log_odds = math.log(unseen_mass(now) - (0.0 if splitting else a)) - math.lgamma(1.0 - a)
-    sound = True
-    for part in range(3):
-        whole, label = part == 0, second if part == 2 else first
-        select(walk, targets, label, second if whole else label, origin)
-        if whole:
-            _lead_with(walk, 0, one)
-            _lead_with(walk, 1, other)
-        summarise(walk)
-        if whole:
-            log_odds -= _allocate(walk, second, splitting, rng)
-        rate_forms(walk, free + 2)
-        fresh = whole != splitting
-        slot = free + (part == 1) if fresh else label
-        term = log_importance(walk, slot, fresh, rng) + math.lgamma(now["size"] - a)
-        log_odds += -term if whole else term
-        sound &= abs(term) < math.inf
-    accepted = sound and math.log(rng.random()) < (log_odds if splitting else -log_odds)
-    tally(walk.moves[SPLIT if splitting else MERGE], accepted, False, 0.0, 0.0)
-    if not accepted:
+    first, dividing = labels[one], labels[one] == labels[other]
+    second, move = free if dividing else labels[other], walk.moves[SPLIT if dividing else MERGE]
+    move["tried"] += 1
+    _copy_labels(walk)
+    walk.targets[other] = second
+    log_odds = 0.0  # of the two groups against the one
+    if dividing:
+        _list_both(walk, first, second, origin, other, one)
+        log_odds -= allocate(walk, NO_COMPONENT, second, True, rng)
+    n_first, n_second = _count(walk, first), _count(walk, second)
+    if min(n_first, n_second) < _LEAST_SHARE * (n_first + n_second):
         return
-    copy_component(walk, free + splitting, first)
-    now["n_atoms"] += splitting
-    atoms[first]["n_rows"] = atoms[second]["n_rows"] = 0
-    for i in range(n):
-        labels[i] = first if targets[i] == second and not splitting else targets[i]
-        atoms[labels[i]]["n_rows"] += (labels[i] == first) | (labels[i] == second)
-    drop_empty_atoms(walk)
+    if not dividing:
+        log_odds -= _separation(walk, first, second)
+        if math.log(rng.random()) > log_odds:
+            return
+    log_odds += _log_prior_odds(walk, dividing, n_first, n_second)
+    for side in range(2):
+        label = second if side else first
+        select(walk, walk.targets, label, label, origin)
+        summarise(walk)
+        log_odds += _weigh(walk, free + 1 - side if dividing else label, dividing, rng)
+    _list_both(walk, first, second, origin, other, one)
+    log_odds -= _weigh(walk, first if dividing else free, not dividing, rng)
+    # The term that is left can only count against the move, so it is needed only if that is alive.
+    slack = (log_odds if dividing else -log_odds) - math.log(rng.random())
+    if slack > 0 and dividing:
+        slack -= _separation(walk, first, second)
+    elif slack > 0:
+        slack += allocate(walk, NO_COMPONENT, second, False, rng)
+    if slack > 0:
+        copy_component(walk, free + dividing, first)
+        _commit(walk, first, second, dividing)
+        move["accepted"] += 1
+
+
+@compact
+def eject_or_absorb(walk: Walk, rng: np.random.Generator) -> None:
+    """A random row founds a group, or a random group joins that of a random row."""
+    now, atoms, n = walk.scalars[0], walk.atoms, len(walk.labels)
+    dividing, leader, origin, count = (
+        rng.random() < 0.5,
+        below(rng, n),
+        below(rng, n),
+        now["n_atoms"],
+    )
+    first, second = walk.labels[leader], count if dividing else below(rng, count)
+    if first == second:
+        return
+    move = walk.moves[EJECT if dividing else ABSORB]
+    move["tried"] += 1
+    _copy_labels(walk)
+    log_odds = 0.0
+    if dividing:
+        walk.targets[leader] = second
+        _list_both(walk, first, second, origin, leader, leader)
+        log_odds -= allocate(walk, first, second, True, rng)
+    n_first, n_second = _count(walk, first), _count(walk, second)
+    if n_first == 0:
+        return
+    select(walk, walk.targets, second, second, origin)
+    summarise(walk)
+    leader = leader if dividing else walk.members[below(rng, n_second)]
+    under_first = fill_logs(walk, first, walk.gathered, 0, n_second, row_of(walk.logs, 1))
+    log_odds += _log_prior_odds(walk, dividing, n_first, n_second) - under_first
+    log_odds += _weigh(walk, second, dividing, rng)
+    log_odds += math.log(n_first / (n_second * (count + dividing)))  # the odds of being picked
+    slack = (log_odds if dividing else -log_odds) - math.log(rng.random())
+    if slack > 0 and not dividing:
+        _list_both(walk, first, second, origin, leader, leader)
+        slack += allocate(walk, first, second, False, rng)
+    if slack > 0:
+        atoms[first]["log_likelihood"] += -under_first if dividing else under_first
+        _commit(walk, first, second, dividing)
+        move["accepted"] += 1

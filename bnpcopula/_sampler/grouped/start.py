@@ -12,8 +12,8 @@ from ..model import Cells, Model
 from ..walker import Report
 from .walker import GroupedWalker
 
-PILOT_ROWS, PILOT_GROWTH = 1500, 4
-_PILOT_SWEEPS, _FIRST_PILOT_SWEEPS = 100, 400
+PILOT_ROWS, PILOT_GROWTH = 200, 4
+_PILOT_SWEEPS, _FIRST_PILOT_SWEEPS = 60, 200
 
 
 def filled(rows: Floats, cells: Cells | None, rng: np.random.Generator) -> Floats:
@@ -35,8 +35,8 @@ def random_groups(rows: Floats, model: Model, rng: np.random.Generator) -> Integ
     """Each row goes with the nearest of a few random ones, so that no two chains start alike."""
     if model.is_single_copula:
         return np.zeros(len(rows), np.int64)
-    most = int(np.clip(len(rows) // (3 * model.dim), 2, 10 if model.own_margins else 3))
-    seeds = rows[rng.choice(len(rows), rng.integers(most // 2, most + 1), replace=False)]
+    most = int(np.clip(len(rows) // (3 * model.dim), 1, 5 if model.own_margins else 2))
+    seeds = rows[rng.choice(len(rows), rng.integers(1, most + 1), replace=False)]
     if not model.own_margins:  # a copula's groups differ in direction, not in place
         return np.abs(rows @ seeds.T).argmax(axis=1)
     for _ in range(3):

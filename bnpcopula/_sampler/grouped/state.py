@@ -11,12 +11,13 @@ from ..._kernels.layout import FAMILY
 from .matrices import copy
 
 NORMAL_STEP, STUDENT_STEP, ARCHIMEDEAN_STEP, WALK, EXPONENT, DF_STEP, FORM = range(7)
-SPLIT, MERGE, BIRTH, DEATH, NARROW_CELLS, WIDE_CELLS, CELLS_AND_LABEL, SHARED = range(7, 15)
+SPLIT, MERGE, EJECT, ABSORB, BIRTH, DEATH = range(7, 13)
+NARROW_CELLS, WIDE_CELLS, CELLS_AND_LABEL, SHARED = range(13, 17)
 MOVES = (
     *("theta", "theta", "theta", "walk", "exponent", "df", "family"),
-    *("split", "merge", "birth", "death", "cell", "cell", "cell", "shared"),
+    *("split", "merge", "eject", "absorb", "birth", "death", "cell", "cell", "cell", "shared"),
 )
-MOST_SPLITS = 8  # in one sweep
+MOST_SPLITS = 8  # and ejections, in one sweep
 SPARE_SLOTS = MOST_SPLITS + 3  # for those, and for the components that a proposal would add
 
 # `z` is as in `base_measure`; `share` is the atom's part of the rows as the sweep began.
@@ -24,7 +25,8 @@ ATOM = record_type("z log_likelihood share mass", "n_rows")
 # A form is a family and a variant: a stratum of df, or whether all reflections are turned over.
 FORM_RECORD = record_type("prior chance", "code variant")
 SETTINGS = record_type(
-    "discount_p discount_q strength_shape strength_rate fixed_strength",
+    "discount_p discount_q strength_shape strength_rate fixed_strength "
+    "least_firmness most_firmness typical_df typical_variance",
     "learn_discount learn_strength single burn_in thin dim own_margins full rotations asymmetric",
 )
 # `size` is that of the gathered group; `next_row` is where an interrupted relabelling goes on.
@@ -74,6 +76,7 @@ class Walk(NamedTuple):
     matrices: Floats
     vectors: Floats
     noise: Floats  # (present or trial, coordinate); see `transport`
+    slopes: Floats  # (parameter, BLOCK); see `newton`
     room: Floats
     work: Floats
     traces: Floats  # this and the next two become a `Segment`
@@ -89,6 +92,12 @@ def matrix(walk: Walk, index: int) -> Pointer:
 @inline
 def vector(walk: Walk, index: int) -> Pointer:
     return row_of(walk.vectors, index)
+
+
+@inline
+def scratch_slot(walk: Walk) -> int:
+    """For a component that is only tried out. Proposals take the two free slots before it."""
+    return walk.scalars[0]["n_atoms"] + 2
 
 
 @inline

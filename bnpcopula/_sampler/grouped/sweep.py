@@ -25,14 +25,15 @@ from ..pitman_yor import update_discount_and_strength
 from ..state import unseen_mass
 from ..walker import COMPONENT, SIZE, WEIGHT
 from .cells import move_cells
-from .forms import log_importance, rate_forms
+from .forms import draw_form, log_importance, rate_forms
 from .groups import select, summarise
 from .labels import relabel_block
 from .matrices import copy
 from .shared import update_shared
-from .splits import split_or_merge
+from .splits import eject_or_absorb, split_or_merge
 from .state import (
     CELLS_AND_LABEL,
+    EJECT,
     NARROW_CELLS,
     SPARE_SLOTS,
     SPLIT,
@@ -77,8 +78,9 @@ def _found_components(walk: Walk, rng: np.random.Generator) -> None:
         select(walk, labels, slot, slot, 0)
         summarise(walk)
         spare, best = now["n_atoms"], -math.inf
-        rate_forms(walk, spare)
+        rate_forms(walk)
         for tries in range(_MOST_TRIES):
+            draw_form(walk, spare, rng)
             sound = log_importance(walk, spare, True, rng) > -math.inf
             if sound and atoms[spare]["log_likelihood"] > best:
                 copy_component(walk, spare, slot)
@@ -125,6 +127,8 @@ def _sweep(walk: Walk, stop: int, rng: np.random.Generator) -> None:
             update_component(walk, slot, rng)
         for _ in range(int(walk.moves[SPLIT]["frequency"] + rng.random())):
             split_or_merge(walk, rng)
+        for _ in range(int(walk.moves[EJECT]["frequency"] + rng.random())):
+            eject_or_absorb(walk, rng)
         update_shared(walk, rng)
         for _ in range(0 if settings["single"] else 2):
             update_discount_and_strength(settings, walk, rng)

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._compiled.jit import compact, inline
 from ..._compiled.pointers import Pointer, row_of
-from ..._kernels.layout import DF, exponents_at
+from ..._kernels.layout import DF, FAMILY, exponents_at, reflections_at
 from ..base_measure import df_at
 from ..state import below, jump, tally
-from .forms import df_level, draw_form, draw_noise, log_form_chance, log_noise_density, rate_forms
+from .forms import df_level, draw_form, log_form_chance, log_importance, rate_forms
 from .groups import score
 from .matrices import copy, dot
 from .reference import fit_reference
@@ -34,8 +34,6 @@ _LARGEST_STEP = 8.0
 
 @inline
 def _applies(walk: Walk, slot: int, kind: int) -> bool:
-    if kind == FORM:
-        return True
     if is_archimedean(walk, slot):
         return kind in (ARCHIMEDEAN_STEP, WALK, EXPONENT)
     if row_of(walk.components, slot)[DF] < math.inf:
@@ -57,18 +55,8 @@ def _propose(
     now = walk.scalars[0]
     spare, count, step = now["n_atoms"], noise_size(walk, slot), walk.moves[kind]["step"]
     component = row_of(walk.components, spare)
-    if kind == FORM:
-        rate_forms(walk, spare)
     copy_component(walk, slot, spare)
     copy(noise, count, trial)
-    if kind == FORM:
-        draw_form(walk, spare, rng)
-        log_ratio = log_form_chance(walk, slot) - log_form_chance(walk, spare)
-        if is_archimedean(walk, slot) == is_archimedean(walk, spare) and rng.random() < 0.6:
-            return log_ratio
-        draw_noise(trial, noise_size(walk, spare), rng)
-        log_ratio += log_noise_density(noise, count)
-        return log_ratio - log_noise_density(trial, noise_size(walk, spare))
     if kind == DF_STEP:
         change = step * jump(rng) / math.sqrt(0.05 * now["size"] + 1.0)
         component[DF] = df_at(_folded(df_level(component[DF]) + change))
@@ -91,6 +79,48 @@ def _propose(
 
 
 @compact
+def _accepts(walk: Walk, slot: int, log_ratio: float, rng: np.random.Generator) -> bool:
+    """Whether the spare component replaces this one. ``log_ratio`` lacks their likelihoods."""
+    spare = walk.scalars[0]["n_atoms"]
+    if not log_ratio > -math.inf:
+        return False
+    log_ratio += score(walk, spare) - walk.atoms[slot]["log_likelihood"]
+    accepted = math.log(rng.random()) < log_ratio
+    if accepted:
+        copy_component(walk, spare, slot)
+    return accepted
+
+
+@compact
+def _change_form(
+    walk: Walk, slot: int, noise: Pointer, log_mass: float, rng: np.random.Generator
+) -> None:
+    """A like form may keep the noise, which spares it the reference's errors."""
+    spare, move = walk.scalars[0]["n_atoms"], walk.moves[FORM]
+    rate_forms(walk)
+    draw_form(walk, spare, rng)
+    old, new = row_of(walk.components, slot), row_of(walk.components, spare)
+    same = old[FAMILY] == new[FAMILY] and old[DF] == new[DF]
+    for j in range(walk.rows.shape[1]):
+        same &= reflections_at(old)[j] == reflections_at(new)[j]
+        same &= exponents_at(old)[j] == exponents_at(new)[j]
+    if same:
+        return
+    move["tried"] += 1
+    if is_archimedean(walk, slot) == is_archimedean(walk, spare) and rng.random() < 0.75:
+        fit_reference(walk, spare)
+        log_ratio = log_form_chance(walk, slot) - log_form_chance(walk, spare) - log_mass
+        move["accepted"] += _accepts(
+            walk, slot, log_ratio + transport(walk, spare, noise, True), rng
+        )
+        return
+    log_ratio = log_importance(walk, spare, True, rng) - log_importance(walk, slot, False, rng)
+    if math.log(rng.random()) < log_ratio < math.inf:
+        copy_component(walk, spare, slot)
+        move["accepted"] += 1
+
+
+@compact
 def update_component(walk: Walk, slot: int, rng: np.random.Generator) -> None:
     """Every move that applies, on the summarised group. Those that refit the reference are last."""
     now, noise, trial = walk.scalars[0], row_of(walk.noise, 0), row_of(walk.noise, 1)
@@ -100,19 +130,18 @@ def update_component(walk: Walk, slot: int, rng: np.random.Generator) -> None:
     effort = min(0.25 + now["size"] / 16, 1.0)
     fit_reference(walk, slot)
     log_mass = transport(walk, slot, noise, False)
-    for kind in range(FORM + 1):
+    for kind in range(FORM):
         move = walk.moves[kind]
         if not _applies(walk, slot, kind):
             continue
         for _ in range(int(effort * move["frequency"] + rng.random())):
-            log_ratio = _propose(walk, slot, kind, noise, trial, rng)
-            if kind >= DF_STEP:
+            log_ratio = _propose(walk, slot, kind, noise, trial, rng) - log_mass
+            if kind == DF_STEP:
                 fit_reference(walk, spare)
-            new_mass, accepted = transport(walk, spare, trial, True), False
-            if new_mass > -math.inf:
-                log_ratio += score(walk, spare) - walk.atoms[slot]["log_likelihood"]
-                accepted = math.log(rng.random()) < log_ratio + new_mass - log_mass
+            new_mass = transport(walk, spare, trial, True)
+            accepted = _accepts(walk, slot, log_ratio + new_mass, rng)
             if accepted:
-                copy_component(walk, spare, slot)
                 noise, trial, log_mass = trial, noise, new_mass
             tally(move, accepted, adapting, 0.3, _LARGEST_STEP)
+    if rng.random() < walk.moves[FORM]["frequency"]:
+        _change_form(walk, slot, noise, log_mass, rng)

@@ -24,10 +24,17 @@ from ..pitman_yor import prior_settings, starting_scalars
 from ..walker import COMPONENT, TRACES, Report, Segment, writable_copies
 from .cells import WIDE
 from .forms import DF_STRATA
-from .prior import CLOSENESS_RATE, CLOSENESS_SHAPE, FIRMNESS_RANGE, TYPICAL_VARIANCE
+from .prior import (
+    CLOSENESS_RATE,
+    CLOSENESS_SHAPE,
+    FIRMNESS_RANGE,
+    TYPICAL_EXTRA_DF,
+    TYPICAL_VARIANCE,
+)
 from .state import (
     ATOM,
     CELLS_AND_LABEL,
+    EJECT,
     EXPONENT,
     FORM,
     FORM_RECORD,
@@ -41,6 +48,7 @@ from .state import (
     SPARE_SLOTS,
     SPLIT,
     TYPICAL,
+    WALK,
     WIDE_CELLS,
     Walk,
 )
@@ -54,8 +62,8 @@ def move_frequencies(model: Model, n: int, narrow: bool, wide: bool) -> Floats:
     """Attempts a sweep, in the order of `MOVES`. Chosen for effective samples a second."""
     frequencies, mixture = np.ones(len(MOVES)), not model.is_single_copula
     frequencies[EXPONENT] = 0.5 * min(model.dim, 10) * model.asymmetric
-    frequencies[FORM] = 0.5
-    frequencies[SPLIT] = 1.0 * mixture
+    frequencies[FORM], frequencies[WALK] = 0.25, 0.5
+    frequencies[SPLIT], frequencies[EJECT] = 0.4 * mixture, 1.0 * mixture
     frequencies[NARROW_CELLS], frequencies[WIDE_CELLS] = 0.5 * narrow, 1.0 * wide
     frequencies[CELLS_AND_LABEL] = 1.0 * wide * mixture
     return frequencies
@@ -81,13 +89,15 @@ def _blank_walk(model: Model, rows: Floats, cells: Cells | None) -> Walk:
     settings, scalars = np.zeros(1, SETTINGS), np.zeros(1, SCALARS)
     prior_settings(settings, model)
     starting_scalars(scalars, model)
+    settings["least_firmness"], settings["most_firmness"] = FIRMNESS_RANGE
+    settings["typical_df"], settings["typical_variance"] = dim + TYPICAL_EXTRA_DF, TYPICAL_VARIANCE
     for name in ("dim", "own_margins", "full", "rotations", "asymmetric"):
         settings[name] = getattr(model, name)
     scalars["firmness"], scalars["closeness"] = (
         2 * FIRMNESS_RANGE[0],
         CLOSENESS_SHAPE / CLOSENESS_RATE,
     )
-    matrices, typical = np.zeros((N_MATRICES, (2 * dim + 1) ** 2)), np.eye(dim) * TYPICAL_VARIANCE
+    matrices, typical = np.zeros((N_MATRICES, (2 * dim + 2) ** 2)), np.eye(dim) * TYPICAL_VARIANCE
     matrices[TYPICAL, : dim * dim] = typical.ravel()
     matrices[PRIOR_FACTOR, : dim * dim] = np.sqrt(scalars["firmness"] * typical).ravel()
     bounds = np.array([cells.low.T, cells.high.T], order="C") if cells else np.empty((2, dim, 0))
@@ -123,6 +133,7 @@ def _blank_walk(model: Model, rows: Floats, cells: Cells | None) -> Walk:
         matrices=matrices,
         vectors=np.zeros((N_VECTORS, 2 * dim + 1)),
         noise=np.zeros((2, dim * (dim + 3) // 2)),
+        slopes=np.zeros((2 * dim + 1, BLOCK)),
         room=feature_room(dim),
         work=workspace(dim),
         traces=np.empty((0, len(TRACES))),

@@ -1,0 +1,85 @@
+"""Sharpen an Archimedean reference by a Newton step on the likelihood itself.
+
+The moments of the rows leave it a few standard deviations off, and more as rows grow. Small steps
+do not mind, but a component proposed whole would then never be as good as a settled one.
+"""
+
+from __future__ import annotations
+
+from ..._compiled.jit import apart
+from ..._compiled.pointers import BLOCK, pointer_to, row_of, scratch, shifted
+from ..._kernels.layout import locations_at, scales_at
+from ..base_measure import place
+from .groups import add_moments, column_of, fill_logs
+from .matrices import add, copy, dot, factorise, fill, solve, solve_transposed
+from .state import (
+    CENTRE,
+    FACTOR,
+    SPARE,
+    SPARE_VECTOR,
+    Walk,
+    copy_component,
+    matrix,
+    scratch_slot,
+    vector,
+)
+from .transport import noise_size, transport
+
+_NUDGE = 1e-6
+_ROWS_A_PARAMETER = 4.0  # with fewer, the rows' slopes say too little of the curvature
+_WIDEST, _LONGEST_STEP = 25, 0.3  # parameters; standard deviations of one row
+
+
+@apart
+def refine_reference(walk: Walk, slot: int) -> None:
+    """The curvature is the outer product of the rows' slopes, found by finite differences."""
+    n, dim, width = walk.scalars[0]["size"], walk.rows.shape[1], noise_size(walk, slot)
+    if n < _ROWS_A_PARAMETER * (width + 3) or width > _WIDEST:
+        return
+    probe, sums, step = scratch_slot(walk), matrix(walk, SPARE), vector(walk, SPARE_VECTOR + 1)
+    component, factor, centre = (
+        row_of(walk.components, probe),
+        matrix(walk, FACTOR),
+        vector(walk, CENTRE),
+    )
+    copy_component(walk, slot, probe)
+    fill(step, width, 0.0)
+    transport(walk, probe, step, True)
+    locations, logs, ones = locations_at(component), scratch(), scratch()
+    fill(ones, BLOCK, 1.0)
+    fill(sums, width * width + width, 0.0)
+    for start in range(0, n, BLOCK):
+        size = min(BLOCK, n - start)
+        place(walk.priors, walk.knots, component, centre[0] + _NUDGE)
+        fill_logs(walk, probe, walk.gathered, start, size, row_of(walk.slopes, 0))
+        place(walk.priors, walk.knots, component, centre[0])
+        fill_logs(walk, probe, walk.gathered, start, size, logs)
+        for i in range(size):
+            row_of(walk.slopes, 0)[i] = (row_of(walk.slopes, 0)[i] - logs[i]) * (1.0 / _NUDGE)
+        for j in range(width // 2):
+            of_scale, of_location = row_of(walk.slopes, 1 + j), row_of(walk.slopes, 1 + dim + j)
+            y, location, nudge = (
+                column_of(walk.gathered, j, start),
+                locations[j],
+                _NUDGE * scales_at(component)[j],
+            )
+            locations[j] = location + nudge
+            fill_logs(walk, probe, walk.gathered, start, size, of_location)
+            locations[j] = location
+            for i in range(size):
+                of_location[i] = (of_location[i] - logs[i]) * (1.0 / nudge)
+                of_scale[i] = of_location[i] * (y[i] - location) - 1.0
+        add_moments(pointer_to(walk.slopes), BLOCK, width, size, ones, sums)
+    trust = n / (n + _ROWS_A_PARAMETER * width)
+    for j in range(width):
+        step[j] = trust * sums[width * width + j]
+        for k in range(j + 1):
+            before = dot(shifted(factor, j * width), shifted(factor, k * width), k + 1)
+            sums[j * width + k] = trust * sums[j * width + k] + (1.0 - trust) * before
+    factorise(sums, width, sums)
+    solve(sums, width, step)
+    # The step's length is NaN if a row is impossible at the centre.
+    if dot(step, step, width) < n * width * _LONGEST_STEP**2:
+        solve_transposed(sums, width, step)
+        add(step, width, 1.0, centre)
+        copy(sums, width * width, factor)
