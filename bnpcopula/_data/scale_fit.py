@@ -45,6 +45,11 @@ def first_scale(values: Floats, exact: Floats) -> Scale:
     return Scale(middle, spread / _STRAIGHT, 0.0, _STRAIGHT, tuple(rounding))
 
 
+def is_bent(scale: Scale) -> bool:
+    """Whether the slope changes by a hundredth within the column."""
+    return scale.factor > 10 * _STRAIGHT
+
+
 class _Profile:
     """The log likelihood of bends. Under each, every group keeps its scores' mean and spread."""
 

@@ -1,8 +1,8 @@
 """Learn each column's scale together with the mixture, before the chains start.
 
-A short chain with a fixed seed takes turns with `scales.refitted`: a stochastic EM. It starts
-from the scale that makes each whole column most nearly normal, so that skewness alone is never
-taken for a second group.
+A short chain with a fixed seed takes turns with `scale_fit.refitted`: a stochastic EM. A wrong
+scale and a spurious group can hold each other in place, so it starts twice: from straight scales,
+and from those that make each whole column most nearly normal.
 """
 
 from __future__ import annotations
@@ -12,24 +12,24 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from ..._compiled.arrays import Floats
+from ..._compiled.arrays import Floats, Integers
 from ..._data.margins import Margins
 from ..._data.rounding import tie_intervals
-from ..._data.scale_fit import Expected, first_scale, refitted
+from ..._data.scale_fit import Expected, first_scale, is_bent, refitted
 from ..._data.scales import Scale
 from ..._data.tables import Table
+from ..._kernels.boxes import log_boxes
 from ..._kernels.evaluation import log_runs
 from ..._kernels.layout import locations_of, scales_of
 from ..model import Cells, Model
-from .start import PILOT_GROWTH, drawn_labels, filled
-from .state import SPLIT
+from .start import PILOT_GROWTH, complexity, drawn_labels, explore, filled
 from .walker import GroupedWalker
 
 # Sweeps, and whether a column is then fitted given the others. That is the sharper fit, but
 # columns that depend strongly on each other would hold each other back from a distant start.
-_FIRST_ROUNDS = ((50, False), (25, False), (15, True), (10, True))
-_LATER_ROUNDS = ((15, False), (10, True), (10, True))
-_FEWEST_ROWS, _MOST_ROWS, _NUDGE = 1500, 100_000, 0.05
+_FIRST_ROUNDS = ((25, False), (15, False), (8, True))
+_LATER_ROUNDS, _LAST_SWEEPS = ((2, False), (8, True), (8, True)), 4
+_FEWEST_ROWS, _MOST_ROWS, _NUDGE = 1000, 100_000, 0.05
 _NARROWEST = 1e-3  # of an interval on the mixture's scale; a narrower one is taken as a point
 
 
@@ -96,49 +96,74 @@ def _refit_columns(
 
 def _standardised(rows: Floats, scales: list[Scale]) -> Floats:
     means, spreads = rows.mean(axis=0), rows.std(axis=0)
+    spreads[spreads == 0] = 1.0  # a rare value may be absent from these rows
     for j, scale in enumerate(scales):
         offset = scale.offset + scale.factor * means[j]
         scales[j] = replace(scale, offset=float(offset), factor=float(scale.factor * spreads[j]))
     return (rows - means) / spreads
 
 
+def _each_alone(limits: Cells, straight: list[Scale], rng: np.random.Generator) -> list[Scale]:
+    """The scales that make each whole column most nearly normal."""
+    rows, scales = filled(limits.low, _on_scale(limits, straight), rng), []
+    for scale, levels, low, high in zip(straight, rows.T, limits.low.T, limits.high.T, strict=True):
+        known = np.isfinite(low) | np.isfinite(high)
+        count = int(known.sum())
+        scores = ndtri((np.argsort(np.argsort(levels[known])) + 0.5) / count)
+        alone = Expected(np.zeros(count, int), scores, np.zeros(count), np.ones(count))
+        scales.append(
+            refitted(scale, levels[known], low[known], high[known], alone, as_scores=True)[0]
+        )
+    return scales
+
+
+def _take_turns(
+    limits: Cells,
+    scales: list[Scale],
+    model: Model,
+    pilot: GroupedWalker | None,
+    rng: np.random.Generator,
+) -> GroupedWalker:
+    """Improve ``scales`` in place. Return a walker on the last of them."""
+    rows = filled(limits.low, _on_scale(limits, scales), rng)
+    labels = drawn_labels(pilot, rows, rng) if pilot else np.zeros(len(rows), np.int64)
+    rounds = _LATER_ROUNDS if pilot else _FIRST_ROUNDS
+    for n_sweeps, jointly in (*rounds, (_LAST_SWEEPS, None)):
+        walker = _walker(_standardised(rows, scales), limits, scales, model, rng)
+        walker.begin(labels, pilot)
+        explore(walker, n_sweeps, lambda _: None)
+        labels, pilot = walker.walk.labels, walker
+        if jointly is not None:
+            rows = _refit_columns(walker, limits, scales, jointly)
+    return walker
+
+
+def _merit(walker: GroupedWalker, scales: list[Scale], table: Table, rows: Integers) -> float:
+    """Schwarz's criterion, in the data's units."""
+    margins, weights = Margins(tuple(scales)), np.bincount(walker.walk.labels) / len(rows)
+    given = table.values[rows], None if table.censored is None else table.censored[rows]
+    logs = log_boxes(walker.components, weights, [0, len(weights)], *margins.boxes(*given))[0]
+    bends = sum(map(is_bent, scales)) * np.log(len(rows)) / 2
+    return float((logs + margins.log_scales(*given)).sum() - complexity(walker) - bends)
+
+
 def learn_scales(table: Table, model: Model) -> tuple[Margins, Cells | None]:
     """The margins, and what the cells say on their scale; None if all are exact."""
-    rng, n = np.random.default_rng(0), len(table.values)
+    rng = np.random.default_rng(0)
     exact = (
         table.values if table.censored is None else np.where(table.censored, np.nan, table.values)
     )
-    scales = [first_scale(*pair) for pair in zip(table.values.T, exact.T, strict=True)]
-    limits, order = _limits(table, scales), rng.permutation(n)
-    start = filled(table.values, _on_scale(limits, scales), rng)
-    for j, scale in enumerate(scales):
-        low, high = limits.low[:, j], limits.high[:, j]
-        known = order[(np.isfinite(low) | np.isfinite(high))[order]][: _MOST_ROWS // 10]
-        scores = ndtri((np.argsort(np.argsort(start[known, j])) + 0.5) / len(known))
-        alone = Expected(
-            np.zeros(len(known), int), scores, np.zeros(len(known)), np.ones(len(known))
-        )
-        scales[j] = refitted(
-            scale, start[known, j], low[known], high[known], alone, as_scores=True
-        )[0]
-
-    sizes, pilot = [min(n, _MOST_ROWS)], None
-    while sizes[0] >= max(_FEWEST_ROWS, 20 * model.dim) * 2:
+    straight = [first_scale(*pair) for pair in zip(table.values.T, exact.T, strict=True)]
+    limits, order = _limits(table, straight), rng.permutation(len(exact))[:_MOST_ROWS]
+    sizes = [len(order)]
+    while sizes[0] >= max(_FEWEST_ROWS, 25 * model.dim) * 2:
         sizes.insert(0, max(sizes[0] // PILOT_GROWTH, _FEWEST_ROWS))
-    for size in sizes:
-        few = limits.of_rows(order[:size])
-        rows = filled(table.values[:size], _on_scale(few, scales), rng)
-        labels = drawn_labels(pilot, rows, rng) if pilot else np.zeros(size, np.int64)
-        for n_sweeps, jointly in _LATER_ROUNDS if pilot else _FIRST_ROUNDS:
-            walker = _walker(rows, few, scales, model, rng)
-            walker.walk.moves["frequency"][SPLIT] *= 3
-            walker.begin(labels, pilot)
-            walker.warm_up(n_sweeps, lambda _: None)
-            rows, labels, pilot = (
-                _refit_columns(walker, few, scales, jointly),
-                walker.walk.labels,
-                walker,
-            )
-            rows = _standardised(rows, scales)
+
+    starts, few = [_each_alone(limits.of_rows(order), straight, rng)], order[: sizes[0]]
+    starts += [straight] if any(map(is_bent, starts[0])) else []
+    tried = [(_take_turns(limits.of_rows(few), each, model, None, rng), each) for each in starts]
+    pilot, scales = max(tried, key=lambda each: _merit(*each, table, few))
+    for size in sizes[1:]:
+        pilot = _take_turns(limits.of_rows(order[:size]), scales, model, pilot, rng)
     cells = _on_scale(limits, scales)
     return Margins(tuple(scales)), cells if (cells.low < cells.high).any() else None

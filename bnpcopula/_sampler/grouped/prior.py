@@ -8,7 +8,8 @@ Its copula has the correlations of S. With uniform margins the rest of S is idle
 share, and so learn from each other, the ``typical`` covariance (Wishart), the ``firmness`` with
 which they keep to it (log-uniform), and the ``closeness`` (gamma).
 
-An Archimedean component has independent normal locations and lognormal scales.
+An Archimedean component has independent normal locations and lognormal scales. With those, it
+prefers the fewer reflections to their opposite: data can hardly tell Clayton from Joe reflected.
 
 A scale above `LARGEST_SCALE` counts as that. The way back to the data's units is exponential, so
 the rare wide components of an unbounded prior would make every mean infinite.
@@ -38,6 +39,7 @@ CLOSENESS_SHAPE, CLOSENESS_RATE = 1.0, 3.0
 TYPICAL_VARIANCE, TYPICAL_EXTRA_DF = 0.4, 1.0  # its mean, and its degrees of freedom less dim
 LOCATION_SD = 0.9
 LOG_SCALE_MEAN, LOG_SCALE_SD = -0.6, 0.6
+FEWER_REFLECTIONS = 0.8  # their share, beside the opposite ones
 
 _NODES, _FARTHEST_NODE = 256, 2.5
 
@@ -68,6 +70,11 @@ def dressed(
             if model.full:
                 set_correlations(components, k, matrix)
     if model.own_margins:
+        flags = reflections_of(components)
+        turned = (flags.sum(axis=1) > dim / 2) & (
+            rng.random(len(flags)) < 2 * FEWER_REFLECTIONS - 1
+        )
+        flags[turned] = 1 - flags[turned]
         locations_of(components)[:] = locations
         scales_of(components)[:] = np.minimum(scales, LARGEST_SCALE)
     return components

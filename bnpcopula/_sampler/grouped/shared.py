@@ -12,7 +12,6 @@ from ..._compiled.pointers import Pointer, row_of, shifted
 from ..._kernels.layout import locations_at
 from ..state import jump, tally
 from .matrices import add, add_gram, copy, dot, factorise, fill, invert, multiply
-from .prior import CLOSENESS_RATE, CLOSENESS_SHAPE
 from .state import PRIOR_FACTOR, SHARED, SPARE, TYPICAL, Walk, is_archimedean, matrix
 
 # The prior stops here. Columns that repeat each other would drive the typical one to nothing.
@@ -60,8 +59,8 @@ def update_shared(walk: Walk, rng: np.random.Generator) -> None:
             for j in range(dim):
                 log_det += math.log(whitener[j * dim + j])
                 distance += dot(shifted(whitener, j * dim), locations_at(component), j + 1) ** 2
-    shape = CLOSENESS_SHAPE + 0.5 * count * dim * settings["own_margins"]
-    now["closeness"] = rng.standard_gamma(shape) / (CLOSENESS_RATE + 0.5 * distance)
+    shape = settings["closeness_shape"] + 0.5 * count * dim * settings["own_margins"]
+    now["closeness"] = rng.standard_gamma(shape) / (settings["closeness_rate"] + 0.5 * distance)
 
     firmness = now["firmness"]
     trial = firmness * math.exp(move["step"] * jump(rng) * rng.random())

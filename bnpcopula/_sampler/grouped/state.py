@@ -26,7 +26,7 @@ ATOM = record_type("z log_likelihood share mass", "n_rows")
 FORM_RECORD = record_type("prior chance", "code variant")
 SETTINGS = record_type(
     "discount_p discount_q strength_shape strength_rate fixed_strength "
-    "least_firmness most_firmness typical_df typical_variance",
+    "least_firmness most_firmness typical_df typical_variance closeness_shape closeness_rate",
     "learn_discount learn_strength single burn_in thin dim own_margins full rotations asymmetric",
 )
 # `size` is that of the gathered group; `next_row` is where an interrupted relabelling goes on.

@@ -16,7 +16,15 @@ import math
 
 from ..._compiled.jit import compact, inline
 from ..._compiled.pointers import Pointer, row_of, shifted
-from ..._kernels.layout import FAMILY, FULL, THETA, correlations_at, locations_at, scales_at
+from ..._kernels.layout import (
+    FAMILY,
+    FULL,
+    THETA,
+    correlations_at,
+    locations_at,
+    reflections_at,
+    scales_at,
+)
 from ..base_measure import place
 from .matrices import (
     add,
@@ -31,7 +39,7 @@ from .matrices import (
     solve_transposed,
     times_transposed,
 )
-from .prior import LARGEST_SCALE, LOCATION_SD, LOG_SCALE_MEAN, LOG_SCALE_SD
+from .prior import FEWER_REFLECTIONS, LARGEST_SCALE, LOCATION_SD, LOG_SCALE_MEAN, LOG_SCALE_SD
 from .state import (
     CENTRE,
     FACTOR,
@@ -78,6 +86,9 @@ def _transport_archimedean(walk: Walk, slot: int, noise: Pointer, from_noise: bo
         of_scale = (values[1 + j] - LOG_SCALE_MEAN) / LOG_SCALE_SD
         log_mass -= 0.5 * (of_scale**2 + (locations[j] / LOCATION_SD) ** 2)
         log_mass -= LOG_TWO_PI + math.log(LOG_SCALE_SD * LOCATION_SD)
+    excess = 2.0 * dot(reflections_at(component), reflections_at(component), dim) - dim
+    if width > 1 and excess:
+        log_mass += math.log(2.0 * (1.0 - FEWER_REFLECTIONS if excess > 0 else FEWER_REFLECTIONS))
     if not from_noise:
         copy(values, width, noise)
         add(centre, width, -1.0, noise)

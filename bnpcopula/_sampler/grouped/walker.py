@@ -63,7 +63,7 @@ def move_frequencies(model: Model, n: int, narrow: bool, wide: bool) -> Floats:
     frequencies, mixture = np.ones(len(MOVES)), not model.is_single_copula
     frequencies[EXPONENT] = 0.5 * min(model.dim, 10) * model.asymmetric
     frequencies[FORM], frequencies[WALK] = 0.25, 0.5
-    frequencies[SPLIT], frequencies[EJECT] = 0.4 * mixture, 1.0 * mixture
+    frequencies[SPLIT], frequencies[EJECT] = np.clip(300 / n, 0.4, 1.5) * mixture, 1.0 * mixture
     frequencies[NARROW_CELLS], frequencies[WIDE_CELLS] = 0.5 * narrow, 1.0 * wide
     frequencies[CELLS_AND_LABEL] = 1.0 * wide * mixture
     return frequencies
@@ -91,6 +91,7 @@ def _blank_walk(model: Model, rows: Floats, cells: Cells | None) -> Walk:
     starting_scalars(scalars, model)
     settings["least_firmness"], settings["most_firmness"] = FIRMNESS_RANGE
     settings["typical_df"], settings["typical_variance"] = dim + TYPICAL_EXTRA_DF, TYPICAL_VARIANCE
+    settings["closeness_shape"], settings["closeness_rate"] = CLOSENESS_SHAPE, CLOSENESS_RATE
     for name in ("dim", "own_margins", "full", "rotations", "asymmetric"):
         settings[name] = getattr(model, name)
     scalars["firmness"], scalars["closeness"] = (

@@ -63,6 +63,10 @@ def draw_truth(model, n, forms, rng):
     for k, component in enumerate(components):
         if base_measure(model).priors[int(component[layout.FAMILY])]["archimedean"]:
             scales = rng.lognormal(prior.LOG_SCALE_MEAN, prior.LOG_SCALE_SD, dim)
+            flags = layout.reflections_of(components)[k]
+            if model.own_margins and flags.sum() != dim / 2:
+                fewer = rng.random() < prior.FEWER_REFLECTIONS
+                flags[:] = flags if (flags.sum() < dim / 2) == fewer else 1 - flags
             factor, locations = np.diag(scales), rng.normal(0, prior.LOCATION_SD, dim)
         else:
             covariance = np.linalg.inv(wishart(dim - 1 + firmness, root, rng))
