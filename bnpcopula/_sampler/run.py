@@ -32,8 +32,10 @@ _KEPT_DRAWS, _KEPT_NUMBERS = 4000, 4_000_000  # beyond these a longer run thins 
 Request = tuple[int, int, int]  # the draws, thinning and label draws of a `Walker.sample`
 
 
-def sweep_cap(n_cells: int) -> int:
-    """The most sweeps that a chain makes by itself."""
+def sweep_cap(n_cells: int, grouped: bool = False) -> int:
+    """The most sweeps that a chain makes by itself. Those of a grouped one cost more."""
+    if grouped:
+        return int(np.clip(1e8 / n_cells, 1000, 12_000))
     return int(np.clip(2e8 / n_cells, 3000, 40_000))
 
 
@@ -118,7 +120,8 @@ def _until_agreed(
     """Lengthen the run by what the diagnostics call for, and let its burn-in grow with it."""
     n_chains, (burn_in, thin) = schedule.n_chains, pace(model, cells, n)
     burn_in, thin = burn_in if schedule.burn_in is None else schedule.burn_in, schedule.thin or thin
-    cap, n_draws = burn_in + sweep_cap(n * model.dim), max(_FIRST_DRAWS // n_chains, 16)
+    cap = burn_in + sweep_cap(n * model.dim, model.full or model.own_margins)
+    n_draws = max(_FIRST_DRAWS // n_chains, 16)
     most = max(min(_KEPT_DRAWS, _KEPT_NUMBERS // width(model.dim, model.full)), 1000) // n_chains
     stages = run.advance(_requests(n_draws, thin, n_label_draws, 2), burn_in)
     while (factor := shortfall(traces_of(stages), model)) > 1 and cap - run.n_sweeps >= thin:

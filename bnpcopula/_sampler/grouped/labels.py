@@ -31,14 +31,15 @@ from .state import (
 )
 from .transport import LOG_TWO_PI
 
-_BROAD_VARIANCE = 1.4  # about that of a row under a new Archimedean component
+_USUAL_VARIANCE = 0.3  # of a column in a new Archimedean component
 
 
 @apart
 def _fill_stand_in(walk: Walk, start: int, size: int, out: Pointer) -> None:
     """Roughly the log density of each row under a new component."""
     now, dim, own = walk.scalars[0], walk.rows.shape[1], walk.settings[0]["own_margins"]
-    variance = _BROAD_VARIANCE if own else 1.0
+    closeness = walk.settings[0]["closeness"]
+    variance = _USUAL_VARIANCE * (1.0 + 1.0 / closeness) if own else 1.0
     fill(out, size, -0.5 * dim * (LOG_TWO_PI + math.log(variance)) - 0.5 * own)
     for j in range(dim):
         y = column_of(walk.rows, j, start)
@@ -48,7 +49,7 @@ def _fill_stand_in(walk: Walk, start: int, size: int, out: Pointer) -> None:
         return
     # Under a new normal component it is Student's.
     factor, origin, distances = matrix(walk, PRIOR_FACTOR), vector(walk, SPARE_VECTOR), scratch()
-    power, shrink = 0.5 * (now["firmness"] + dim), now["closeness"] / (1.0 + now["closeness"])
+    power, shrink = 0.5 * (now["firmness"] + dim), closeness / (1.0 + closeness)
     constant = math.lgamma(power) - math.lgamma(0.5 * now["firmness"]) - 1.0
     for j in range(dim):
         constant += 0.5 * math.log(shrink / math.pi) - math.log(factor[j * dim + j])

@@ -15,7 +15,7 @@ from ..._kernels.block import row
 from ..._kernels.layout import DF, FAMILY, reflections_at
 from .groups import add_moments, column_of, fill_distances
 from .matrices import add, copy, dot, factorise, fill, invert, normalise, solve, solve_transposed
-from .prior import LOCATION_SD, LOG_SCALE_SD
+from .prior import LOG_SCALE_SD
 from .state import (
     CENTRE,
     CORRELATIONS,
@@ -58,7 +58,7 @@ def _fit_archimedean(walk: Walk, slot: int) -> None:
     n, dim = walk.scalars[0]["size"], walk.rows.shape[1]
     centre, precision = vector(walk, CENTRE), matrix(walk, FACTOR)
     flags, log_scales = reflections_at(row_of(walk.components, slot)), vector(walk, LOG_SCALES)
-    centre[0] = guess_z(walk, slot)
+    centre[0], closeness = guess_z(walk, slot), walk.settings[0]["closeness"]
     tau = max(math.tanh(centre[0]), 0.0)
     rho, slope = math.sin(tau * math.pi / 2), math.cos(tau * math.pi / 2) * (1 - tau * tau)
     slope *= math.pi / 2
@@ -77,9 +77,11 @@ def _fit_archimedean(walk: Walk, slot: int) -> None:
             sign = 1.0 if flags[j] == flags[k] else -1.0
             of_location[k] = sign * n * between * math.exp(-log_scales[j] - log_scales[k])
         of_scale[j] = (n - 1) * (1.0 + diagonal) + 1.0 / LOG_SCALE_SD**2
-        of_location[j] = n * diagonal * math.exp(-2.0 * log_scales[j]) + 1.0 / LOCATION_SD**2
-        noise = math.exp(2.0 * log_scales[j]) / (n * LOCATION_SD**2)
-        centre[1 + j], centre[1 + dim + j] = log_scales[j], vector(walk, MEANS)[j] / (1.0 + noise)
+        of_location[j] = (n * diagonal + closeness) * math.exp(-2.0 * log_scales[j])
+        centre[1 + j], centre[1 + dim + j] = (
+            log_scales[j],
+            vector(walk, MEANS)[j] * n / (n + closeness),
+        )
     factorise(precision, width, precision)
 
 
@@ -149,9 +151,9 @@ def _student_scatter(walk: Walk, df: float, out: Pointer) -> None:
 def _fit_elliptical(walk: Walk, slot: int) -> None:
     """The normal and inverse Wishart posterior of rows with a suitable scatter."""
     now, dim, own = walk.scalars[0], walk.rows.shape[1], walk.settings[0]["own_margins"]
-    n, df = now["size"], row_of(walk.components, slot)[DF]
+    n, df, closeness = now["size"], row_of(walk.components, slot)[DF], walk.settings[0]["closeness"]
     scatter, means, of_rows = matrix(walk, SCATTER), vector(walk, MEANS), matrix(walk, SPARE + 3)
-    share = n / (n + now["closeness"])
+    share = n / (n + closeness)
     copy(matrix(walk, MOMENTS), dim * dim, of_rows)
     for refinement in range(1 if df == math.inf or n < 8 + dim else 3 - own):
         if refinement:
@@ -162,7 +164,7 @@ def _fit_elliptical(walk: Walk, slot: int) -> None:
         for j in range(dim):
             vector(walk, CENTRE)[j] = share * means[j]
             for k in range(j + 1):
-                pull = share * now["closeness"] * means[j] * means[k]
+                pull = share * closeness * means[j] * means[k]
                 at = j * dim + k
                 scatter[at] = now["firmness"] * scatter[at] + of_rows[at] + pull
         if not own:

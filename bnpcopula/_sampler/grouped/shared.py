@@ -8,10 +8,9 @@ import numpy as np
 
 from ..._compiled.arrays import Record
 from ..._compiled.jit import compact
-from ..._compiled.pointers import Pointer, row_of, shifted
-from ..._kernels.layout import locations_at
+from ..._compiled.pointers import Pointer, row_of
 from ..state import jump, tally
-from .matrices import add, add_gram, copy, dot, factorise, fill, invert, multiply
+from .matrices import add, add_gram, copy, factorise, fill, invert, multiply
 from .state import PRIOR_FACTOR, SHARED, SPARE, TYPICAL, Walk, is_archimedean, matrix
 
 # The prior stops here. Columns that repeat each other would drive the typical one to nothing.
@@ -49,18 +48,15 @@ def update_shared(walk: Walk, rng: np.random.Generator) -> None:
         matrix(walk, SPARE + 1),
         matrix(walk, SPARE + 2),
     )
-    count, log_det, distance = 0, 0.0, 0.0
+    count, log_det = 0, 0.0
     fill(precisions, dim * dim, 0.0)
     for slot in range(now["n_atoms"]):
         if not is_archimedean(walk, slot):
-            whitener, component = row_of(walk.whiteners, slot), row_of(walk.components, slot)
+            whitener = row_of(walk.whiteners, slot)
             add_gram(whitener, dim, precisions)
             count += 1
             for j in range(dim):
                 log_det += math.log(whitener[j * dim + j])
-                distance += dot(shifted(whitener, j * dim), locations_at(component), j + 1) ** 2
-    shape = settings["closeness_shape"] + 0.5 * count * dim * settings["own_margins"]
-    now["closeness"] = rng.standard_gamma(shape) / (settings["closeness_rate"] + 0.5 * distance)
 
     firmness = now["firmness"]
     trial = firmness * math.exp(move["step"] * jump(rng) * rng.random())

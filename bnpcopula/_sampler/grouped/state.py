@@ -26,12 +26,12 @@ ATOM = record_type("z log_likelihood share mass", "n_rows")
 FORM_RECORD = record_type("prior chance", "code variant")
 SETTINGS = record_type(
     "discount_p discount_q strength_shape strength_rate fixed_strength "
-    "least_firmness most_firmness typical_df typical_variance closeness_shape closeness_rate",
+    "least_firmness most_firmness typical_df typical_variance closeness",
     "learn_discount learn_strength single burn_in thin dim own_margins full rotations asymmetric",
 )
 # `size` is that of the gathered group; `next_row` is where an interrupted relabelling goes on.
 SCALARS = record_type(
-    "discount discount_plus_strength firmness closeness log_likelihood",
+    "discount discount_plus_strength firmness log_likelihood",
     "sweep n_atoms size next_row n_draws n_kept_atoms n_label_draws",
 )
 

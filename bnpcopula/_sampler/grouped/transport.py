@@ -39,7 +39,7 @@ from .matrices import (
     solve_transposed,
     times_transposed,
 )
-from .prior import FEWER_REFLECTIONS, LARGEST_SCALE, LOCATION_SD, LOG_SCALE_MEAN, LOG_SCALE_SD
+from .prior import FEWER_REFLECTIONS, LARGEST_SCALE, LOG_SCALE_MEAN, LOG_SCALE_SD
 from .state import (
     CENTRE,
     FACTOR,
@@ -79,13 +79,13 @@ def _transport_archimedean(walk: Walk, slot: int, noise: Pointer, from_noise: bo
         for j in range(width // 2):
             whitener[j * dim + j], locations[j] = math.exp(-values[1 + j]), values[1 + dim + j]
             scales_at(component)[j] = min(1.0 / whitener[j * dim + j], LARGEST_SCALE)
-    values[0] = atom["z"]
+    values[0], closeness = atom["z"], walk.settings[0]["closeness"]
     log_mass = place(walk.priors, walk.knots, component, atom["z"])
     for j in range(width // 2):
         values[1 + j], values[1 + dim + j] = -math.log(whitener[j * dim + j]), locations[j]
         of_scale = (values[1 + j] - LOG_SCALE_MEAN) / LOG_SCALE_SD
-        log_mass -= 0.5 * (of_scale**2 + (locations[j] / LOCATION_SD) ** 2)
-        log_mass -= LOG_TWO_PI + math.log(LOG_SCALE_SD * LOCATION_SD)
+        log_mass -= 0.5 * (of_scale**2 + closeness * (locations[j] * whitener[j * dim + j]) ** 2)
+        log_mass -= LOG_TWO_PI + values[1 + j] + math.log(LOG_SCALE_SD / math.sqrt(closeness))
     excess = 2.0 * dot(reflections_at(component), reflections_at(component), dim) - dim
     if width > 1 and excess:
         log_mass += math.log(2.0 * (1.0 - FEWER_REFLECTIONS if excess > 0 else FEWER_REFLECTIONS))
@@ -225,7 +225,8 @@ def _transport_elliptical(walk: Walk, slot: int, noise: Pointer, from_noise: boo
 
     locations, centre = locations_at(component), vector(walk, CENTRE)
     coordinates = shifted(noise, dim * (dim + 1) // 2)
-    root = math.sqrt(now["closeness"] + now["size"])
+    closeness = walk.settings[0]["closeness"]
+    root = math.sqrt(closeness + now["size"])
     if from_noise:
         fill(locations, dim, 0.0)
         add(coordinates, dim, 1.0 / root, locations)
@@ -233,10 +234,10 @@ def _transport_elliptical(walk: Walk, slot: int, noise: Pointer, from_noise: boo
         add(centre, dim, 1.0, locations)
     for j in range(dim):
         white = dot(shifted(whitener, j * dim), locations, j + 1)
-        log_mass -= 0.5 * now["closeness"] * white * white
+        log_mass -= 0.5 * closeness * white * white
         if not from_noise:
             coordinates[j] = root * (white - dot(shifted(whitener, j * dim), centre, j + 1))
-    return log_mass + 0.5 * dim * (math.log(now["closeness"] / root**2) - LOG_TWO_PI)
+    return log_mass + 0.5 * dim * (math.log(closeness / root**2) - LOG_TWO_PI)
 
 
 @compact

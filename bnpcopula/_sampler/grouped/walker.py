@@ -25,8 +25,7 @@ from ..walker import COMPONENT, TRACES, Report, Segment, writable_copies
 from .cells import WIDE
 from .forms import DF_STRATA
 from .prior import (
-    CLOSENESS_RATE,
-    CLOSENESS_SHAPE,
+    CLOSENESS,
     FIRMNESS_RANGE,
     TYPICAL_EXTRA_DF,
     TYPICAL_VARIANCE,
@@ -91,13 +90,9 @@ def _blank_walk(model: Model, rows: Floats, cells: Cells | None) -> Walk:
     starting_scalars(scalars, model)
     settings["least_firmness"], settings["most_firmness"] = FIRMNESS_RANGE
     settings["typical_df"], settings["typical_variance"] = dim + TYPICAL_EXTRA_DF, TYPICAL_VARIANCE
-    settings["closeness_shape"], settings["closeness_rate"] = CLOSENESS_SHAPE, CLOSENESS_RATE
+    settings["closeness"], scalars["firmness"] = CLOSENESS, 2 * FIRMNESS_RANGE[0]
     for name in ("dim", "own_margins", "full", "rotations", "asymmetric"):
         settings[name] = getattr(model, name)
-    scalars["firmness"], scalars["closeness"] = (
-        2 * FIRMNESS_RANGE[0],
-        CLOSENESS_SHAPE / CLOSENESS_RATE,
-    )
     matrices, typical = np.zeros((N_MATRICES, (2 * dim + 2) ** 2)), np.eye(dim) * TYPICAL_VARIANCE
     matrices[TYPICAL, : dim * dim] = typical.ravel()
     matrices[PRIOR_FACTOR, : dim * dim] = np.sqrt(scalars["firmness"] * typical).ravel()
@@ -211,7 +206,7 @@ class GroupedWalker:
         self._make_room(len(used))
         walk, self.now["n_atoms"] = self.walk, len(used)
         if pilot is not None:
-            for name in ("discount", "discount_plus_strength", "firmness", "closeness"):
+            for name in ("discount", "discount_plus_strength", "firmness"):
                 self.now[name] = pilot.now[name]
             walk.matrices[:], walk.moves["step"] = pilot.walk.matrices, pilot.walk.moves["step"]
             for name in ("atoms", "components", "whiteners") if keep else ():

@@ -58,7 +58,6 @@ def draw_truth(model, n, forms, rng):
     df = dim + prior.TYPICAL_EXTRA_DF
     typical = wishart(df, np.eye(dim) * np.sqrt(prior.TYPICAL_VARIANCE / df), rng)
     firmness = np.exp(rng.uniform(*np.log(prior.FIRMNESS_RANGE)))
-    closeness = rng.gamma(prior.CLOSENESS_SHAPE, 1 / prior.CLOSENESS_RATE)
     root, whiteners = np.linalg.cholesky(np.linalg.inv(firmness * typical)), []
     for k, component in enumerate(components):
         if base_measure(model).priors[int(component[layout.FAMILY])]["archimedean"]:
@@ -67,21 +66,21 @@ def draw_truth(model, n, forms, rng):
             if model.own_margins and flags.sum() != dim / 2:
                 fewer = rng.random() < prior.FEWER_REFLECTIONS
                 flags[:] = flags if (flags.sum() < dim / 2) == fewer else 1 - flags
-            factor, locations = np.diag(scales), rng.normal(0, prior.LOCATION_SD, dim)
+            factor = np.diag(scales)
         else:
             covariance = np.linalg.inv(wishart(dim - 1 + firmness, root, rng))
             factor, scales = np.linalg.cholesky(covariance), np.sqrt(np.diag(covariance))
-            locations = factor @ rng.standard_normal(dim) / np.sqrt(closeness)
             correlations = covariance / np.outer(scales, scales)
             component[layout.THETA], layout.reflections_of(components)[k] = correlations[1, 0], 0
             if model.full:
                 layout.set_correlations(components, k, correlations)
+        locations = factor @ rng.standard_normal(dim) / np.sqrt(prior.CLOSENESS)
         whiteners.append(np.linalg.inv(factor).ravel() * np.tri(dim).ravel())
         own = model.own_margins
         layout.locations_of(components)[k] = locations if own else 0
         layout.scales_of(components)[k] = np.minimum(scales, prior.LARGEST_SCALE) if own else 1
     scalars = {"discount": a, "discount_plus_strength": c}
-    scalars |= {"firmness": firmness, "closeness": closeness}
+    scalars |= {"firmness": firmness}
     return Truth(labels, components, z, np.array(whiteners), typical, scalars)
 
 
@@ -123,9 +122,8 @@ def snapshot(walker):
         "largest": sizes.max(),
         "together": (walk.labels == first).mean(),
         "discount": now["discount"],
-        "strength": np.log(now["discount_plus_strength"]),
+        "strength": np.sqrt(now["discount_plus_strength"]),
         "firmness": np.log(now["firmness"]),
-        "closeness": np.log(now["closeness"]),
         "typical variance": np.log(typical[0, 0]),
         "typical determinant": np.linalg.slogdet(typical)[1],
         "whitener": np.arcsinh(whitener[-1, -1])

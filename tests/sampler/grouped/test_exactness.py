@@ -1,0 +1,100 @@
+"""The grouped sampler leaves the posterior as it is, and these tests would see if it did not."""
+
+import numpy as np
+import pytest
+
+from bnpcopula._kernels.registry import family_names
+from bnpcopula._sampler.grouped import state
+from bnpcopula._sampler.grouped.invariants import broken_invariants
+from bnpcopula._sampler.model import Model
+
+from .joint import drifts, replicates, walker_at
+
+MIXING = {"discount_prior": (1.0, 5.0), "strength_prior": (2.0, 4.0)}
+ALL = tuple(family_names())
+PAIR = Model(2, ALL, rotations=True, own_margins=True, **MIXING)
+TRIPLE = Model(3, ALL, rotations=True, full=True, own_margins=True, **MIXING)
+UNIFORM = Model(3, ALL, rotations=True, asymmetric=True, full=True, **MIXING)
+STUDENT = Model(5, ("t",), discount=0.0, strength=0.0, full=True)
+CELL_MOVES = {state.NARROW_CELLS, state.WIDE_CELLS, state.CELLS_AND_LABEL}
+EVERY_MOVE = set(range(len(state.MOVES)))
+# The model, rows, whether cells are intervals, and the moves that must have been accepted.
+CASES = {
+    "pair": (PAIR, 16, False, EVERY_MOVE - CELL_MOVES - {state.EXPONENT}),
+    "intervals": (TRIPLE, 16, True, EVERY_MOVE - {state.EXPONENT}),
+    "uniform margins": (UNIFORM, 16, False, EVERY_MOVE - CELL_MOVES),
+    "one t copula": (STUDENT, 30, False, {state.STUDENT_STEP, state.DF_STEP, state.SHARED}),
+    "rows enough for Newton's step": (PAIR, 64, False, {state.FORM, state.SPLIT, state.MERGE}),
+}
+LIMIT = 4.0  # standard errors; some 150 statistics are looked at
+
+
+def largest(changes):
+    name = max(changes, key=lambda name: abs(changes[name]))
+    return abs(changes[name]), name
+
+
+@pytest.mark.parametrize("count", [500, pytest.param(2000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("case", CASES)
+def test_sweeps_keep_the_joint_distribution(case, count):
+    model, n, coarse, wanted = CASES[case]
+    changes, moves = drifts(model, n, count, 25, coarse, seed=count)
+    assert largest(changes)[0] < LIMIT, largest(changes)
+    assert wanted <= set(np.flatnonzero(moves[:, 1] >= 10))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [PAIR, UNIFORM], ids=["own margins", "uniform margins"])
+@pytest.mark.parametrize("kind", [state.SPLIT, state.EJECT], ids=["split", "eject"])
+def test_rarely_accepted_moves_keep_it_when_they_are_made_often(model, kind):
+    def often(walker):
+        frequencies = walker.walk.moves["frequency"]
+        frequencies[[state.SPLIT, state.EJECT]], frequencies[kind] = 0, state.MOST_SPLITS - 1
+
+    changes, moves = drifts(model, 12, 2000, 12, tamper=often)
+    assert largest(changes)[0] < LIMIT, largest(changes)
+    assert moves[kind, 1] > 1000
+
+
+def wrong_closeness(walker):
+    walker.walk.settings["closeness"] *= 2.5
+
+
+def wrong_odds_of_t(walker):
+    priors = walker.walk.priors.copy()
+    priors["probability"][ALL.index("t")] *= 1.6
+    walker.walk = walker.walk._replace(priors=priors)
+
+
+def wrong_shared_prior(walker):
+    walker.walk.settings["typical_df"] += 1
+
+
+def wrong_bounds(walker):
+    walker.walk.bounds[0][np.isinf(walker.walk.bounds[0])] = -3.0
+
+
+@pytest.mark.parametrize(
+    ("fault", "case"),
+    [
+        (wrong_closeness, "pair"),
+        (wrong_odds_of_t, "uniform margins"),
+        (wrong_shared_prior, "uniform margins"),
+        (wrong_bounds, "intervals"),
+    ],
+)
+def test_a_planted_fault_is_seen(fault, case):
+    model, n, coarse, _ = CASES[case]
+    assert largest(drifts(model, n, 500, 25, coarse, tamper=fault)[0])[0] > LIMIT
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_invariants_hold_after_every_sweep(case):
+    (model, n, coarse, _), rng = CASES[case], np.random.default_rng(0)
+    for truth, rows in replicates(model, n, 10, rng):
+        walker = walker_at(truth, rows, model, rng, coarse)
+        for sweep in range(1, 20):
+            walker.advance(sweep, lambda sweeps: None)
+            assert broken_invariants(walker) == []
+    walker.walk.atoms["log_likelihood"][0] += 0.01
+    assert broken_invariants(walker) == ["likelihoods are up to date"]

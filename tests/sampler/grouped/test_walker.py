@@ -1,0 +1,70 @@
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import ndtr
+
+from bnpcopula._kernels.evaluation import log_mixture
+from bnpcopula._kernels.layout import correlation_matrices, has_own_margins, scales_of
+from bnpcopula._sampler.base_measure import base_nodes
+from bnpcopula._sampler.grouped.invariants import broken_invariants
+from bnpcopula._sampler.grouped.prior import LARGEST_SCALE
+from bnpcopula._sampler.grouped.start import make_walker
+from bnpcopula._sampler.model import Cells
+from bnpcopula._sampler.walker import COMPONENT, SIZE
+
+from .test_exactness import TRIPLE, UNIFORM
+
+ROWS = np.random.default_rng(0).normal(size=(400, 3)) @ np.triu(np.full((3, 3), 0.6))
+
+
+def silent(sweeps):
+    pass
+
+
+def started(model, ranked=False):
+    rows = ROWS if model.own_margins else ndtr(ROWS)
+    cells = Cells(ROWS.round(1), ROWS.round(1), True) if ranked else None
+    walker = make_walker(rows, cells, model, np.random.default_rng(1), silent)
+    walker.warm_up(10, silent)
+    return rows, walker
+
+
+@pytest.mark.parametrize("model", [TRIPLE, UNIFORM], ids=["own margins", "uniform margins"])
+def test_a_draw_holds_its_own_likelihood_and_labels(model):
+    rows, walker = started(model._replace(strength=3.0))
+    segment = walker.sample(6, 2, 6, silent)
+    draws = np.split(segment.atoms, segment.traces[:-1, 0].cumsum().astype(int))
+    for atoms, trace, labels in zip(draws, segment.traces, segment.labels, strict=True):
+        assert_array_equal(np.bincount(labels), atoms[:, SIZE])
+        logs = log_mixture(atoms[:, COMPONENT:], atoms[:, SIZE] / len(rows), rows)
+        assert_allclose(trace[3], logs.sum(), rtol=1e-8)
+
+
+@pytest.mark.parametrize(("model", "ranked"), [(TRIPLE, False), (UNIFORM, True)])
+def test_draws_depend_neither_on_pickling_nor_on_how_calls_are_cut(model, ranked):
+    walker = started(model, ranked)[1]
+    twin = pickle.loads(pickle.dumps(walker))
+    twin.sweeps_a_call = 1
+    first, second = (each.sample(10, 2, 3, silent) for each in (walker, twin))
+    for ours, theirs in zip(first[:4], second[:4], strict=True):
+        assert_array_equal(ours, theirs)
+    assert broken_invariants(walker) == []
+
+
+def test_slots_grow_in_the_middle_of_a_relabelling():
+    walker = started(TRIPLE._replace(discount=0.5, strength=1e5))[1]
+    assert walker.now["n_atoms"] > 100
+    assert broken_invariants(walker) == []
+
+
+@pytest.mark.parametrize("model", [TRIPLE, UNIFORM], ids=["own margins", "uniform margins"])
+def test_the_nodes_of_the_prior_are_valid_and_bounded(model):
+    nodes, weights = base_nodes(model)
+    assert weights.sum() == pytest.approx(1)
+    assert has_own_margins(nodes) == model.own_margins
+    assert scales_of(nodes).max() <= LARGEST_SCALE
+    whole = nodes[np.ptp(nodes[:, -3:], axis=1) > 0]
+    assert len(whole) > 30
+    assert np.linalg.eigvalsh(correlation_matrices(whole)).min() > 0
