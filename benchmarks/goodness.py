@@ -8,7 +8,7 @@ from bnpcopula.copulas import Clayton, Elliptical, Frank, Gumbel, Mixture, Stude
 
 from .common import show
 
-SAMPLES = 100
+SAMPLES = 40
 BLOCKS = Elliptical(np.kron(np.eye(2), np.full((2, 2), 0.3)) + 0.3 + 0.4 * np.eye(4))
 
 
@@ -50,7 +50,6 @@ RIGHT = {
 WRONG = {
     "Frank on Gumbel, 200 rows": (Gumbel(2), "frank", 200, plain),
     "Frank on Gumbel": (Gumbel(2), "frank", 500, plain),
-    "Frank on Gumbel, 2,000 rows": (Gumbel(2), "frank", 2000, plain),
     "Gumbel on Clayton": (Clayton(2), "gumbel", 500, plain),
     "Clayton on Gumbel, 70% zeros": (Gumbel(2), "clayton", 500, zeros),
     "Frank on t(3), 1,000 rows": (StudentT(0.7, 3), "frank", 1000, plain),

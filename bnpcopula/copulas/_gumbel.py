@@ -121,14 +121,14 @@ class Gumbel(Family):
         excess, step = theta - 1, max(step, 2 * DEPTH * theta / MOST_NODES)
         t = np.arange(0.5, DEPTH / (gap := min(max(step, excess / 2) / theta, 0.2))) * gap / 2
         rest = 2 * np.pi / (1 + np.exp(2 * t))  # pi minus the angle
-        noise = np.arange(min(4 + excess, 5.5), -DEPTH, -min(step / excess, 0.3))
+        noise = np.arange(min(4 + excess, 5.5), -DEPTH, -min(step / excess, 0.25))
         nodes = _kanter(theta, np.pi - rest, rest)[:, None] - excess * noise
         weights = np.outer(np.cosh(t) ** -2, np.exp(noise - np.exp(noise)))
         kept = weights > weights.max() * math.exp(-DEPTH)
         kept[:, noise > 0] = True
         nodes, weights = nodes[kept], weights[kept] / weights.sum()
         rise = nodes - nodes.min()  # the density is steepest at its lower end
-        bins = rise / step + 12 * np.tanh(rise / (6 * excess))
+        bins = rise / step + 32 * np.tanh(rise / (6 * excess))
         return condensed(nodes, weights, bins.astype(np.int64))
 
     @staticmethod
