@@ -216,7 +216,12 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
         return self._posterior.concordance(dependence.RHO, self._pair(pair))
 
     def tail_dependence(self, pair: Pair = DEFAULT_PAIR) -> TailDependence:
-        """Tail dependence of two columns: ``(lower, upper)``, each ``(mean, low, high)``."""
+        """Tail dependence of two columns: ``(lower, upper)``, each ``(mean, low, high)``.
+
+        Where components have their own margins, each counts by its share of the two columns'
+        outer 5%, or of their outer ten rows if that is less. The strict limit would be that of the
+        widest component alone, however light.
+        """
         return self._posterior.tail_dependence(self._pair(pair))
 
     def dependence_matrix(self, measure: str = "tau") -> pd.DataFrame:

@@ -164,3 +164,14 @@ def test_membership_uses_the_cells_that_a_row_has():
     pairs = Clayton(4).pdf([0.2, 0.3]), Gumbel(3).pdf([0.8, 0.3])
     terms = np.array([pairs, [1, 1], [part.cdf(high[2]) for part in parts]]) * [0.6, 0.4]
     assert_allclose(membership(aligned, low, high), terms / terms.sum(axis=1, keepdims=True))
+
+
+def test_a_summary_given_labels_allows_for_ties_and_gaps():
+    rows = np.floor(4 * Frank(8, 3).sample(400, 0))
+    rows[::5, 1] = np.nan
+    model = ArchimedeanPDMixture(n_iter=600, n_chains=2, random_state=0).fit(rows)
+    line = model.summary(np.zeros(400)).iloc[0]
+    assert (
+        line.theta == pytest.approx(model.thetas_[0], abs=0.4)
+        and line.theta_low < 8 < line.theta_high
+    )

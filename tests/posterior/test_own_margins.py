@@ -3,16 +3,18 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from bnpcopula import BayesianCopulaMixture
 from bnpcopula._kernels.layout import locations_of, scales_of
 from bnpcopula._kernels.mixture_margins import MixtureMargin
 from bnpcopula._kernels.simulation import draw_mixture
 from bnpcopula._kernels.tails import mixture_tails, tail_shares
 from bnpcopula._posterior.dependence import RHO, TAU, concordance_by_draw
-from bnpcopula.copulas import Clayton, Elliptical, Gumbel, Mixture, Rotated, StudentT
+from bnpcopula.copulas import Clayton, Elliptical, Gaussian, Gumbel, Mixture, Rotated, StudentT
 from bnpcopula.copulas._fitted import FittedCopula
 from tests.helpers import cube_quadrature
 
@@ -104,3 +106,24 @@ def test_each_tail_belongs_to_the_component_that_lies_there():
     assert_allclose(tails, expected, atol=1e-6)
     locations_of(pairs)[:, 1] *= -1  # now no component is extreme in both columns
     assert mixture_tails(pairs, tail_shares(pairs, weights, bounds, 0.01), bounds).max() < 1e-6
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_fit_reports_its_groups_in_the_datas_units():
+    groups = [stats.norm.ppf(Gaussian.from_tau(0.5).sample(n, n)) for n in (400, 200)]
+    X = pd.DataFrame(
+        np.vstack([groups[0] * [1, 10], groups[1] * [2, 5] + [12, -70]]), columns=["a", "b"]
+    )
+    model = BayesianCopulaMixture(n_iter=900, n_chains=2, random_state=0).fit(X)
+    table = model.summary()
+    spreads = table[["spread_a", "spread_b"]].to_numpy()
+    assert_allclose(spreads, [[1, 10], [2, 5]], rtol=0.15)
+    assert (
+        abs(table[["centre_a", "centre_b"]].to_numpy() - [[0, 0], [12, -70]]) < 0.25 * spreads
+    ).all()
+    assert_allclose(table.tau, 0.5, atol=0.07)
+    tau = X.corr("kendall").iloc[0, 1]
+    assert model.kendall_tau().mean == pytest.approx(tau, abs=0.03)
+    assert model.copula_.kendall_tau() == pytest.approx(tau, abs=0.03)
+    assert model.goodness_of_fit().p_value.min() > 0.01
