@@ -66,13 +66,13 @@ def one_sample(truth, family, n, observe, seed):
     return [p_values.iloc[0] < 0.05, p_values.min() < 0.05, p_values.min() < 0.01, warned]
 
 
-def rates(setting):
+def counts(setting):
     results = Parallel(n_jobs=-1)(delayed(one_sample)(*setting, s) for s in range(SAMPLES))
-    names = ("distance p < 0.05", "any p < 0.05", "any p < 0.01", "fit warns")
-    return dict(zip(names, 100 * np.mean(results, axis=0), strict=True))
+    names = ("distance p < 0.05", "any p < 0.05", "any p < 0.01", "tail warning")
+    return dict(zip(names, np.sum(results, axis=0), strict=True))
 
 
 def run(options):
     for title, settings in (("False alarms", RIGHT), ("Power", WRONG)):
-        lines = [{"case": name, **rates(setting)} for name, setting in settings.items()]
-        show(f"{title} over {SAMPLES} samples each, in percent", lines, digits=0)
+        lines = [{"case": name, **counts(setting)} for name, setting in settings.items()]
+        show(f"{title}: samples out of {SAMPLES}", lines, digits=0)
