@@ -35,7 +35,7 @@ Request = tuple[int, int, int]  # the draws, thinning and label draws of a `Walk
 def sweep_cap(n_cells: int, grouped: bool = False) -> int:
     """The most sweeps that a chain makes by itself. Those of a grouped one cost more."""
     if grouped:
-        return int(np.clip(1e8 / n_cells, 1000, 12_000))
+        return int(np.clip(2.5e7 / n_cells, 1000, 8000))
     return int(np.clip(2e8 / n_cells, 3000, 40_000))
 
 

@@ -1,7 +1,7 @@
 """Sharpen an Archimedean reference by a Newton step on the likelihood itself.
 
-The moments of the rows leave it a few standard deviations off, and more as rows grow. Small steps
-do not mind, but a component proposed whole would then never be as good as a settled one.
+The moments of the rows leave it a few standard deviations off, and more as rows grow. Steps
+must then be small, and a component proposed whole is never as good as a settled one.
 """
 
 from __future__ import annotations
@@ -25,17 +25,17 @@ from .state import (
 )
 from .transport import noise_size, transport
 
-_NUDGE = 1e-6
+_NUDGE = 1e-6  # of the finite differences
 _ROWS_A_PARAMETER = 4.0  # with fewer, the rows' slopes say too little of the curvature
-_WIDEST, _LONGEST_STEP = 25, 0.3  # parameters; standard deviations of one row
+_WIDEST, _LONGEST_STEP = 41, 0.3  # parameters; standard deviations of one row
 
 
 @apart
-def refine_reference(walk: Walk, slot: int) -> None:
-    """The curvature is the outer product of the rows' slopes, found by finite differences."""
+def refine_reference(walk: Walk, slot: int) -> bool:
+    """False if it is left as it was. The curvature is the outer product of the rows' slopes."""
     n, dim, width = walk.scalars[0]["size"], walk.rows.shape[1], noise_size(walk, slot)
     if n < _ROWS_A_PARAMETER * (width + 3) or width > _WIDEST:
-        return
+        return False
     probe, sums, step = scratch_slot(walk), matrix(walk, SPARE), vector(walk, SPARE_VECTOR + 1)
     component, factor, centre = (
         row_of(walk.components, probe),
@@ -79,7 +79,9 @@ def refine_reference(walk: Walk, slot: int) -> None:
     factorise(sums, width, sums)
     solve(sums, width, step)
     # The step's length is NaN if a row is impossible at the centre.
-    if dot(step, step, width) < n * width * _LONGEST_STEP**2:
-        solve_transposed(sums, width, step)
-        add(step, width, 1.0, centre)
-        copy(sums, width * width, factor)
+    if not dot(step, step, width) < n * width * _LONGEST_STEP**2:
+        return False
+    solve_transposed(sums, width, step)
+    add(step, width, 1.0, centre)
+    copy(sums, width * width, factor)
+    return True

@@ -86,7 +86,7 @@ def _fit_archimedean(walk: Walk, slot: int) -> None:
 
 
 @compact
-def _fit_unit_variances(walk: Walk, total: float) -> None:
+def fit_unit_variances(walk: Walk, total: float) -> None:
     """Turn ``SCATTER`` into ``total`` times its likeliest correlations, by Fisher scoring."""
     dim, scatter, shifts = walk.rows.shape[1], matrix(walk, SCATTER), vector(walk, SPARE_VECTOR)
     fitted, trial, square = matrix(walk, SPARE), matrix(walk, SPARE + 1), matrix(walk, SPARE + 2)
@@ -168,7 +168,7 @@ def _fit_elliptical(walk: Walk, slot: int) -> None:
                 at = j * dim + k
                 scatter[at] = now["firmness"] * scatter[at] + of_rows[at] + pull
         if not own:
-            _fit_unit_variances(walk, now["firmness"] + n)
+            fit_unit_variances(walk, now["firmness"] + n)
     factorise(scatter, dim, matrix(walk, FACTOR))
     invert(matrix(walk, FACTOR), dim, matrix(walk, INVERSE_FACTOR))
 

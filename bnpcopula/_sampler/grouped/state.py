@@ -10,12 +10,13 @@ from ..._compiled.pointers import Pointer, row_of
 from ..._kernels.layout import FAMILY
 from .matrices import copy
 
-NORMAL_STEP, STUDENT_STEP, ARCHIMEDEAN_STEP, WALK, EXPONENT, DF_STEP, FORM = range(7)
-SPLIT, MERGE, EJECT, ABSORB, BIRTH, DEATH = range(7, 13)
-NARROW_CELLS, WIDE_CELLS, CELLS_AND_LABEL, SHARED = range(13, 17)
+NORMAL_STEP, STUDENT_STEP, ARCHIMEDEAN_STEP, SHARP_STEP, WALK, EXPONENT, DF_STEP, FORM = range(8)
+SPLIT, MERGE, EJECT, ABSORB, BIRTH, DEATH = range(8, 14)
+NARROW_CELLS, WIDE_CELLS, CELLS_AND_LABEL, SHARED, MATRIX_STEP, DF_ALONE = range(14, 20)
 MOVES = (
-    *("theta", "theta", "theta", "walk", "exponent", "df", "family"),
+    *("theta", "theta", "theta", "theta", "walk", "exponent", "df", "family"),
     *("split", "merge", "eject", "absorb", "birth", "death", "cell", "cell", "cell", "shared"),
+    *("correlations", "df"),
 )
 MOST_SPLITS = 8  # and ejections, in one sweep
 SPARE_SLOTS = MOST_SPLITS + 3  # for those, and for the components that a proposal would add
@@ -39,7 +40,7 @@ SCALARS = record_type(
 # inverse Wishart's matrix. Of the gathered group: its moments, and a guess at its correlations.
 # Of the reference: its matrix, that matrix's factor, and the factor's inverse. Then spare ones.
 TYPICAL, PRIOR_FACTOR, MOMENTS, CORRELATIONS, SCATTER, FACTOR, INVERSE_FACTOR, SPARE = range(8)
-N_MATRICES = SPARE + 7
+N_MATRICES = SPARE + 8
 # Rows of `Walk.vectors`. Of the gathered group: guesses at its locations, log scales and
 # reflections, and the chance that each reflection is wrong. Of the reference: its centre.
 MEANS, LOG_SCALES, PATTERN, DOUBTS, CENTRE, SPARE_VECTOR = range(6)

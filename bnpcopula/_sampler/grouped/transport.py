@@ -55,7 +55,7 @@ from .state import (
 
 LOG_TWO_PI, _LOG_TWO, _ROOT_TWO = math.log(2 * math.pi), math.log(2.0), math.sqrt(2.0)
 # A column that the others fix more closely than this is beyond what floats can factorise.
-_SMALLEST_RESIDUAL = 1e-6
+SMALLEST_RESIDUAL = 1e-6
 
 
 @inline
@@ -99,7 +99,7 @@ def _transport_archimedean(walk: Walk, slot: int, noise: Pointer, from_noise: bo
 
 
 @compact
-def _fit_inverse_scales(
+def fit_inverse_scales(
     walk: Walk, inverse: Pointer, factor: Pointer, df: float, centre: Pointer, root: Pointer
 ) -> float:
     """A normal for the log inverse scales of an inverse Wishart, given its ``inverse``
@@ -133,42 +133,71 @@ def _fit_inverse_scales(
 
 
 @compact
+def scale_columns(whitener: Pointer, dim: int, logs: Pointer) -> None:
+    for j in range(dim):
+        factor = math.exp(logs[j])
+        for k in range(j, dim):
+            whitener[k * dim + j] *= factor
+
+
+@compact
+def strip_scales(walk: Walk, whitener: Pointer, logs: Pointer, inverse: Pointer) -> None:
+    """Leave the whitener of the correlations. Give the log inverse scales, and the inverse."""
+    dim = walk.rows.shape[1]
+    invert(whitener, dim, inverse)
+    for j in range(dim):
+        logs[j] = 0.5 * math.log(dot(shifted(inverse, j * dim), shifted(inverse, j * dim), j + 1))
+    scale_columns(whitener, dim, logs)
+    add(logs, dim, -2.0, logs)
+    fill(inverse, dim * dim, 0.0)
+    add_gram(whitener, dim, inverse)
+
+
+@compact
+def exchange_bartlett(
+    bartlett: Pointer, dim: int, df: float, noise: Pointer, from_noise: bool
+) -> None:
+    """Between a Bartlett factor, whose first entry has these degrees of freedom, and its noise."""
+    for j in range(dim):
+        entries, coordinates = shifted(bartlett, j * dim), shifted(noise, j * (j + 1) // 2)
+        middle = math.sqrt(df + j - 0.5)
+        if from_noise:
+            copy(coordinates, j, entries)
+            entries[j] = middle + coordinates[j] / _ROOT_TWO
+        else:
+            copy(entries, j, coordinates)
+            coordinates[j] = (entries[j] - middle) * _ROOT_TWO
+
+
+@compact
 def _exchange_scales(walk: Walk, whitener: Pointer, to_prior: bool) -> float:
     """Move the scales from the reference's range to the prior's, or back. Return the log
     Jacobian of the former."""
     now, dim, inverse = walk.scalars[0], walk.rows.shape[1], matrix(walk, SPARE + 2)
-    lower, root = matrix(walk, SPARE + 3), matrix(walk, SPARE + 4)
     logs, centre = vector(walk, SPARE_VECTOR), vector(walk, SPARE_VECTOR + 1)
-    invert(whitener, dim, lower)
-    log_jacobian = 0.0
+    root, log_jacobian = matrix(walk, SPARE + 4), 0.0
+    strip_scales(walk, whitener, logs, inverse)
     for j in range(dim):
-        scale = math.sqrt(dot(shifted(lower, j * dim), shifted(lower, j * dim), j + 1))
-        logs[j] = -math.log(scale)
         log_jacobian -= (dim - j) * logs[j]
-        for k in range(j, dim):
-            whitener[k * dim + j] *= scale
-    fill(inverse, dim * dim, 0.0)
-    add_gram(whitener, dim, inverse)
     for leaving in (True, False):
         at_prior = leaving != to_prior
         factor = matrix(walk, PRIOR_FACTOR if at_prior else FACTOR)
         df = dim - 1 + now["firmness"] + (0 if at_prior else now["size"])
-        log_det = _fit_inverse_scales(walk, inverse, factor, df, centre, root)
+        log_det = fit_inverse_scales(walk, inverse, factor, df, centre, root)
         log_jacobian += log_det if leaving else -log_det
         if leaving:
             add(centre, dim, -1.0, logs)
             times_transposed(root, dim, logs)
     solve_transposed(root, dim, logs)
+    add(centre, dim, 1.0, logs)
+    scale_columns(whitener, dim, logs)
     for j in range(dim):
-        log_jacobian += (dim - j) * (logs[j] + centre[j])
-        inverse_scale = math.exp(logs[j] + centre[j])
-        for k in range(j, dim):
-            whitener[k * dim + j] *= inverse_scale
+        log_jacobian += (dim - j) * logs[j]
     return log_jacobian if to_prior else -log_jacobian
 
 
 @compact
-def _write_elliptical(walk: Walk, slot: int) -> bool:
+def write_elliptical(walk: Walk, slot: int) -> bool:
     """A component's scales and correlations, from its whitener. False if it is degenerate."""
     settings, dim, component = walk.settings[0], walk.rows.shape[1], row_of(walk.components, slot)
     lower, scales = matrix(walk, SPARE), vector(walk, SPARE_VECTOR)
@@ -177,7 +206,7 @@ def _write_elliptical(walk: Walk, slot: int) -> bool:
     for j in range(dim):
         own = shifted(lower, j * dim)
         scales[j] = math.sqrt(dot(own, own, j + 1))
-        sound &= own[j] > _SMALLEST_RESIDUAL * scales[j]
+        sound &= own[j] > SMALLEST_RESIDUAL * scales[j]
         scales_at(component)[j] = min(scales[j], LARGEST_SCALE) if settings["own_margins"] else 1.0
         for k in range(j):
             value = dot(own, shifted(lower, k * dim), k + 1) / (scales[j] * scales[k])
@@ -199,19 +228,11 @@ def _transport_elliptical(walk: Walk, slot: int, noise: Pointer, from_noise: boo
         copy(whitener, dim * dim, spare)
         log_mass += 0.0 if own else _exchange_scales(walk, spare, False)
         multiply(spare, factor, dim, bartlett)
-    for j in range(dim):
-        entries, coordinates = shifted(bartlett, j * dim), shifted(noise, j * (j + 1) // 2)
-        middle = math.sqrt(now["firmness"] + now["size"] + j - 0.5)
-        if from_noise:
-            copy(coordinates, j, entries)
-            entries[j] = middle + coordinates[j] / _ROOT_TWO
-        else:
-            copy(entries, j, coordinates)
-            coordinates[j] = (entries[j] - middle) * _ROOT_TWO
+    exchange_bartlett(bartlett, dim, now["firmness"] + now["size"], noise, from_noise)
     if from_noise:
         multiply(bartlett, matrix(walk, INVERSE_FACTOR), dim, whitener)
         log_mass += 0.0 if own else _exchange_scales(walk, whitener, True)
-        if not _write_elliptical(walk, slot):
+        if not write_elliptical(walk, slot):
             return -math.inf
 
     multiply(whitener, prior_factor, dim, bartlett)

@@ -11,16 +11,20 @@ from ..._compiled.pointers import Pointer, row_of
 from ..._kernels.layout import DF, FAMILY, exponents_at, reflections_at
 from ..base_measure import df_at
 from ..state import below, jump, tally
+from .correlations import update_correlations
 from .forms import df_level, draw_form, log_form_chance, log_importance, rate_forms
 from .groups import score
 from .matrices import copy, dot
+from .newton import refine_reference
 from .reference import fit_reference
 from .state import (
     ARCHIMEDEAN_STEP,
+    DF_ALONE,
     DF_STEP,
     EXPONENT,
     FORM,
     NORMAL_STEP,
+    SHARP_STEP,
     STUDENT_STEP,
     WALK,
     Walk,
@@ -29,13 +33,15 @@ from .state import (
 )
 from .transport import noise_size, transport
 
-_LARGEST_STEP = 8.0
+_LARGEST_STEP, _SHARPENINGS, _SPECIAL_SHARE = 8.0, 1.5, 0.7
 
 
 @inline
-def _applies(walk: Walk, slot: int, kind: int) -> bool:
+def _applies(walk: Walk, slot: int, kind: int, sharp: bool) -> bool:
     if is_archimedean(walk, slot):
-        return kind in (ARCHIMEDEAN_STEP, WALK, EXPONENT)
+        return kind == EXPONENT or (
+            kind == SHARP_STEP if sharp else kind in (ARCHIMEDEAN_STEP, WALK)
+        )
     if row_of(walk.components, slot)[DF] < math.inf:
         return kind in (STUDENT_STEP, DF_STEP)
     return kind == NORMAL_STEP
@@ -45,6 +51,14 @@ def _applies(walk: Walk, slot: int, kind: int) -> bool:
 def _folded(x: float) -> float:
     """Reflected into [0, 1], which keeps a symmetric step symmetric."""
     return abs(x - 2.0 * math.floor(0.5 * x + 0.5))
+
+
+@compact
+def _nudge_df(walk: Walk, kind: int, rng: np.random.Generator) -> None:
+    now = walk.scalars[0]
+    component = row_of(walk.components, now["n_atoms"])
+    change = walk.moves[kind]["step"] * jump(rng) / math.sqrt(0.05 * now["size"] + 1.0)
+    component[DF] = df_at(_folded(df_level(component[DF]) + change))
 
 
 @compact
@@ -58,8 +72,7 @@ def _propose(
     copy_component(walk, slot, spare)
     copy(noise, count, trial)
     if kind == DF_STEP:
-        change = step * jump(rng) / math.sqrt(0.05 * now["size"] + 1.0)
-        component[DF] = df_at(_folded(df_level(component[DF]) + change))
+        _nudge_df(walk, kind, rng)
         return 0.0
     if kind == EXPONENT:
         # Twice a uniform number, cut at 1, has an exponent's prior; the part cut is drawn afresh.
@@ -128,11 +141,27 @@ def update_component(walk: Walk, slot: int, rng: np.random.Generator) -> None:
     # Small groups come and go, so they get less effort, and no say in the steps.
     adapting = now["sweep"] < walk.settings[0]["burn_in"] and share * now["n_atoms"] > 0.3
     effort = min(0.25 + now["size"] / 16, 1.0)
+    # Routes that overwrite the reference leave out the change of form. They do so whether or not
+    # they apply, since the chance of trying that change must not depend on the form.
+    route, dim, archimedean = rng.random(), walk.rows.shape[1], is_archimedean(walk, slot)
+    student = row_of(walk.components, slot)[DF] < math.inf
+    inexact = not archimedean and (student or not walk.settings[0]["own_margins"])
+    if route < _SPECIAL_SHARE and inexact and dim > 2 and now["size"] >= 8 + dim:
+        if student:
+            copy_component(walk, slot, spare)
+            _nudge_df(walk, DF_ALONE, rng)
+            tally(
+                walk.moves[DF_ALONE], _accepts(walk, slot, 0.0, rng), adapting, 0.3, _LARGEST_STEP
+            )
+        update_correlations(walk, slot, adapting, rng)
+        return
     fit_reference(walk, slot)
+    # A sharper reference costs a pass for each column, so it is made seldom, for several steps.
+    sharp = archimedean and route * (dim + 3) < _SHARPENINGS and refine_reference(walk, slot)
     log_mass = transport(walk, slot, noise, False)
     for kind in range(FORM):
         move = walk.moves[kind]
-        if not _applies(walk, slot, kind):
+        if not _applies(walk, slot, kind, sharp):
             continue
         for _ in range(int(effort * move["frequency"] + rng.random())):
             log_ratio = _propose(walk, slot, kind, noise, trial, rng) - log_mass
@@ -143,5 +172,5 @@ def update_component(walk: Walk, slot: int, rng: np.random.Generator) -> None:
             if accepted:
                 noise, trial, log_mass = trial, noise, new_mass
             tally(move, accepted, adapting, 0.3, _LARGEST_STEP)
-    if rng.random() < walk.moves[FORM]["frequency"]:
+    if route >= _SPECIAL_SHARE and rng.random() < walk.moves[FORM]["frequency"]:
         _change_form(walk, slot, noise, log_mass, rng)

@@ -31,12 +31,14 @@ from .prior import (
     TYPICAL_VARIANCE,
 )
 from .state import (
+    ARCHIMEDEAN_STEP,
     ATOM,
     CELLS_AND_LABEL,
     EJECT,
     EXPONENT,
     FORM,
     FORM_RECORD,
+    MATRIX_STEP,
     MOVES,
     N_MATRICES,
     N_VECTORS,
@@ -44,6 +46,7 @@ from .state import (
     PRIOR_FACTOR,
     SCALARS,
     SETTINGS,
+    SHARP_STEP,
     SPARE_SLOTS,
     SPLIT,
     TYPICAL,
@@ -61,8 +64,10 @@ def move_frequencies(model: Model, n: int, narrow: bool, wide: bool) -> Floats:
     """Attempts a sweep, in the order of `MOVES`. Chosen for effective samples a second."""
     frequencies, mixture = np.ones(len(MOVES)), not model.is_single_copula
     frequencies[EXPONENT] = 0.5 * min(model.dim, 10) * model.asymmetric
-    frequencies[FORM], frequencies[WALK] = 0.25, 0.5
-    frequencies[SPLIT], frequencies[EJECT] = np.clip(300 / n, 0.4, 1.5) * mixture, 1.0 * mixture
+    frequencies[[ARCHIMEDEAN_STEP, SHARP_STEP, WALK, FORM]] = 0.4, 3.0, 0.3, 0.7
+    frequencies[MATRIX_STEP] = min(2 * model.dim, 60)
+    thrift = mixture * min(8 / model.dim, 1.0)  # with many columns few such moves are accepted
+    frequencies[SPLIT], frequencies[EJECT] = thrift * np.array([np.clip(300 / n, 0.4, 1.5), 1.0])
     frequencies[NARROW_CELLS], frequencies[WIDE_CELLS] = 0.5 * narrow, 1.0 * wide
     frequencies[CELLS_AND_LABEL] = 1.0 * wide * mixture
     return frequencies

@@ -17,14 +17,20 @@ TRIPLE = Model(3, ALL, rotations=True, full=True, own_margins=True, **MIXING)
 UNIFORM = Model(3, ALL, rotations=True, asymmetric=True, full=True, **MIXING)
 STUDENT = Model(5, ("t",), discount=0.0, strength=0.0, full=True)
 CELL_MOVES = {state.NARROW_CELLS, state.WIDE_CELLS, state.CELLS_AND_LABEL}
-EVERY_MOVE = set(range(len(state.MOVES)))
+MATRIX_MOVES = {state.MATRIX_STEP, state.DF_ALONE}
+EVERY_MOVE = set(range(len(state.MOVES))) - {state.SHARP_STEP}  # that needs more rows
 # The model, rows, whether cells are intervals, and the moves that must have been accepted.
 CASES = {
-    "pair": (PAIR, 16, False, EVERY_MOVE - CELL_MOVES - {state.EXPONENT}),
+    "pair": (PAIR, 16, False, EVERY_MOVE - CELL_MOVES - MATRIX_MOVES - {state.EXPONENT}),
     "intervals": (TRIPLE, 16, True, EVERY_MOVE - {state.EXPONENT}),
     "uniform margins": (UNIFORM, 16, False, EVERY_MOVE - CELL_MOVES),
-    "one t copula": (STUDENT, 30, False, {state.STUDENT_STEP, state.DF_STEP, state.SHARED}),
-    "rows enough for Newton's step": (PAIR, 64, False, {state.FORM, state.SPLIT, state.MERGE}),
+    "one t copula": (STUDENT, 30, False, {state.STUDENT_STEP, state.DF_STEP, *MATRIX_MOVES}),
+    "rows enough for Newton's step": (
+        PAIR,
+        64,
+        False,
+        {state.SHARP_STEP, state.SPLIT, state.MERGE},
+    ),
 }
 LIMIT = 4.0  # standard errors; some 150 statistics are looked at
 

@@ -1,0 +1,72 @@
+"""What a default fit costs, and whether its chains agree, with own margins or whole matrices."""
+
+import tracemalloc
+
+import numpy as np
+
+from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
+from bnpcopula.copulas import Elliptical
+
+from .clustering import peer, three_groups
+from .common import load, show, timed
+from .flexibility import SETS
+
+OTHER_SETS = ("gaussian_single", "gaussian_mix", "occupancy_ranks", "wine_ranks")
+
+
+def report(model, rows):
+    seconds, table = timed(model.fit, rows)[0], model.diagnostics()
+    return {
+        "seconds": seconds,
+        "sweeps": model.n_iter_,
+        "components": model.n_components_,
+        "R-hat": table["r_hat"].max(),
+        "least ESS": round(table["ess_bulk"].min()),
+    }
+
+
+def against_peer(n, dim):
+    rows = three_groups(n, dim)[0]
+    theirs = timed(peer().fit, rows)[0]
+    ours = report(BayesianCopulaMixture(random_state=0), rows)
+    return {"rows": n, "columns": dim, "peer": theirs, **ours, "ratio": ours["seconds"] / theirs}
+
+
+def memory(n):
+    rows = three_groups(n, 2)[0]
+    tracemalloc.start()
+    BayesianCopulaMixture(n_iter=30, random_state=0).fit(rows)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return {"rows": n, "peak MB": peak / 1e6}
+
+
+def thirty_columns():
+    """A t copula with three factors and five degrees of freedom."""
+    loads = 0.6 * np.random.default_rng(0).normal(size=(30, 3)) + [0.8, 0, 0]
+    covariance = loads @ loads.T + np.eye(30) / 2
+    scales = np.sqrt(np.diag(covariance))
+    return Elliptical(covariance / np.outer(scales, scales), df=5).sample(2000, random_state=0)
+
+
+def full(**options):
+    return ArchimedeanPDMixture("all", correlation="full", random_state=0, **options)
+
+
+def run(options):
+    for dim in (2, 5):  # compile
+        BayesianCopulaMixture(n_iter=30).fit(three_groups(100, dim)[0])
+    full(n_iter=30).fit(three_groups(100, 5)[0])
+    sizes = ((1000, 2), (1000, 5), (100_000, 2))
+    show("Seconds beside BayesianGaussianMixture", [against_peer(*size) for size in sizes])
+    show("Memory of 30 sweeps", [memory(n) for n in (30_000, 100_000, 300_000)], digits=0)
+    tables, lines = {name: load(options.data, name) for name in SETS + OTHER_SETS}, []
+    for name, rows in tables.items():
+        lines.append({"set": name, **report(BayesianCopulaMixture(random_state=0), rows)})
+    show("BayesianCopulaMixture on the public sets", lines)
+    wide = {name: rows for name, rows in tables.items() if rows.shape[1] > 2}
+    lines = [{"set": name, **report(full(rotations=True), rows)} for name, rows in wide.items()]
+    for likelihood in ("pseudo", "rank"):
+        line = report(full(likelihood=likelihood), thirty_columns())
+        lines.append({"set": f"2,000 x 30, {likelihood}", **line})
+    show('correlation="full"', lines)
