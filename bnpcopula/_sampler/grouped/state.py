@@ -10,11 +10,12 @@ from ..._compiled.pointers import Pointer, row_of
 from ..._kernels.layout import FAMILY
 from .matrices import copy
 
-NORMAL_STEP, STUDENT_STEP, ARCHIMEDEAN_STEP, SHARP_STEP, WALK, EXPONENT, DF_STEP, FORM = range(8)
-SPLIT, MERGE, EJECT, ABSORB, BIRTH, DEATH = range(8, 14)
-NARROW_CELLS, WIDE_CELLS, CELLS_AND_LABEL, SHARED, MATRIX_STEP, DF_ALONE = range(14, 20)
+NORMAL_STEP, STUDENT_STEP, LEADING_STEP, ARCHIMEDEAN_STEP, SHARP_STEP = range(5)
+WALK, EXPONENT, DF_STEP, FORM = range(5, 9)
+SPLIT, MERGE, EJECT, ABSORB, BIRTH, DEATH = range(9, 15)
+NARROW_CELLS, WIDE_CELLS, CELLS_AND_LABEL, SHARED, MATRIX_STEP, DF_ALONE = range(15, 21)
 MOVES = (
-    *("theta", "theta", "theta", "theta", "walk", "exponent", "df", "family"),
+    *("theta", "theta", "theta", "theta", "theta", "walk", "exponent", "df", "family"),
     *("split", "merge", "eject", "absorb", "birth", "death", "cell", "cell", "cell", "shared"),
     *("correlations", "df"),
 )

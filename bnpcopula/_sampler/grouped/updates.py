@@ -7,29 +7,35 @@ import math
 import numpy as np
 
 from ..._compiled.jit import compact, inline
-from ..._compiled.pointers import Pointer, row_of
+from ..._compiled.pointers import Pointer, row_of, shifted
 from ..._kernels.layout import DF, FAMILY, exponents_at, reflections_at
 from ..base_measure import df_at
 from ..state import below, jump, tally
 from .correlations import update_correlations
 from .forms import df_level, draw_form, log_form_chance, log_importance, rate_forms
 from .groups import score
-from .matrices import copy, dot
+from .matrices import add, copy, dot, fill, times_transposed
 from .newton import refine_reference
 from .reference import fit_reference
 from .state import (
     ARCHIMEDEAN_STEP,
+    CORRELATIONS,
     DF_ALONE,
     DF_STEP,
     EXPONENT,
+    FACTOR,
     FORM,
+    LEADING_STEP,
     NORMAL_STEP,
     SHARP_STEP,
+    SPARE_VECTOR,
     STUDENT_STEP,
     WALK,
     Walk,
     copy_component,
     is_archimedean,
+    matrix,
+    vector,
 )
 from .transport import noise_size, transport
 
@@ -43,7 +49,7 @@ def _applies(walk: Walk, slot: int, kind: int, sharp: bool) -> bool:
             kind == SHARP_STEP if sharp else kind in (ARCHIMEDEAN_STEP, WALK)
         )
     if row_of(walk.components, slot)[DF] < math.inf:
-        return kind in (STUDENT_STEP, DF_STEP)
+        return kind in (STUDENT_STEP, LEADING_STEP, DF_STEP)
     return kind == NORMAL_STEP
 
 
@@ -59,6 +65,25 @@ def _nudge_df(walk: Walk, kind: int, rng: np.random.Generator) -> None:
     component = row_of(walk.components, now["n_atoms"])
     change = walk.moves[kind]["step"] * jump(rng) / math.sqrt(0.05 * now["size"] + 1.0)
     component[DF] = df_at(_folded(df_level(component[DF]) + change))
+
+
+@compact
+def _fill_leading_direction(walk: Walk, out: Pointer, count: int) -> None:
+    """The unit noise that stretches an elliptical component along what its columns have in common.
+
+    Scales and correlations change together that way, which steps of either alone cannot follow.
+    """
+    dim, factor, loads = walk.rows.shape[1], matrix(walk, FACTOR), vector(walk, SPARE_VECTOR)
+    for j in range(dim):
+        own = shifted(factor, j * dim)
+        loads[j] = matrix(walk, CORRELATIONS)[j] / math.sqrt(dot(own, own, j + 1))
+    times_transposed(factor, dim, loads)
+    fill(out, count, 0.0)
+    scale = math.sqrt(2.0) / dot(loads, loads, dim)
+    for j in range(dim):
+        line = shifted(out, j * (j + 1) // 2)
+        add(loads, j + 1, scale * loads[j], line)
+        line[j] *= math.sqrt(0.5)
 
 
 @compact
@@ -84,6 +109,13 @@ def _propose(
     # A step that would keep the reference (Cotter and others, 2013), or a plain random walk.
     angle = min(step * math.exp(-1.2 * rng.random()), 0.5 * math.pi)
     keep, renew = math.cos(angle), math.sin(angle)
+    if kind == LEADING_STEP:
+        _fill_leading_direction(walk, trial, count)
+        old = dot(trial, noise, count)
+        new = keep * old + renew * rng.standard_normal()
+        for i in range(count):
+            trial[i] = noise[i] + (new - old) * trial[i]
+        return 0.5 * (new * new - old * old)
     if kind == WALK:
         keep, renew = 1.0, step / math.sqrt(count)
     for i in range(count):

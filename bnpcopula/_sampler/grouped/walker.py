@@ -38,6 +38,7 @@ from .state import (
     EXPONENT,
     FORM,
     FORM_RECORD,
+    LEADING_STEP,
     MATRIX_STEP,
     MOVES,
     N_MATRICES,
@@ -65,6 +66,7 @@ def move_frequencies(model: Model, n: int, narrow: bool, wide: bool) -> Floats:
     frequencies, mixture = np.ones(len(MOVES)), not model.is_single_copula
     frequencies[EXPONENT] = 0.5 * min(model.dim, 10) * model.asymmetric
     frequencies[[ARCHIMEDEAN_STEP, SHARP_STEP, WALK, FORM]] = 0.4, 3.0, 0.3, 0.7
+    frequencies[LEADING_STEP] = 2.0 * (model.own_margins and model.full)
     frequencies[MATRIX_STEP] = min(2 * model.dim, 60)
     thrift = mixture * min(8 / model.dim, 1.0)  # with many columns few such moves are accepted
     frequencies[SPLIT], frequencies[EJECT] = thrift * np.array([np.clip(300 / n, 0.4, 1.5), 1.0])

@@ -21,10 +21,21 @@ MATRIX_MOVES = {state.MATRIX_STEP, state.DF_ALONE}
 EVERY_MOVE = set(range(len(state.MOVES))) - {state.SHARP_STEP}  # that needs more rows
 # The model, rows, whether cells are intervals, and the moves that must have been accepted.
 CASES = {
-    "pair": (PAIR, 16, False, EVERY_MOVE - CELL_MOVES - MATRIX_MOVES - {state.EXPONENT}),
+    "pair": (
+        PAIR,
+        16,
+        False,
+        EVERY_MOVE - CELL_MOVES - MATRIX_MOVES - {state.EXPONENT, state.LEADING_STEP},
+    ),
     "intervals": (TRIPLE, 16, True, EVERY_MOVE - {state.EXPONENT}),
-    "uniform margins": (UNIFORM, 16, False, EVERY_MOVE - CELL_MOVES),
+    "uniform margins": (UNIFORM, 16, False, EVERY_MOVE - CELL_MOVES - {state.LEADING_STEP}),
     "one t copula": (STUDENT, 30, False, {state.STUDENT_STEP, state.DF_STEP, *MATRIX_MOVES}),
+    "one t with margins": (
+        STUDENT._replace(own_margins=True),
+        30,
+        False,
+        {state.LEADING_STEP, *MATRIX_MOVES},
+    ),
     "rows enough for Newton's step": (
         PAIR,
         64,
