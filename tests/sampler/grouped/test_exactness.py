@@ -79,7 +79,7 @@ def wrong_closeness(walker):
 
 def wrong_odds_of_t(walker):
     priors = walker.walk.priors.copy()
-    priors["probability"][ALL.index("t")] *= 1.6
+    priors["probability"][ALL.index("t")] *= 2.5
     walker.walk = walker.walk._replace(priors=priors)
 
 
