@@ -81,7 +81,8 @@ def test_families_that_share_a_tau_are_told_apart():
 
 
 def test_every_chain_keeps_moving_between_families_that_fit_alike():
-    model = ArchimedeanPDMixture("all", rotations=True, random_state=0).fit(Joe(3).sample(300, 0))
+    model = ArchimedeanPDMixture("all", rotations=True, n_iter=4500, random_state=0)
+    model.fit(Joe(3).sample(300, 0))
     heaviest = model.posterior_.families[:, :, 0]  # Joe and reflected Clayton are near twins
     assert ((heaviest[:, 1:] != heaviest[:, :-1]).sum(axis=1) > 10).all()
 

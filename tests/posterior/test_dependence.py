@@ -38,7 +38,7 @@ def test_the_interval_is_that_of_the_mixtures_tau(cross):
 def test_new_components_count():
     """On ten rows with a large strength, most of the mass is the base measure's."""
     model = quick("gumbel", strength=20.0, n_iter=3000).fit(Gumbel(1.2).sample(10, 0))
-    rows = model.sample(100_000, random_state=0)[0]
+    rows = model.sample(1_000_000, random_state=0)[0]
     assert model.spearman_rho().mean == pytest.approx(stats.spearmanr(rows)[0], abs=0.004)
     assert model.kendall_tau().mean == pytest.approx(stats.kendalltau(*rows.T)[0], abs=0.005)
     q = 1e-6
