@@ -15,9 +15,10 @@ from bnpcopula.datasets import make_copula_mixture
 
 from .common import show, timed
 
+SHORT = {"n_iter": 1500, "n_chains": 2, "random_state": 0}
 MODELS = {
-    "BayesianCopulaMixture": BayesianCopulaMixture(random_state=0),
-    "ArchimedeanPDMixture, full t": ArchimedeanPDMixture("t", correlation="full", random_state=0),
+    "BayesianCopulaMixture": BayesianCopulaMixture(**SHORT),
+    "ArchimedeanPDMixture, full t": ArchimedeanPDMixture("t", correlation="full", **SHORT),
 }
 FOLDS = KFold(5, shuffle=True, random_state=0)
 

@@ -58,7 +58,7 @@ class Pair:
             levels = self.values(_places(positions, offsets[lines], event))
             return logit(probability) - logit(by_draw(mixtures, levels, event).mean(axis=0))
 
-        positions = rising_roots(miss, start, 1.0, _FURTHEST, 0.005)[0]
+        positions = rising_roots(miss, start, 1.0, _FURTHEST, 0.005)
         levels = self.values(_places(positions, offsets, event))
         highest = np.array([each.record[1] for each in self.margins.columns])
         return positions, (positions < _FURTHEST) & (levels < highest).all(axis=1)

@@ -11,14 +11,16 @@ from scipy.special import expit, ndtr, ndtri, ndtri_exp
 from .._compiled.arrays import Floats, Integers
 from .._data.exceptions import warn
 from .._data.margins import Margins
+from .._kernels.cells import pieces
 from .._sampler.model import Model
 from .draws import Draws
-from .mixtures import given_cells, on_real_line
+from .mixtures import given_cells
 from .predictive import log_measure, predictive_mixture
 from .roots import rising_roots
 
 Mixture = tuple[Floats, Floats]  # components and weights
 
+_GRID = np.linspace(-3.3, 3.3, 12)
 _SIZE = 64  # components. Their noise is that of a mean of draws, far below a row's own spread
 
 
@@ -60,28 +62,47 @@ def conditional_cdf(mixture: Mixture, margins: Margins, values: Floats, column: 
     return np.where(missing, np.nan, expit(odds))
 
 
-def _scores(given: _Conditional, q: float, start: Floats, slopes: Any, tolerance: float) -> Any:
-    """Search on normal scores, where a conditional cdf's probit is nearly a straight line."""
-    real, above = np.isinf(given.ends[0]), q > 0.5
+def _levels(given: _Conditional, scores: Floats) -> Floats:
+    """Searches are on normal scores, where a conditional cdf's probit is nearly a straight line."""
+    return scores if np.isinf(given.ends[0]) else ndtr(scores)
 
-    def miss(scores: Floats, rows: Integers) -> Floats:
-        logs = given.log_share(scores if real else ndtr(scores), above, rows)
-        return (-1 if above else 1) * ndtri_exp(np.minimum(logs, 0.0)) - ndtri(q)
 
-    return rising_roots(miss, start, slopes, 60.0 if real else 8.0, tolerance)
+def _rough_probits(given: _Conditional, mixture: Mixture) -> Floats:
+    """At `_GRID`, for all rows in one call, since each pattern of gaps has a cost of its own."""
+    levels, probits = np.r_[_levels(given, _GRID), given.ends[1]], []
+    for part in pieces(len(given.low), len(levels) * given.low.shape[1], 2**22):
+        low, high = (np.repeat(end[part], len(levels), axis=0) for end in (given.low, given.high))
+        high[:, given.column] = np.resize(levels, len(high))
+        logs = log_measure(*mixture, low, high).reshape(-1, len(levels))
+        with np.errstate(invalid="ignore"):
+            probits.append(ndtri_exp(np.minimum(logs[:, :-1] - logs[:, -1:], -1e-14)))
+    return np.fmax(np.vstack(probits), -40.0)
+
+
+def _solved(given: _Conditional, probits: Floats, q: float) -> Floats:
+    above, target, rows = q > 0.5, ndtri(q), np.arange(len(probits))
+
+    def miss(scores: Floats, which: Integers) -> Floats:
+        logs = given.log_share(_levels(given, scores), above, which)
+        return (-1 if above else 1) * ndtri_exp(np.minimum(logs, 0.0)) - target
+
+    cell = (probits < target).sum(axis=1).clip(1, len(_GRID) - 1)
+    slopes = np.maximum((probits[rows, cell] - probits[rows, cell - 1]) / np.diff(_GRID)[0], 0.3)
+    start = np.clip(_GRID[cell] - (probits[rows, cell] - target) / slopes, -5.0, 5.0)
+    limit = 60.0 if np.isinf(given.ends[0]) else 8.0
+    return _levels(given, rising_roots(miss, start, slopes, limit, 0.005))
 
 
 def conditional_quantiles(
     mixtures: Sequence[Mixture], margins: Margins, values: Floats, column: int, q: Floats
 ) -> Floats:
     """Shape (rows, len(q)). Of the two mixtures, the first is small and only finds a start."""
-    rough, fine = (_Conditional(mixture, margins, values, column) for mixture in mixtures)
-    fine.warn_if_impossible()
-    found, start, slopes = np.empty((len(values), len(q))), np.zeros(len(values)), 1.5
-    for k in np.argsort(q):
-        start, slopes = _scores(rough, q[k], start, slopes, 0.02)
-        found[:, k] = _scores(fine, q[k], start, slopes, 0.003)[0]
-    return margins.columns[column].quantile(found if on_real_line(margins) else ndtr(found))
+    given = _Conditional(mixtures[1], margins, values, column)
+    given.warn_if_impossible()
+    probits = _rough_probits(given, mixtures[0])
+    return margins.columns[column].quantile(
+        np.column_stack([_solved(given, probits, p) for p in q])
+    )
 
 
 def impute(mixtures: Sequence[Mixture], margins: Margins, values: Floats) -> Floats:

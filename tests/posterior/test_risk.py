@@ -153,7 +153,7 @@ def test_roots_of_steep_flat_and_unreachable_functions():
     def evaluate(points, which):
         return np.array([functions[k](x) for x, k in zip(points, which, strict=True)])
 
-    assert_allclose(rising_roots(evaluate, np.zeros(3), 1.0, 8.0, 1e-3)[0], [3, -2, -8], atol=1e-3)
+    assert_allclose(rising_roots(evaluate, np.zeros(3), 1.0, 8.0, 1e-3), [3, -2, -8], atol=1e-3)
 
 
 @pytest.mark.parametrize("labels", [[1, 2, 3], [("a", 1), ("a", 2), ("b", 1)], [0.5, 1.5, 2.5]])
