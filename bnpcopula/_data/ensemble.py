@@ -30,12 +30,12 @@ def _binned(values: Floats) -> tuple[Floats, Floats]:
     """Means of runs of neighbours, and their lengths. The extremes stand alone."""
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) <= _BINS:
-        return distinct, 1.0 * counts
+        return distinct, counts.astype(np.float64)
     reach = np.log(len(values))
     shares = np.r_[expit(np.linspace(-reach, reach, _BINS)), np.linspace(0, 1, _BINS // 2)]
     starts = np.unique(np.r_[0, 1, np.round(shares * (len(distinct) - 1))]).astype(np.intp)
     totals = np.add.reduceat(counts, starts)
-    return np.add.reduceat(distinct * counts, starts) / totals, 1.0 * totals
+    return np.add.reduceat(distinct * counts, starts) / totals, totals.astype(np.float64)
 
 
 def cells(exact: Floats, at_least: Floats, at_most: Floats, step: float = 0.0) -> Cells:
@@ -56,7 +56,7 @@ def log_tail_prior(shape: Floats) -> Floats:
 
     Below -1 the likelihood has no maximum.
     """
-    return np.where(shape > -1, -0.5 * ((shape - 0.1) / 0.5) ** 2, -np.inf)
+    return np.where(shape > -1, -0.5 * ((shape - 0.25) / 0.6) ** 2, -np.inf)
 
 
 def posterior_draws(

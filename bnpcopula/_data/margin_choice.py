@@ -33,7 +33,7 @@ Spec: TypeAlias = str | Law
 
 def _law(choice: Any) -> Law | None:
     """None unless scipy has this distribution by name, with one valid number a parameter."""
-    law = getattr(choice, "dist", choice)
+    law: Any = getattr(choice, "dist", choice)
     if not isinstance(law, _DISTRIBUTIONS) or type(getattr(stats, law.name, None)) is not type(law):
         return None
     if law is choice:

@@ -51,14 +51,16 @@ class Parametric(Margin):
         return getattr(stats, self.name)
 
     def _apply(self, method: str, values: Floats, draws: Integers | None) -> Floats:
-        known = draws is None or len(self.parameters) == 1
-        rows = self.parameters[0] if known else self.parameters[draws % len(self.parameters)]
+        rows = self.parameters[0]
+        if draws is not None and len(self.parameters) > 1:
+            rows = self.parameters[draws % len(self.parameters)]
         with np.errstate(all="ignore"):
             return spread_over(getattr(self.law, method)(values, *np.moveaxis(rows, -1, 0)), draws)
 
     def top(self, values: Floats, draws: Integers | None = None) -> Floats:
         if draws is None and self.predictive is not None:
-            return special.expit(np.interp(values, *self.predictive, left=-np.inf, right=np.inf))
+            grid, logits = self.predictive
+            return special.expit(np.interp(values, grid, logits, left=-np.inf, right=np.inf))
         if is_discrete(self.law):
             values = np.floor(values)
         return self._apply("cdf", values, draws)
@@ -188,7 +190,7 @@ def fitted(name: str, values: Floats, censored: Any, rng: np.random.Generator) -
     if is_discrete(law):  # the mean of a run of counts is no count, so they are never binned
         points, counts = np.unique(exact, return_counts=True)
         data = ensemble.cells(np.empty(0), np.ceil(at_least) - 1, at_most)
-        data = data._replace(points=points, point_counts=1.0 * counts)
+        data = data._replace(points=points, point_counts=counts.astype(np.float64))
     else:
         data = ensemble.cells(exact, at_least, at_most)
     best, margin = None, 3 + np.log(len(exact))

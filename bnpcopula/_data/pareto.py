@@ -30,12 +30,16 @@ def _survival(excess: Floats, scale: Floats, shape: Floats) -> Floats:
         )
 
 
+def log_pareto_density(excess: Floats, scale: Floats, shape: Floats) -> Floats:
+    return (1 + shape) * np.log(_survival(excess, scale, shape)) - np.log(scale)
+
+
 class Tail(NamedTuple):
     """One tail. It is saved as a dict."""
 
     side: int  # 1 for the upper tail, -1 for the lower
     threshold: float  # the last value of the body
-    count: int  # of the cells beyond it
+    count: int  # type: ignore[assignment]  # of the cells beyond it
     step: float  # between the values of a discrete column; else 0
     logarithmic: bool  # it heads for 0: excesses are those of log |x|, so it never gets there
     scales: Any = None
@@ -163,7 +167,7 @@ def _learned(tail: Tail, exact: Floats, limits: Floats, rng: np.random.Generator
 
     def log_density(rows: Floats) -> Floats:
         scale, shape = unit * np.exp(rows[:, :1]), rows[:, 1:]
-        at_points = (1 + shape) * np.log(_survival(points, scale, shape)) - np.log(scale)
+        at_points = log_pareto_density(points, scale, shape)
         masses = _survival(lows, scale, shape) - _survival(highs, scale, shape)
         likelihood = at_points @ data.point_counts + np.log(masses) @ data.interval_counts
         return likelihood + ensemble.log_tail_prior(rows[:, 1])
@@ -190,4 +194,5 @@ def tailed(ranked: Ranked, values: Floats, censored: Any, rng: np.random.Generat
             masses = 1 - body.top(*edge) if side > 0 else body.bottom(*edge)
             tails += [] if stops else [tail._replace(masses=masses)._asdict()]
         bounded.append(bool(stops))
-    return Tailed(**vars(body) | {"bounded": tuple(bounded)}, tails=tuple(tails))
+    fields: dict[str, Any] = vars(body) | {"bounded": tuple(bounded), "tails": tuple(tails)}
+    return Tailed(**fields)

@@ -85,7 +85,7 @@ def warn_of_quantiles(posterior: Posterior, column: int, quantiles: Floats) -> N
     held = np.isin(quantiles, open_record(margin)).any(axis=1)
     if held.mean() > _HELD_PREDICTIONS:
         warn(
-            f"For {held.sum()} of {len(held)} rows, a quantile of column "
+            f"For {held.sum()} of {len(quantiles)} rows, a quantile of column "
             f"{posterior.table.labels[column]!r} stops at the edge of the training values, past "
             f"which ranks say nothing. {_remedy(margin)}"
         )

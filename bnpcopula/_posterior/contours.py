@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import expit, logit
 
-from .._compiled.arrays import Floats, Integers
+from .._compiled.arrays import Flags, Floats, Integers
 from .._data.ranked import Ranked
 from .._kernels.mixture_margins import MixtureMargin
 from .mixtures import Mixtures, on_real_line
@@ -28,7 +28,7 @@ _ROUGH, _SMOOTH = 1.0, 0.25  # logits each way over which ranks, or other margin
 
 class Contour(NamedTuple):
     levels: Floats  # (point, 2), in the data's units and in order along the contour
-    known: Floats  # for each point, whether it is reached without passing the record
+    known: Flags  # for each point, whether it is reached without passing the record
 
 
 class Pair:
@@ -50,7 +50,7 @@ class Pair:
 
     def solve(
         self, probability: float, event: str, offsets: Floats, start: Floats, most: int
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[Floats, Flags]:
         """The position along each line, from ``most`` draws, and whether it is `Contour.known`."""
         mixtures = self.mixtures.thinned(most)
 
@@ -84,7 +84,7 @@ def _places(positions: Floats, offsets: Floats, event: str) -> Floats:
     return positions[:, None] + (np.minimum(apart, 0) if event == "all" else np.maximum(apart, 0))
 
 
-def _traced(pair: Pair, probability: float, event: str) -> tuple[Floats, Floats, Floats]:
+def _traced(pair: Pair, probability: float, event: str) -> tuple[Floats, Floats, Flags]:
     start = np.full(len(_OFFSETS), -logit(probability))
     positions, known = pair.solve(probability, event, _OFFSETS, start, 200)
     offsets = np.interp(np.linspace(0, len(_OFFSETS) - 1, 401), range(len(_OFFSETS)), _OFFSETS)

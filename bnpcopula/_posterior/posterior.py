@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._compiled.arrays import Floats, Integers, evenly
+from .._data.coupling import coupled
 from .._data.margins import Margins
 from .._data.tables import Table
 from .._kernels.layout import THETA, margin
@@ -53,6 +54,7 @@ class Posterior:
         aligned = align(flattened(arrays, model), margins.points(table.values))
         summaries = sample.labels, sample.log_cpo, sample.lpml_error, sample.acceptance
         seed, doubtful = int(rng.integers(2**63)), sample.doubtful_cpo
+        margins = coupled(margins, table.values, np.random.default_rng(seed))
         return cls(model, table, margins, arrays, aligned, *summaries, seed, doubtful)
 
     def fields(self) -> dict[str, Any]:

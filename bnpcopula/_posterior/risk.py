@@ -62,8 +62,8 @@ def _pool(
 def _thinned(losses: Floats, level: float) -> tuple[Integers, Floats]:
     """The middle row of each stratum of the losses, and the strata's shares."""
     n, centre = len(losses), logit(level)
-    span = np.arcsinh((np.array([-1, 1]) * np.log(n) - centre) / 2)
-    cuts = n * expit(centre + 2 * np.sinh(np.linspace(*span, _STRATA)))
+    first, last = np.arcsinh((np.array([-1, 1]) * np.log(n) - centre) / 2)
+    cuts = n * expit(centre + 2 * np.sinh(np.linspace(first, last, _STRATA)))
     edges = np.unique(np.r_[0, np.round(cuts), n - np.arange(min(n, 256))]).astype(np.intp)
     return np.argsort(losses)[(edges[:-1] + edges[1:]) // 2], np.diff(edges) / n
 

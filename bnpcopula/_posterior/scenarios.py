@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled.arrays import Floats, Integers, evenly
+from .._compiled.arrays import Flags, Floats, Integers, evenly
 from .._kernels.box_draws import draw_in_boxes
 from .._kernels.boxes import log_each_box
 from .._kernels.cells import pieces
@@ -21,7 +21,7 @@ class Given(NamedTuple):
     high: Floats
 
     @property
-    def bounded(self) -> Floats:
+    def bounded(self) -> Flags:
         return np.isfinite(self.low) | np.isfinite(self.high)
 
 

@@ -42,7 +42,7 @@ def test_the_draws_of_a_tail_match_its_posterior_on_a_grid():
     assert len(excess) == tail["count"] == int(300 ** (2 / 3))
     shape, log_scale = np.meshgrid(np.linspace(-0.9, 2.5, 150), np.linspace(-2, 3, 150))
     logs = stats.genpareto.logpdf(excess[:, None, None], shape, 0, np.exp(log_scale)).sum(axis=0)
-    weights = np.exp(logs - logs.max()) * stats.norm(0.1, 0.5).pdf(shape)
+    weights = np.exp(logs - logs.max()) * stats.norm(0.25, 0.6).pdf(shape)
     for draws, grid in ((tail["shapes"], shape), (np.log(tail["scales"]), log_scale)):
         mean = np.average(grid, weights=weights)
         spread = np.sqrt(np.average((grid - mean) ** 2, weights=weights))

@@ -130,6 +130,16 @@ def test_pareto_tails_answer_past_the_record(ranked):
     assert (rows[:, 1] > tail["threshold"]).sum() == tail["rows beyond"]
 
 
+@pytest.mark.parametrize("margins", ["pareto", stats.gumbel_r], ids=["pareto", "fitted"])
+def test_the_tails_of_dependent_columns_are_drawn_together(margins):
+    def correlation(theta):
+        rows = stats.gumbel_r.ppf(Gumbel(theta).sample(1000, 0))
+        drawn = quick("gumbel", margins=margins).fit(rows)._posterior.margins
+        return stats.spearmanr(drawn.quantiles(np.full(2, 0.9999), np.arange(1000))).statistic
+
+    assert abs(correlation(1.0)) < 0.2 and correlation(15.0) > 0.8
+
+
 def test_a_tail_without_a_mean_is_flagged():
     rows = stats.genpareto([1.1, 0.0]).ppf(Gumbel(2).sample(500, 0))
     model = quick("gumbel", margins="pareto", **SINGLE).fit(rows)
