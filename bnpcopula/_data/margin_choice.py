@@ -34,15 +34,16 @@ Spec: TypeAlias = str | Law
 def _law(choice: Any) -> Law | None:
     """None unless scipy has this distribution by name, with one valid number a parameter."""
     law: Any = getattr(choice, "dist", choice)
-    if not isinstance(law, _DISTRIBUTIONS) or type(getattr(stats, law.name, None)) is not type(law):
+    name = str(getattr(law, "name", ""))
+    if not isinstance(law, _DISTRIBUTIONS) or type(getattr(stats, name, None)) is not type(law):
         return None
     if law is choice:
-        return Law(law.name, None)
+        return Law(name, None)
     names = parametric.parameter_names(law)
     given = {"loc": 0.0, "scale": 1.0} | dict(zip(names, choice.args, strict=False)) | choice.kwds
-    if any(np.ndim(given[name]) for name in names) or np.isnan(choice.support()).any():
+    if any(np.ndim(given[each]) for each in names) or np.isnan(choice.support()).any():
         return None
-    return Law(law.name, tuple(float(given[name]) for name in names))
+    return Law(name, tuple(float(given[each]) for each in names))
 
 
 def _spec(choice: Any, place: str = "") -> Spec:

@@ -49,14 +49,13 @@ class Pair:
         return self.margins.quantiles(self.points(places))
 
     def solve(
-        self, probability: float, event: str, offsets: Floats, start: Floats, most: int
+        self, probability: float, event: str, offsets: Floats, start: Floats
     ) -> tuple[Floats, Flags]:
-        """The position along each line, from ``most`` draws, and whether it is `Contour.known`."""
-        mixtures = self.mixtures.thinned(most)
+        """The position along each line, and whether it is `Contour.known`."""
 
         def miss(positions: Floats, lines: Integers) -> Floats:
             levels = self.values(_places(positions, offsets[lines], event))
-            return logit(probability) - logit(by_draw(mixtures, levels, event).mean(axis=0))
+            return logit(probability) - logit(by_draw(self.mixtures, levels, event).mean(axis=0))
 
         positions = rising_roots(miss, start, 1.0, _FURTHEST, 0.005)
         levels = self.values(_places(positions, offsets, event))
@@ -86,7 +85,7 @@ def _places(positions: Floats, offsets: Floats, event: str) -> Floats:
 
 def _traced(pair: Pair, probability: float, event: str) -> tuple[Floats, Floats, Flags]:
     start = np.full(len(_OFFSETS), -logit(probability))
-    positions, known = pair.solve(probability, event, _OFFSETS, start, 200)
+    positions, known = pair.solve(probability, event, _OFFSETS, start)
     offsets = np.interp(np.linspace(0, len(_OFFSETS) - 1, 401), range(len(_OFFSETS)), _OFFSETS)
     known = np.interp(offsets, _OFFSETS, known) == 1
     # The mean of the two places is smooth in the offset, where the position has a corner.
@@ -108,8 +107,6 @@ def design_event(pair: Pair, probability: float, event: str) -> Contour:
     places = _places(positions, offsets, event)
     logs = np.where(known & (places.min(axis=1) > _LOWEST), pair.log_density(places), -np.inf)
     best = [np.lexsort((np.abs(offsets), ~known, -logs))[0]]
-    position, known = pair.solve(
-        probability, event, offsets[best], positions[best], pair.mixtures.count
-    )
+    position, known = pair.solve(probability, event, offsets[best], positions[best])
     # Where a discrete column jumps over the probability, take the rarer side.
     return Contour(pair.values(_places(position + 1e-4, offsets[best], event)), known)

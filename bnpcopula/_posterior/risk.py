@@ -156,7 +156,9 @@ def risk(
         totals = conditioned(mixtures, given).totals
         mixtures = mixtures.select(np.flatnonzero(totals > 1e-200))
     question = _Question(level, weights[columns], given)
-    size = max(2**19, 20 * n_rows, 500 / min(level, 1 - level))
+    # Known margins leave a narrow interval, and the noise must be smaller still.
+    known = not (margins_vary(mixtures.margins) or on_real_line(mixtures.margins))
+    size = max(2**21 if known else 2**19, 20 * n_rows, 500 / min(level, 1 - level))
     size = int(min(size, _POOL_CELLS // len(columns))) // (1 if given is None else 4)
     found = _shared(mixtures, question, size, rng)
     if found is None:

@@ -32,7 +32,9 @@ def table(n=400, seed=0):
     )
 
 
-@pytest.fixture(scope="module", params=MODELS)
+@pytest.fixture(
+    scope="module", params=["pareto", pytest.param("full", marks=pytest.mark.slow), "own margins"]
+)
 def model(request):
     frame = table()
     frame.loc[::9, "rain"] = np.nan
@@ -103,7 +105,9 @@ def test_conditions_agree_with_a_slice_of_samples(model, drawn, given):
         assert stats.ks_2samp(1.0 * found[name], drawn[name][satisfied(drawn)]).statistic < 0.04
 
 
-@pytest.mark.parametrize("given", [None, {"rain": (5, None)}], ids=str)
+@pytest.mark.parametrize(
+    "given", [None, pytest.param({"rain": (5, None)}, marks=pytest.mark.slow)], ids=str
+)
 def test_risk_agrees_with_samples(model, drawn, given):
     weights = {"loss": 1, "rain": 3}
     losses = (drawn["loss"] + 3 * drawn["rain"])[drawn["rain"] >= (5 if given else 0)]

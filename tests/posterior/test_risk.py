@@ -38,6 +38,7 @@ def assert_summarises(found, draws, noise=0.1):
     assert_allclose(found, [draws.mean(), low, high], atol=noise * (high - low))
 
 
+@pytest.mark.slow
 def test_the_risk_of_a_normal_portfolio(normal):
     model, rho = normal
     spread, score = np.sqrt(5 - 4 * rho), stats.norm.ppf(0.99)
