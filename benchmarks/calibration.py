@@ -47,16 +47,16 @@ def holds(estimate, truth):
     return estimate[1] <= truth <= estimate[2]
 
 
-def fitted(components, rows, seed):
+def fitted(components, rows, seed, **run):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         family = type(components[0]).__name__
-        return ArchimedeanPDMixture(family, random_state=seed, **RUN).fit(rows)
+        return ArchimedeanPDMixture(family, random_state=seed, **run).fit(rows)
 
 
 def one_sample(n, components, data, tau, exceedance, seed):
     rng, (observe, level) = np.random.default_rng(seed), DATA[data]
-    model = fitted(components, observe(Mixture(components).sample(n, rng), rng), seed)
+    model = fitted(components, observe(Mixture(components).sample(n, rng), rng), seed, **RUN)
     result = {"count right": model.n_components_ == len(components), "theta": np.nan}
     if result["count right"]:
         table, truth = model.summary().sort_values("theta"), sorted(c.theta for c in components)
@@ -98,4 +98,4 @@ def run(options):
     lines = [coverage(name, data) for name in TRUTHS for data in DATA]
     show(f"Coverage of 95% intervals over {SAMPLES} samples, in percent", lines, digits=0)
     lines = [at_the_ends(family) for family in (Frank, Gumbel, Clayton)]
-    show("Coverage of tau's interval with 100 raw rows, in percent", lines, digits=0)
+    show("Coverage of tau's interval with 100 raw rows and default settings, in percent", lines, digits=0)

@@ -20,6 +20,7 @@ from .._sampler.model import Model, Partitions, Sample
 
 _CELLS = 2**21  # components x rows held at a time
 _MOST_CELLS, _FEWEST_DRAWS = 20_000_000, 8  # draws x rows x columns in all; draws of a chain
+_BOX_DRAWS = 120
 _OUTLYING_ROWS = 4000
 # Beyond this variance of a row's log density, a few draws carry its whole harmonic mean.
 _WILD_VARIANCE = 2.0
@@ -65,7 +66,10 @@ def ordinates(sample: Sample, model: Model, low: Floats, high: Floats) -> Ordina
     """The log measure of each training row's box, given the other rows."""
     partitions, n = sample.partitions, len(low)
     n_chains, length = partitions.traces["discount"].shape
-    few = evenly(length, max(_MOST_CELLS // low.size // n_chains, _FEWEST_DRAWS))
+    most = _MOST_CELLS // low.size
+    if (low < high).sum(axis=1).max() > 2:  # such boxes are dear, and vary little between draws
+        most = min(most, _BOX_DRAWS)
+    few = evenly(length, max(most // n_chains, _FEWEST_DRAWS))
     chosen = (length * np.arange(n_chains)[:, None] + few).ravel()
     log_total = np.log(partitions.traces["strength"].ravel()[chosen, None] + n - 1 + 1e-300)
     n_batches = min(len(few), 5)
