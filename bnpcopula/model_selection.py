@@ -35,11 +35,10 @@ def _why_not_comparable(first: Posterior, second: Posterior) -> str | None:
             "BayesianCopulaMixture's is in the data's units. Compare their copula_.logpdf on "
             "held-out pseudo-observations instead."
         )
-    tables = first.table, second.table
-    same_cells = (
-        np.array_equal(*(t.censored for t in tables)) and first.rows.shape == second.rows.shape
+    same_cells = first.rows.shape == second.rows.shape and np.array_equal(
+        first.table.censored, second.table.censored
     )
-    same_values = same_cells and np.array_equal(*(t.values for t in tables), equal_nan=True)
+    same_values = same_cells and np.array_equal(first.table.values, second.table.values, True)
     if first.model.own_margins:
         return None if same_values else "were fitted to different rows. Fit all to the same table."
     same_points = same_cells and (
@@ -52,7 +51,8 @@ def _why_not_comparable(first: Posterior, second: Posterior) -> str | None:
             "were fitted to different pseudo-observations. Fit all to the same rows, in the same "
             "order, with the same margins and tie seed."
         )
-    if not np.array_equal(*(np.less(*p.margins.boxes(p.table.values)) for p in (first, second))):
+    spread = [np.less(*fit.margins.boxes(fit.table.values)) for fit in (first, second)]
+    if (spread[0] != spread[1]).any():
         return "score tied values differently. Fit all with the same likelihood."
     return None
 

@@ -37,9 +37,9 @@ class _Ingredient(JITCodeLibrary):
         return _WithoutMachineCode(self._codegen)
 
     def add_ir_module(self, module: Any) -> None:
-        own = next((each for each in module.functions if not each.is_declaration), None)
-        for attribute in self.attributes if own else ():
-            own.attributes.add(attribute)
+        for own in [each for each in module.functions if not each.is_declaration][:1]:
+            for attribute in self.attributes:
+                own.attributes.add(attribute)
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
