@@ -2,11 +2,13 @@
 
 import numpy as np
 import pyvinecopulib as pv
-from scipy.stats import rankdata
+from scipy.stats import kendalltau, rankdata
 from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import KFold
+from statsmodels.stats.correlation_tools import corr_clipped
 
 from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
+from bnpcopula.copulas import Elliptical
 
 from .common import load, show
 
@@ -76,16 +78,27 @@ def returns():
     return pricing.to_numpy(), np.log(prices).diff().dropna().to_numpy()
 
 
+def t_copula_scores(train, test):
+    """The usual point estimate: correlations from Kendall's taus, then the likeliest df."""
+    taus = np.array([[kendalltau(x, y)[0] for x in train.T] for y in train.T])
+    matrix = corr_clipped(np.sin(np.pi / 2 * taus), threshold=1e-4)
+    matrix = (matrix + matrix.T) / 2
+    copulas = [Elliptical(matrix, df) for df in np.geomspace(2, 60, 60)]
+    return max(copulas, key=lambda copula: copula.logpdf(train).sum()).logpdf(test)
+
+
 def whole_matrices(name, rows, splits):
     u, parts = uniforms(rows), []
+    mixture = ArchimedeanPDMixture("all", rotations=True, correlation="full", random_state=0)
+    mixture.set_params(margins="uniform", likelihood="pseudo")
     for train, test in splits:
-        single = ArchimedeanPDMixture("t", discount=0, strength=0)
-        models = {"one t copula": single, "mixture": ArchimedeanPDMixture("all", rotations=True)}
-        scores = {"parametric vine": vine_scores(pv.parametric, u[train], u[test])}
-        for label, model in models.items():
-            model.set_params(correlation="full", margins="uniform", likelihood="pseudo")
-            scores[label] = model.set_params(random_state=0).fit(u[train]).score_samples(u[test])
-        parts.append(scores)
+        parts.append(
+            {
+                "parametric vine": vine_scores(pv.parametric, u[train], u[test]),
+                "t copula": t_copula_scores(u[train], u[test]),
+                "mixture": mixture.fit(u[train]).score_samples(u[test]),
+            }
+        )
     scores = {model: np.concatenate([part[model] for part in parts]) for model in parts[0]}
     return compared(name, scores, "mixture")
 

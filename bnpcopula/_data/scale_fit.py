@@ -65,11 +65,11 @@ class _Profile:
         self.n_inner, self.sides = len(self.cells) - len(beyond), 2.0 * bounded[1, beyond] - 1
         ends = np.where(bounded[0], limits[0], limits[1])
         self.u = (np.where(inner, x, ends)[self.cells] - self.middle) / self.spread
-        groups, scores, self.means, self.spreads = (part[self.cells] for part in expected)
-        labels, self.groups = np.unique(groups, return_inverse=True)
+        self.means, self.spreads = expected.means[self.cells], expected.spreads[self.cells]
+        labels, self.groups = np.unique(expected.groups[self.cells], return_inverse=True)
         self.sizes = sizes[labels]
         self.averager = np.eye(len(labels))[self.groups[: self.n_inner]] / self.sizes
-        self.score_means, self.score_spreads = self._moments(scores)
+        self.score_means, self.score_spreads = self._moments(expected.scores[self.cells])
 
     def _moments(self, values: Floats) -> tuple[Floats, Floats]:
         inner = values[..., : self.n_inner]

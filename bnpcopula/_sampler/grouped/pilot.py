@@ -162,7 +162,7 @@ def learn_scales(table: Table, model: Model) -> tuple[Margins, Cells | None]:
     starts, few = [_each_alone(limits.of_rows(order), straight, rng)], order[: sizes[0]]
     starts += [straight] if any(map(is_bent, starts[0])) else []
     tried = [(_take_turns(limits.of_rows(few), each, model, None, rng), each) for each in starts]
-    pilot, scales = max(tried, key=lambda each: _merit(*each, table, few))
+    pilot, scales = max(tried, key=lambda each: _merit(each[0], each[1], table, few))
     for size in sizes[1:]:
         pilot = _take_turns(limits.of_rows(order[:size]), scales, model, pilot, rng)
     cells = _on_scale(limits, scales)

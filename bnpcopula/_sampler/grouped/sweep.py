@@ -5,8 +5,8 @@ value for each cell that is not exact. The mixture's weights are integrated out.
 
 1. relabels every row, which founds and ends groups of one (`labels`);
 2. redraws the latent cells (`cells`);
-3. moves each component given its rows (`updates`);
-4. tries splits and merges (`splits`);
+3. moves each component given its rows (`updates`), by proposals fitted to them (`reference`);
+4. tries to divide and to join groups (`splits`);
 5. updates what the components share (`shared`), and the discount and strength.
 
 Each is a Gibbs or Metropolis-Hastings step on the exact posterior. Nothing is truncated.
@@ -131,7 +131,7 @@ def _sweep(walk: Walk, stop: int, rng: np.random.Generator) -> None:
             eject_or_absorb(walk, rng)
         update_shared(walk, rng)
         for _ in range(0 if settings["single"] else 2):
-            update_discount_and_strength(settings, walk, rng)
+            update_discount_and_strength(settings, walk, rng)  # type: ignore[arg-type]
         now["sweep"] += 1
 
 

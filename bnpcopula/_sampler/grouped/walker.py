@@ -242,13 +242,13 @@ class GroupedWalker:
             kept_atoms=np.zeros((size + _KEPT_NUMBERS // blank.shape[1], walk.kept_atoms.shape[1])),
         )
 
-    def _move_latents(self) -> None:
+    def _move_latents(self, features: Floats) -> None:
         walk, draw = self.walk, self.now["n_draws"]
         adapting = bool(self.now["sweep"] < walk.settings[0]["burn_in"])
         knots = np.empty(self.kept_knots.shape[1])
-        state = self.components, walk.labels.astype(np.float64), self.features, walk.work
+        state = self.components, walk.labels.astype(np.float64), features, walk.work
         _move_latents(self.latents, walk.kernels, *state, adapting, self.rng, knots)
-        walk.rows[0] = self.features[SCORE]  # type: ignore[index]
+        walk.rows[0] = features[SCORE]
         self.kept_knots[draw : draw + 1] = knots  # until that draw is made
 
     def advance(self, stop: int, report: Report) -> None:
@@ -259,7 +259,7 @@ class GroupedWalker:
             if self.features is not None:
                 until = done + 1
                 if self.now["next_row"] == 0:
-                    self._move_latents()
+                    self._move_latents(self.features)
             run_sweeps(self.walk, False, until, self.rng)
             if self.now["n_kept_atoms"]:
                 self.kept_atoms.append(self.walk.kept_atoms[: self.now["n_kept_atoms"]].copy())

@@ -84,7 +84,7 @@ def wrong_odds_of_t(walker):
 
 
 def wrong_shared_prior(walker):
-    walker.walk.settings["typical_df"] += 1
+    walker.walk.settings["typical_df"] += 3
 
 
 def wrong_bounds(walker):
