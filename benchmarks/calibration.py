@@ -98,4 +98,8 @@ def run(options):
     lines = [coverage(name, data) for name in TRUTHS for data in DATA]
     show(f"Coverage of 95% intervals over {SAMPLES} samples, in percent", lines, digits=0)
     lines = [at_the_ends(family) for family in (Frank, Gumbel, Clayton)]
-    show("Coverage of tau's interval with 100 raw rows and default settings, in percent", lines, digits=0)
+    show(
+        "Coverage of tau's interval with 100 raw rows and default settings, in percent",
+        lines,
+        digits=0,
+    )

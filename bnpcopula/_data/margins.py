@@ -50,8 +50,8 @@ class Margins:
             low, high = self._intervals(rows)
         start, end = self.columns[0].ends
         if censored is not None:
-            low = np.where(censored > 0, self.tops(rows), np.where(censored < 0, start, low))
-            high = np.where(censored < 0, self.bottoms(rows), np.where(censored > 0, end, high))
+            low = np.where(censored > 0, self.bottoms(rows), np.where(censored < 0, start, low))
+            high = np.where(censored < 0, self.tops(rows), np.where(censored > 0, end, high))
             # Nothing may be known past a limit: the cell then keeps its own value's interval.
             own, empty = self._intervals(rows), (censored != 0) & (low >= high)
             low = np.where(empty & (censored > 0), own[0], low)

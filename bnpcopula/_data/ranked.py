@@ -36,7 +36,7 @@ def stored_positions(ordered: Floats) -> Integers:
 @dataclass(frozen=True, eq=False)
 class Ranked(Margin):
     ordered: Floats  # the exact training values
-    lowest: float  # these two include the limits of censored cells
+    lowest: float  # these two include the limits that censored cells lie beyond
     highest: float
     discrete: bool
     complete: bool = True  # no cell is missing or censored, so plain ranks estimate the margin
@@ -50,7 +50,11 @@ class Ranked(Margin):
         return self.lowest, self.highest
 
     def _position(self, values: Floats) -> Floats:
-        return ranks.column_ranks(self.ordered, values)
+        positions, m = ranks.column_ranks(self.ordered, values), len(self.ordered)
+        # The cells between the last exact value and a limit beyond it all lie past that limit.
+        positions[(self.ordered[-1] < values) & (values <= self.highest)] = m
+        positions[(self.lowest <= values) & (values < self.ordered[0])] = 1
+        return positions
 
     def _value(self, positions: Floats) -> Floats:
         values = ranks.column_values(self.ordered, positions, self.discrete)
@@ -65,6 +69,13 @@ class Ranked(Margin):
         has_mass, middle = not_above - below > 1 - self.discrete, self._position(flat)
         low = np.where(has_mass, below + 1 - half, middle)
         high = np.where(has_mass, not_above + half, middle)
+        # No half step into a gap that holds censored cells, and none back from beyond the range.
+        first = 1.0 if self.lowest < self.ordered[0] else 1 - half
+        last = float(m) if self.highest > self.ordered[-1] else m + half
+        under, over = flat < self.ordered[0], flat > self.ordered[-1]
+        floor = np.where(under, 0.0, np.where(over, last, first if half else 0.0))
+        ceiling = np.where(over, m + 1.0, np.where(under, first, last if half else m + 1.0))
+        low, high = low.clip(floor, ceiling), high.clip(floor, ceiling)
         if to_edges and self.lowest == self.ordered[0]:
             low[has_mass & (below == 0)] = 0.0
         if to_edges and self.highest == self.ordered[-1]:

@@ -93,7 +93,8 @@ class Likelihood(NamedTuple):
         values, flags = self.table.values[:, j], _flags(self.table, j)
         exact = np.sort(values[~np.isnan(values) & (True if flags is None else flags == 0)])
         kind = PseudoRanked if self.specs[j] == _PSEUDO else Ranked
-        ends = float(np.nanmin(values)), float(np.nanmax(values))
+        side = np.zeros(len(values)) if flags is None else flags
+        ends = float(np.nanmin(values[side <= 0])), float(np.nanmax(values[side >= 0]))
         return kind(exact, *ends, ranks.is_discrete(exact), len(exact) == len(values))
 
     def _margin(self, j: int, ranked: Ranked, rng: np.random.Generator) -> Margin:

@@ -10,9 +10,9 @@ from .._compiled.jit import apart, inline
 from .._compiled.pointers import BLOCK, row_of, scratch, shifted
 from .._compiled.vector_math import exp, larger, smaller
 from .latent_state import (
+    ABOVE,
     ALWAYS,
-    AT_LEAST,
-    AT_MOST,
+    BELOW,
     CELL,
     EDGE,
     EXACT,
@@ -35,9 +35,9 @@ def find_extremes(latents: Latents, j: int) -> None:
         if side == EXACT:
             extremes[LOWEST, level] = smaller(extremes[LOWEST, level], u[i])
             extremes[HIGHEST, level] = larger(extremes[HIGHEST, level], u[i])
-        elif side == AT_LEAST:
+        elif side == ABOVE:
             extremes[_LOWEST_ABOVE, level] = smaller(extremes[_LOWEST_ABOVE, level], u[i])
-        elif side == AT_MOST:
+        elif side == BELOW:
             extremes[_HIGHEST_BELOW, level] = larger(extremes[_HIGHEST_BELOW, level], u[i])
 
 
@@ -53,9 +53,9 @@ def _bounds(latents: Latents, j: int, row: int) -> tuple[float, float]:
             low = larger(low, extremes[HIGHEST, level - 1])
         if level + 1 < latents.n_levels[j]:
             high = smaller(high, extremes[LOWEST, level + 1])
-    elif side == AT_LEAST:
+    elif side == ABOVE:
         low = extremes[HIGHEST, level]
-    elif side == AT_MOST:
+    elif side == BELOW:
         high = extremes[LOWEST, level]
     return low, high
 

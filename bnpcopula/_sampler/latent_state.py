@@ -17,8 +17,8 @@ from .state import MAX_COMPONENTS, TUNING
 
 # A latent stays this far from 0 and 1, where the vectorised normal quantile ends.
 EDGE = 1e-10
-# What a cell is beside its level: at it, at least at it, at most at it, or not tied to any.
-EXACT, AT_LEAST, AT_MOST, UNBOUND = range(4)
+# What a cell is beside its level: at it, above it, below it, or not tied to any.
+EXACT, ABOVE, BELOW, UNBOUND = range(4)
 # Neighbouring levels bound each other, so their cells take turns: 0 and 1, or one of these.
 ALWAYS, NEVER = 2, 3
 STRETCH, WARP, CELL = range(3)
@@ -57,12 +57,14 @@ def _levels(low: Floats, high: Floats) -> tuple[Integers, Integers, Integers, In
     """One ranked column's levels, sides and turns, and the count of exact cells at each level."""
     exact = low == high
     values, counts = np.unique(low[exact], return_counts=True)
-    at_least = ~exact & (low >= values[0])
-    at_most = ~exact & (high <= values[-1])
+    at_least = ~exact & (low > values[0])
+    at_most = ~exact & (high < values[-1])
     levels = np.where(
-        at_most, np.searchsorted(values, high), np.searchsorted(values, low, side="right") - 1
+        at_most,
+        np.searchsorted(values, high, side="right"),
+        np.searchsorted(values, low) - at_least,
     ).clip(0, len(values) - 1)
-    sides = np.select([exact, at_least, at_most], [EXACT, AT_LEAST, AT_MOST], UNBOUND)
+    sides = np.select([exact, at_least, at_most], [EXACT, ABOVE, BELOW], UNBOUND)
     turns = np.select(
         [exact & (counts[levels] == 1), exact, sides == UNBOUND],
         [NEVER, levels % 2, ALWAYS],

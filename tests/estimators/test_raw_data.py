@@ -175,3 +175,29 @@ def test_a_given_prior_stays_exact():
     assert_allclose(
         model.thetas_, np.average(thetas, weights=np.exp(logs - np.max(logs))), rtol=0.02
     )
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_counts_censored_past_their_last_exact_value(side):
+    rows = Frank(4).sample(1000, 0)
+    counts = np.minimum(np.floor(rows[:, 0] / 0.14), 5)  # 5 stands for "5 or more": 30% of rows
+    X, flags = np.c_[side * counts, rows[:, 1] * 9], np.c_[side * (counts == 5), np.zeros(1000)]
+    model = quick(n_iter=600).fit(X, censored=flags)
+    levels = np.c_[np.arange(-6, 6.1, 0.5), np.full(25, np.inf)]
+    assert (np.diff(model.cdf(levels)) >= -1e-9).all()
+    for level in (4, 4.5) if side > 0 else (-4.5, -5):
+        expected = np.mean(X[:, 0] > level)
+        assert model.exceedance_probability({0: level}).mean == pytest.approx(expected, abs=0.02)
+
+
+def test_at_least_includes_the_limit_itself():
+    X = np.c_[stats.poisson(3).ppf(UNIFORM[:, 0]), RAW[:, 0]]
+    margins = quick(margins=[stats.poisson(3), stats.lognorm(1)]).fit(X)._posterior.margins
+    low, high = margins.boxes(np.array([[5.0, 1.0], [1.0, 1.0]]), np.array([[1, 0], [-1, 0]]))
+    assert_allclose((high - low)[:, 0], [stats.poisson(3).sf(4), stats.poisson(3).cdf(1)])
+
+
+def test_a_limit_that_a_cell_lies_short_of_is_no_part_of_the_record():
+    X, flags = RAW.copy(), np.zeros(RAW.shape)
+    X[0, 0], flags[0, 0] = 1e6, -1
+    assert quick().fit(X, censored=flags).sample(20_000, 0)[0][:, 0].max() <= RAW[:, 0].max()

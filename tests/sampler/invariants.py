@@ -58,6 +58,6 @@ def check_latents(chain, cells):
 def obeys(u, low, high):
     """Whether latents, along the last axis, are in the order that one ranked column asks for."""
     exact = low == high
-    before = np.where(exact[:, None] & exact, high[:, None] < low, high[:, None] <= low)
+    before = high[:, None] < low
     first, second = np.nonzero(before & (exact[:, None] | exact))
     return (u[..., first] < u[..., second]).all(axis=-1)
