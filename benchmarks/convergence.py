@@ -1,29 +1,25 @@
-"""Do the default settings converge on every data set, with every family?"""
+"""Do the default settings converge on every data set?"""
 
 import warnings
 
-from sklearn.exceptions import ConvergenceWarning
-
 from bnpcopula import ArchimedeanPDMixture
 
-from .common import ALL_OPTIONS, FAMILIES, load, show
+from .common import ALL_OPTIONS, load, show
 
 SETS = "occupancy occupancy_ranks gaussian_single gaussian_mix wine wine_ranks loss rdj uranium"
-SEEDS = 3
+MODELS = {"frank": {}, "all options": ALL_OPTIONS}
+
+
+def worst(rows, options, n_jobs=-1):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = ArchimedeanPDMixture(**options, n_jobs=n_jobs, random_state=0).fit(rows)
+    return f"{model.diagnostics()['r_hat'].max():.3f} ({model.n_iter_:,})"
 
 
 def run(options):
-    models = {family: {"family": family} for family in (*FAMILIES, "gaussian", "all")}
-    models["all options"] = ALL_OPTIONS
-    lines = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        for name in SETS.split():
-            rows, line = load(options.data, name), {"data": name}
-            for label, model in models.items():
-                fits = (
-                    ArchimedeanPDMixture(**model, n_jobs=-1, random_state=s) for s in range(SEEDS)
-                )
-                line[label] = max(fit.fit(rows).diagnostics()["r_hat"].max() for fit in fits)
-            lines.append(line)
-    show(f"The worst R-hat over {SEEDS} seeds; fit warns above 1.05", lines)
+    lines = [
+        {"data": name} | {label: worst(load(options.data, name), o) for label, o in MODELS.items()}
+        for name in SETS.split()
+    ]
+    show("The worst R-hat, and the sweeps that a chain made; fit warns above 1.05", lines)

@@ -62,11 +62,11 @@ class Ranked(Margin):
         return np.where((positions < 1) | (positions > len(self.ordered)), beyond, values)
 
     def _block(self, values: Floats, to_edges: bool = False) -> tuple[Floats, Floats]:
-        """The positions that each value spans. A discrete column is cut halfway between latents."""
+        """The positions that each value spans. A coarse column is cut halfway between latents."""
         flat, m = np.ravel(values), len(self.ordered)
-        half = 0.5 * (self.discrete and self.knots is not None)
+        half = 0.5 * (self.discrete and self.knots is not None and ranks.is_coarse(self.ordered))
         below, not_above = ranks.tie_blocks(self.ordered, flat)
-        has_mass, middle = not_above - below > 1 - self.discrete, self._position(flat)
+        has_mass, middle = not_above - below > (half == 0), self._position(flat)
         low = np.where(has_mass, below + 1 - half, middle)
         high = np.where(has_mass, not_above + half, middle)
         # No half step into a gap that holds censored cells, and none back from beyond the range.

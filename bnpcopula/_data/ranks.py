@@ -63,12 +63,16 @@ def ranks_to_uniform(ranks: Floats, n: int) -> Floats:
     return inside(ranks / (n + 1))
 
 
+def is_coarse(ordered: Floats) -> bool:
+    """Whether many of a column's distinct values are tied. No change of units alters this."""
+    new = np.r_[True, ordered[1:] != ordered[:-1]]
+    return len(ordered) >= _FEWEST_DISCRETE and bool((new[:-1] & ~new[1:]).sum() >= 0.2 * new.sum())
+
+
 def is_discrete(ordered: Floats) -> bool:
     """Whether a column takes only certain values: counts, grades, or coarsely rounded numbers."""
-    counts = np.unique(ordered, return_counts=True)[1]
-    if len(ordered) < _FEWEST_DISCRETE or counts.max() == 1:
-        return False
-    return bool((counts > 1).mean() >= 0.2 or (ordered == np.round(ordered)).all())
+    tied = len(ordered) >= _FEWEST_DISCRETE and (ordered[1:] == ordered[:-1]).any()
+    return bool(tied and (is_coarse(ordered) or (ordered == np.round(ordered)).all()))
 
 
 def column_values(ordered: Floats, ranks: Floats, discrete: bool) -> Floats:

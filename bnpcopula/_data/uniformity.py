@@ -24,7 +24,7 @@ def tied_share(values: Floats) -> float:
 def are_pseudo_observations(values: Floats) -> bool:
     """Whether one column's observed values are rank / (n + 1), to single precision."""
     n = len(values)
-    if abs(values.mean() - 0.5) > 1e-6:
+    if values.min() <= 0 or values.max() >= 1 or abs(values.mean() - 0.5) > 1e-6:
         return False
     return bool(np.abs(stats.rankdata(values) / (n + 1) - values).max() < min(1e-7, 0.1 / n))
 

@@ -22,7 +22,7 @@ from .._kernels.layout import (
     scales_of,
 )
 from .._kernels.probability import canonical
-from .._kernels.registry import FAMILIES, family_code, family_names
+from .._kernels.registry import family_names
 from .._sampler.model import Cells, Model, Schedule
 from .._sampler.run import sample_posterior
 from .components import Aligned, kindred, likeliest_form, representative
@@ -61,8 +61,6 @@ def _describe(
     line |= _with_interval("tau", component_tau(kept))
     if np.isfinite(typical[DF]):
         line |= _with_interval("df", own[:, DF], typical[DF])
-    elif any(FAMILIES[family_code(name)]._has_df for name in model.families):
-        line |= dict.fromkeys(("df", "df_low", "df_high"), np.nan)
     if model.rotations:
         line["reflected"] = tuple(compress(columns, reflections_of(typical)))
     if model.asymmetric:

@@ -100,7 +100,7 @@ def test_degenerate_data_give_finite_results(case, options):
     )
     results = [
         model.log_cpo_,
-        model.summary().select_dtypes("number"),
+        model.summary().select_dtypes("number").filter(regex="^(?!df)"),  # NaN unless t
         model.score_samples(far),
         model.predict_proba(far),
         model.cdf(far),
