@@ -61,7 +61,7 @@ def rand_indices():
 
 def known_groups():
     lines = []
-    for seed, dim in enumerate((2, 2, 2, 3, 3, 5)):
+    for seed, dim in enumerate((2, 2, 3, 5)):
         skewed = np.exp(norm.ppf(Gumbel(2, dim).sample(1000, random_state=seed)))
         rows, truth = three_groups(1000, dim, seed)
         one, three = (BayesianCopulaMixture(random_state=0).fit(each) for each in (skewed, rows))

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pyvinecopulib as pv
-from scipy.stats import kendalltau, rankdata
+from scipy.stats import kendalltau
 from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import KFold
 from statsmodels.stats.correlation_tools import corr_clipped
 
-from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
+from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture, PseudoObservations
 from bnpcopula.copulas import Elliptical
 
 from .common import load, show
@@ -18,8 +18,7 @@ VINES = {"parametric vine": pv.parametric, "TLL vine": [pv.BicopFamily.tll]}
 
 def uniforms(rows):
     """Ranks over n + 1, with ties broken at random. Every copula is scored at these."""
-    order = np.random.default_rng(0).permutation(len(rows))
-    return (rankdata(rows[order], "ordinal", axis=0) / (len(rows) + 1))[np.argsort(order)]
+    return PseudoObservations("random", random_state=0).fit_transform(rows)
 
 
 def folds(rows):
@@ -90,7 +89,7 @@ def t_copula_scores(train, test):
 def whole_matrices(name, rows, splits):
     u, parts = uniforms(rows), []
     mixture = ArchimedeanPDMixture("all", rotations=True, correlation="full", random_state=0)
-    mixture.set_params(margins="uniform", likelihood="pseudo")
+    mixture.set_params(margins="uniform", likelihood="pseudo", n_iter=900)
     for train, test in splits:
         parts.append(
             {

@@ -35,7 +35,7 @@ def against_peer(n, dim):
 def memory(n):
     rows = three_groups(n, 2)[0]
     tracemalloc.start()
-    BayesianCopulaMixture(n_iter=30, random_state=0).fit(rows)
+    BayesianCopulaMixture(n_iter=30, n_chains=1, random_state=0).fit(rows)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return {"rows": n, "peak MB": peak / 1e6}
@@ -59,7 +59,7 @@ def run(options):
     full(n_iter=30).fit(three_groups(100, 5)[0])
     sizes = ((1000, 2), (1000, 5), (100_000, 2))
     show("Seconds beside BayesianGaussianMixture", [against_peer(*size) for size in sizes])
-    show("Memory of 30 sweeps", [memory(n) for n in (30_000, 100_000, 300_000)], digits=0)
+    show("Memory of one chain of 30 sweeps", [memory(n) for n in (20_000, 200_000)], digits=0)
     tables, lines = {name: load(options.data, name) for name in SETS + OTHER_SETS}, []
     for name, rows in tables.items():
         lines.append({"set": name, **report(BayesianCopulaMixture(random_state=0), rows)})

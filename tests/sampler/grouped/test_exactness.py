@@ -84,7 +84,7 @@ def wrong_odds_of_t(walker):
 
 
 def wrong_shared_prior(walker):
-    walker.walk.settings["typical_df"] += 3
+    walker.walk.settings["typical_variance"] *= 2
 
 
 def wrong_bounds(walker):
@@ -96,7 +96,7 @@ def wrong_bounds(walker):
     [
         (wrong_closeness, "pair"),
         (wrong_odds_of_t, "uniform margins"),
-        (wrong_shared_prior, "uniform margins"),
+        (wrong_shared_prior, "pair"),
         (wrong_bounds, "intervals"),
     ],
 )
