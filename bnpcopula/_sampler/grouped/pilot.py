@@ -22,7 +22,7 @@ from ..._kernels.boxes import log_boxes
 from ..._kernels.evaluation import log_runs
 from ..._kernels.layout import locations_of, scales_of
 from ..model import Cells, Model
-from .start import PILOT_GROWTH, complexity, drawn_labels, explore, filled
+from .start import PILOT_GROWTH, complexity, drawn_labels, explore, filled, settle_cells
 from .walker import GroupedWalker
 
 # Sweeps, and whether a column is then fitted given the others. That is the sharper fit, but
@@ -131,6 +131,7 @@ def _take_turns(
     for n_sweeps, jointly in (*rounds, (_LAST_SWEEPS, None)):
         walker = _walker(_standardised(rows, scales), limits, scales, model, rng)
         walker.begin(labels, pilot)
+        settle_cells(walker, lambda _: None)
         explore(walker, n_sweeps, lambda _: None)
         labels, pilot = walker.walk.labels, walker
         if jointly is not None:

@@ -11,11 +11,12 @@ from ..._kernels.layout import FULL
 from ..latent_state import starting_latents
 from ..model import Cells, Model
 from ..walker import Report
-from .state import SPLIT
+from .state import EJECT, SPLIT
 from .walker import GroupedWalker
 
 _PILOT_ROWS, PILOT_GROWTH = 200, 4
 _FIRST_SWEEPS, _PILOT_SWEEPS, _EXPLORATION = 50, 40, 4
+_LATENT_SHARE = 0.3  # of the rows have a wide cell
 
 
 def filled(rows: Floats, cells: Cells | None, rng: np.random.Generator) -> Floats:
@@ -43,6 +44,19 @@ def random_groups(rows: Floats, model: Model, rng: np.random.Generator) -> Integ
         labels = ((seeds**2).sum(axis=1) - 2 * rows @ seeds.T).argmin(axis=1)
         seeds = np.array([rows[labels == k].mean(axis=0) for k in np.unique(labels)])
     return labels
+
+
+def _is_mostly_latent(walker: GroupedWalker) -> bool:
+    return len(walker.walk.wide_rows) > _LATENT_SHARE * len(walker.rows)
+
+
+def settle_cells(walker: GroupedWalker, report: Report) -> None:
+    """Sweeps that divide no group. The first values of wide cells would pass for groups."""
+    if _is_mostly_latent(walker):
+        frequencies = walker.walk.moves["frequency"]
+        usual, frequencies[[SPLIT, EJECT]] = frequencies[[SPLIT, EJECT]], 0.0
+        walker.warm_up(_FIRST_SWEEPS, lambda _: report(0))
+        frequencies[[SPLIT, EJECT]] = usual
 
 
 def explore(walker: GroupedWalker, n_sweeps: int, report: Report) -> None:
@@ -88,6 +102,10 @@ def make_walker(
     elif len(rows) < max(_PILOT_ROWS, 25 * model.dim) * PILOT_GROWTH:
         rival = _unstarted(rows, cells, model, rng)
         walker.begin(np.zeros(len(rows), np.int64))
+        if _is_mostly_latent(walker):  # latent values flatter whichever start has more groups
+            settle_cells(walker, report)
+            explore(walker, _FIRST_SWEEPS, report)
+            return walker
         rival.begin(random_groups(rival.rows, model, rng))
         for each in (walker, rival):
             explore(each, _FIRST_SWEEPS, report)
@@ -100,4 +118,5 @@ def make_walker(
             pilot = make_walker(walker.features[U].T[few], None, model, rng, report)
         explore(pilot, _PILOT_SWEEPS, report)
         walker.begin(drawn_labels(pilot, walker.rows, rng), pilot, keep=True)
+        settle_cells(walker, report)
     return walker
