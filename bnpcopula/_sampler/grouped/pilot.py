@@ -30,6 +30,7 @@ from .walker import GroupedWalker
 _FIRST_ROUNDS = ((25, False), (15, False), (8, True))
 _LATER_ROUNDS, _LAST_SWEEPS = ((2, False), (8, True), (8, True)), 4
 _FEWEST_ROWS, _MOST_ROWS, _NUDGE = 1000, 100_000, 0.05
+_RIVAL_SWEEPS = 25
 _NARROWEST = 1e-3  # of an interval on the mixture's scale; a narrower one is taken as a point
 
 
@@ -139,6 +140,18 @@ def _take_turns(
     return walker
 
 
+def _without_turns(
+    limits: Cells, scales: list[Scale], pilot: GroupedWalker, rng: np.random.Generator
+) -> GroupedWalker:
+    """A walker on these scales, which are only standardised, from the pilot's groups."""
+    rows = _standardised(filled(limits.low, _on_scale(limits, scales), rng), scales)
+    walker = _walker(rows, limits, scales, pilot.model, rng)
+    walker.begin(drawn_labels(pilot, rows, rng), pilot)
+    settle_cells(walker, lambda _: None)
+    walker.warm_up(_RIVAL_SWEEPS, lambda _: None)
+    return walker
+
+
 def _merit(walker: GroupedWalker, scales: list[Scale], table: Table, rows: Integers) -> float:
     """Schwarz's criterion, in the data's units."""
     margins, weights = Margins(tuple(scales)), np.bincount(walker.walk.labels) / len(rows)
@@ -156,7 +169,7 @@ def learn_scales(table: Table, model: Model) -> tuple[Margins, Cells | None]:
     )
     straight = [first_scale(*pair) for pair in zip(table.values.T, exact.T, strict=True)]
     limits, order = _limits(table, straight), rng.permutation(len(exact))[:_MOST_ROWS]
-    sizes = [len(order)]
+    sizes, unbent = [len(order)], tuple(straight)
     while sizes[0] >= max(_FEWEST_ROWS, 25 * model.dim) * 2:
         sizes.insert(0, max(sizes[0] // PILOT_GROWTH, _FEWEST_ROWS))
 
@@ -165,6 +178,12 @@ def learn_scales(table: Table, model: Model) -> tuple[Margins, Cells | None]:
     tried = [(_take_turns(limits.of_rows(few), each, model, None, rng), each) for each in starts]
     pilot, scales = max(tried, key=lambda each: _merit(each[0], each[1], table, few))
     for size in sizes[1:]:
-        pilot = _take_turns(limits.of_rows(order[:size]), scales, model, pilot, rng)
+        few, before = order[:size], pilot
+        pilot = _take_turns(limits.of_rows(few), scales, model, pilot, rng)
+        if any(map(is_bent, scales)):  # a bend that came by chance is kept up by its own labels
+            plain = list(unbent)
+            rival = _without_turns(limits.of_rows(few), plain, before, rng)
+            if _merit(rival, plain, table, few) > _merit(pilot, scales, table, few):
+                pilot, scales = rival, plain
     cells = _on_scale(limits, scales)
     return Margins(tuple(scales)), cells if (cells.low < cells.high).any() else None
