@@ -1,11 +1,11 @@
-"""Two measurements of 569 tumours move almost as one, except in a few. Find those few."""
+"""Three measurements of 178 wines. Find the kinds of wine, and check that the model fits."""
 
-from sklearn.datasets import load_breast_cancer
+from sklearn.datasets import load_wine
 
-from bnpcopula import ArchimedeanPDMixture
+from bnpcopula import BayesianCopulaMixture
 
-cells = load_breast_cancer(as_frame=True).data[["radius error", "perimeter error"]]
-model = ArchimedeanPDMixture(family="frank", random_state=0).fit(cells)
+X = load_wine(as_frame=True).data[["alcohol", "flavanoids", "hue"]]
+model = BayesianCopulaMixture(random_state=0, verbose=1).fit(X)
 
-print(model.summary().round(2).to_string())
-print("Kendall's tau: {:.2f} ({:.2f} to {:.2f})".format(*model.kendall_tau()))
+print(model.summary()[["family", "weight", "tau"]].round(2).to_string())
+print(model.goodness_of_fit().round(2).to_string())

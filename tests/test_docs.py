@@ -48,8 +48,10 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
-def test_the_readme_example_finds_two_components():
-    assert runpy.run_path(str(ROOT / "docs" / "example.py"))["model"].n_components_ == 2
+def test_the_readme_example_finds_three_wines_and_passes_its_own_checks():
+    model = runpy.run_path(str(ROOT / "docs" / "example.py"))["model"]
+    assert model.n_components_ == 3
+    assert model.goodness_of_fit().p_value.min() > 0.05
 
 
 def public_names():
