@@ -81,7 +81,7 @@ def assert_exact(model, **options):
     assert max(found.values()) < 1, found
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("family", ALL)
 def test_every_family(family, dim):
     assert_exact(Model(dim, (family,), **LOOSE))
@@ -117,7 +117,7 @@ def test_a_chosen_base_measure(family, parameters, law):
     assert_exact(Model(3, (family,), theta_prior=parameters, **LOOSE), prior=law)
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("families", "rotations", "asymmetric"),
     [

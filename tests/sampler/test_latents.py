@@ -125,8 +125,12 @@ def errors(table, family, **options):
     }
 
 
-@pytest.mark.parametrize("family", PRIORS)
-@pytest.mark.parametrize("table", TABLES)
+# Gumbel's corner in three columns gives the reference an infinite variance.
+@pytest.mark.parametrize(
+    ("table", "family"),
+    [(table, "frank") for table in TABLES]
+    + [pytest.param(t, "gumbel", marks=pytest.mark.slow) for t in TABLES if t != "triple"],
+)
 def test_the_chain_has_the_exact_posterior(table, family):
     found = errors(table, family)
     assert max(found.values()) < 1, found
