@@ -67,7 +67,7 @@ class ArchimedeanPDMixture(MixtureEstimator):
     n_iter : int or "auto", default="auto"
         Sweeps a chain, burn-in included. "auto" runs until every row of `diagnostics` has R-hat
         below 1.01 and effective sizes above 400, or to a cap: 40,000 sweeps, falling to 3,000
-        between 5,000 and 67,000 cells.
+        between 5,000 and 67,000 cells. With whole matrices it is `BayesianCopulaMixture`'s.
     burn_in : int or None, default=None
         Sweeps discarded. None discards a third of ``n_iter``, or under "auto" up to a fifth.
     thin : int or None, default=None

@@ -147,7 +147,7 @@ def tail_misfit(replicas: Replicas) -> str | None:
         return None
     worst = corner, depth, pair = np.unravel_index(deviance.argmax(), deviance.shape)
     ends = [
-        f"{labels[j]!r} in its {'top' if side == 'high' else 'bottom'} {_TAILS[depth]:.0%}"
+        f"column {labels[j]!r} in its {'top' if side == 'high' else 'bottom'} {_TAILS[depth]:.0%}"
         for j, side in zip(pairs[pair], _CORNERS[corner], strict=True)
     ]
     return (
