@@ -35,6 +35,8 @@ class MixtureMargin:
         unsure = np.ones(table.shape[1] - 1, bool)
         for _ in range(30):  # halve each stretch until the spline has its middle right
             self._spline = CubicHermiteSpline(*table)
+            # Two first nodes can differ by rounding alone, and have nothing between them.
+            unsure &= np.diff(table[0]) > 1e-6 * self._scales.min()
             if not unsure.any():
                 break
             new = self._table(((table[0, 1:] + table[0, :-1]) / 2)[unsure])

@@ -110,3 +110,22 @@ def test_the_other_objects_of_format_1_open():
     unfitted, unfitted_ranks, splitter, scorer, warning = saved["others"]
     assert np.isfinite(unfitted.fit(unfitted_ranks.fit_transform(rows)).lpml_)
     assert (splitter.get_n_splits(), scorer, warning) == (1, lpml_scorer, AssumptionWarning)
+
+
+def test_every_format_has_saved_models():
+    assert all((SAVED / f"format_{k + 1}.pickle").exists() for k in range(FORMAT_VERSION))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_format_2_opens_with_every_kind_of_margin_and_both_estimators():
+    saved = pickle.loads((SAVED / "format_2.pickle").read_bytes())
+    ranks, rows, uniform = saved["ranks"]
+    assert_array_equal(ranks.transform(rows), uniform)
+    for copula, points, log_density in saved["copulas"]:
+        assert_allclose(copula.logpdf(points), log_density, atol=1e-6)
+    for model, X, levels, answers in saved["models"]:
+        for method in ("score_samples", "predict_proba", "impute"):
+            assert_allclose(getattr(model, method)(X), answers[method], rtol=0.02, atol=0.02)
+        assert_allclose(model.exceedance_probability(levels), answers["exceedance"], atol=0.01)
+        assert_allclose(model.kendall_tau(), answers["kendall_tau"], atol=0.01)
+        assert_allclose(model.summary().select_dtypes("number"), answers["summary"], atol=1e-3)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from bnpcopula import BayesianCopulaMixture
+from bnpcopula._kernels import layout
 from bnpcopula._kernels.layout import locations_of, scales_of
 from bnpcopula._kernels.mixture_margins import MixtureMargin
 from bnpcopula._kernels.simulation import draw_mixture
@@ -127,3 +128,11 @@ def test_a_fit_reports_its_groups_in_the_datas_units():
     assert model.kendall_tau().mean == pytest.approx(tau, abs=0.03)
     assert model.copula_.kendall_tau() == pytest.approx(tau, abs=0.03)
     assert model.goodness_of_fit().p_value.min() > 0.01
+
+
+def test_a_margin_is_found_wherever_its_widest_component_lies():
+    for location in np.linspace(-1, 1, 40):
+        component = layout.pack(0, 0.5, 2)
+        layout.locations_of(component)[:], layout.scales_of(component)[:] = location, 0.3
+        median = MixtureMargin(component, np.ones(1), 0).quantile(np.array([0.5]))
+        assert median == pytest.approx(location, abs=1e-6)
