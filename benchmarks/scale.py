@@ -45,10 +45,13 @@ def peer(n):
 
 
 def run(options, cases=CASES):
-    lines, peers = [], {n: peer(n) for n in {n for n, dim, _ in cases if dim == 2}}
-    for n, dim, raw in cases:
+    lines = []
+    for case in cases:
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # so that the peak is its own
-            line = fresh.submit(measure, n, dim, raw).result()
-        seconds = peers[n] if dim == 2 else np.nan
-        lines.append(line | {"peer, s": seconds, "ratio": line["fit, s"] / seconds})
+            lines.append(fresh.submit(measure, *case).result())
+    # Afterwards, since a child process inherits its parent's peak.
+    peers = {n: peer(n) for n in {n for n, dim, _ in cases if dim == 2}}
+    for line in lines:
+        line["peer, s"] = peers[line["rows"]] if line["columns"] == 2 else np.nan
+        line["ratio"] = line["fit, s"] / line["peer, s"]
     show("Four chains on two cores", lines, digits=3)

@@ -84,7 +84,7 @@ def _knots(column: int, counts: Integers) -> Floats:
 
 def latent_frequencies(dim: int, ranked: bool) -> tuple[float, float, float]:
     """Passes over the rows in a sweep; the last is for each column that has cells to move."""
-    return 2.0 * min(dim, 4) * ranked, 1.0 * ranked, min(1.0, 8 / dim)
+    return 1.5 * min(dim, 4) * ranked, 3.0 * ranked, min(1.0, 8 / dim)
 
 
 def make_latents(cells: Cells | None, dim: int, reads: int) -> Latents:

@@ -115,7 +115,7 @@ def settle_stretch(
 def propose_warp(latents: Latents, rng: np.random.Generator) -> float:
     """Strongly dependent columns can only move together: send one point to another in all."""
     n, reach = len(latents.members), latents.plan[0]["reach"]
-    middle = reach * (rng.random() - rng.random())
+    middle = (reach + 0.5) * (2.0 * rng.random() - 1.0)  # a dependent tail is slowest at its end
     step = latents.tuning[WARP]["step"] * jump(rng) * math.sqrt((2.0 + 2.0 * math.cosh(middle)) / n)
     old = EDGE + (1.0 - 2.0 * EDGE) * _expit(middle - 0.5 * step)
     new = EDGE + (1.0 - 2.0 * EDGE) * _expit(middle + 0.5 * step)
