@@ -24,7 +24,7 @@ FORMS = {
     "arrow-backed dictionary": CODED.to_pandas(types_mapper=pd.ArrowDtype),
     "polars": pl.DataFrame(GAPPY),
     "pyarrow": pa.table(GAPPY),
-    "pyarrow batch": pa.record_batch(GAPPY),
+    "pyarrow batch": pa.RecordBatch.from_pydict(GAPPY),
     "pyarrow dictionary": CODED,
     "masked": np.ma.masked_equal(np.nan_to_num(VALUES, nan=-9), -9),
     "lists": [list(row) for row in zip(*GAPPY.values(), strict=True)],
