@@ -1,4 +1,4 @@
-"""Sharpen an Archimedean reference by a Newton step on the likelihood itself.
+"""Sharpen an Archimedean reference by Newton's method on the likelihood itself.
 
 The moments of the rows leave it a few standard deviations off, and more as rows grow. Steps
 must then be small, and a component proposed whole is never as good as a settled one.
@@ -6,7 +6,9 @@ must then be small, and a component proposed whole is never as good as a settled
 
 from __future__ import annotations
 
-from ..._compiled.jit import apart
+import math
+
+from ..._compiled.jit import apart, compact
 from ..._compiled.pointers import BLOCK, pointer_to, row_of, scratch, shifted
 from ..._kernels.layout import locations_at, scales_at
 from ..base_measure import place
@@ -28,14 +30,13 @@ from .transport import noise_size, transport
 _NUDGE = 1e-6  # of the finite differences
 _ROWS_A_PARAMETER = 4.0  # with fewer, the rows' slopes say too little of the curvature
 _WIDEST, _LONGEST_STEP = 41, 0.3  # parameters; standard deviations of one row
+_MOST_STEPS, _NEAR = 8, 1.0  # standard deviations of the reference, for each parameter
 
 
 @apart
-def refine_reference(walk: Walk, slot: int) -> bool:
-    """False if it is left as it was. The curvature is the outer product of the rows' slopes."""
+def _newton_step(walk: Walk, slot: int) -> float:
+    """Return its length, or NaN if it fails. The curvature is the scatter of the rows' slopes."""
     n, dim, width = walk.scalars[0]["size"], walk.rows.shape[1], noise_size(walk, slot)
-    if n < _ROWS_A_PARAMETER * (width + 3) or width > _WIDEST:
-        return False
     probe, sums, step = scratch_slot(walk), matrix(walk, SPARE), vector(walk, SPARE_VECTOR + 1)
     component, factor, centre = (
         row_of(walk.components, probe),
@@ -70,18 +71,31 @@ def refine_reference(walk: Walk, slot: int) -> bool:
                 of_location[i] = (of_location[i] - logs[i]) * (1.0 / nudge)
                 of_scale[i] = of_location[i] * (y[i] - location) - 1.0
         add_moments(pointer_to(walk.slopes), BLOCK, width, size, ones, sums)
-    trust = n / (n + _ROWS_A_PARAMETER * width)
+    trust, totals = n / (n + _ROWS_A_PARAMETER * width), shifted(sums, width * width)
     for j in range(width):
-        step[j] = trust * sums[width * width + j]
+        step[j] = trust * totals[j]
         for k in range(j + 1):
             before = dot(shifted(factor, j * width), shifted(factor, k * width), k + 1)
-            sums[j * width + k] = trust * sums[j * width + k] + (1.0 - trust) * before
+            spread = sums[j * width + k] - totals[j] * totals[k] / n
+            sums[j * width + k] = trust * spread + (1.0 - trust) * before
     factorise(sums, width, sums)
     solve(sums, width, step)
-    # The step's length is NaN if a row is impossible at the centre.
-    if not dot(step, step, width) < n * width * _LONGEST_STEP**2:
+    length = math.sqrt(dot(step, step, width) / width)
+    if length < math.inf:  # not so if a row is impossible at the centre
+        solve_transposed(sums, width, step)
+        add(step, width, min(_LONGEST_STEP * math.sqrt(n) / length, 1.0), centre)
+        copy(sums, width * width, factor)
+    return length if length < math.inf else math.nan
+
+
+@compact
+def refine_reference(walk: Walk, slot: int) -> bool:
+    """False if it is left as it was."""
+    n, width = walk.scalars[0]["size"], noise_size(walk, slot)
+    if n < _ROWS_A_PARAMETER * (width + 3) or width > _WIDEST:
         return False
-    solve_transposed(sums, width, step)
-    add(step, width, 1.0, centre)
-    copy(sums, width * width, factor)
+    for done in range(_MOST_STEPS):
+        length = _newton_step(walk, slot)
+        if not length > _NEAR:
+            return done > 0 or length <= _NEAR
     return True

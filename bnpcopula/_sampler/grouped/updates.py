@@ -39,7 +39,7 @@ from .state import (
 )
 from .transport import noise_size, transport
 
-_LARGEST_STEP, _SHARPENINGS, _SPECIAL_SHARE = 8.0, 1.5, 0.7
+_LARGEST_STEP, _SHARPENINGS, _SPECIAL_SHARE = 8.0, 3.0, 0.7
 
 
 @inline
@@ -108,6 +108,8 @@ def _propose(
         return 0.0
     # A step that would keep the reference (Cotter and others, 2013), or a plain random walk.
     angle = min(step * math.exp(-1.2 * rng.random()), 0.5 * math.pi)
+    if kind == SHARP_STEP:  # the families share a step, and those with sharp corners need it short
+        angle *= min(0.2 + 1.6 * rng.random(), 1.0)
     keep, renew = math.cos(angle), math.sin(angle)
     if kind == LEADING_STEP:
         _fill_leading_direction(walk, trial, count)

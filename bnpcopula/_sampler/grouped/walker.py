@@ -17,12 +17,12 @@ from ..._kernels.evaluation import feature_room, kernel_table
 from ..._kernels.layout import pack, with_uniform_margins
 from .. import state as urn
 from ..base_measure import base_measure
+from ..first_fill import WIDE
 from ..latent_state import LATENT_MOVES, Latents, make_latents
 from ..latents import record_latents, update_latents
 from ..model import Cells, Model
 from ..pitman_yor import prior_settings, starting_scalars
 from ..walker import COMPONENT, TRACES, Report, Segment, writable_copies
-from .cells import WIDE
 from .forms import DF_STRATA
 from .prior import (
     CLOSENESS,
@@ -65,7 +65,8 @@ def move_frequencies(model: Model, n: int, narrow: bool, wide: bool) -> Floats:
     """Attempts a sweep, in the order of `MOVES`. Chosen for effective samples a second."""
     frequencies, mixture = np.ones(len(MOVES)), not model.is_single_copula
     frequencies[EXPONENT] = 0.5 * min(model.dim, 10) * model.asymmetric
-    frequencies[[ARCHIMEDEAN_STEP, SHARP_STEP, WALK, FORM]] = 0.4, 3.0, 0.3, 0.7
+    frequencies[[ARCHIMEDEAN_STEP, WALK, FORM]] = 0.4, 0.3, 0.7
+    frequencies[SHARP_STEP] = 2.0 + min(model.dim, 12) / 2
     frequencies[LEADING_STEP] = 2.0 * (model.own_margins and model.full)
     frequencies[MATRIX_STEP] = min(2 * model.dim, 60)
     thrift = mixture * min(8 / model.dim, 1.0)  # with many columns few such moves are accepted
