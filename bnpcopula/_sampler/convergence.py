@@ -16,6 +16,8 @@ from .model import Model
 
 QUANTITIES = ("log_likelihood", "n_components", "mean_tau", "discount", "strength")
 GOOD_R_HAT, GOOD_ESS = 1.01, 400
+# Up to this, a run five times as long brings R-hat to about 1.05.
+CURABLE_R_HAT = 1.25
 
 
 def monitored(model: Model) -> list[str]:
@@ -117,6 +119,12 @@ def shortfall(traces: Mapping[str, Floats], model: Model) -> float:
         size = min(ess_bulk(chains), ess_tail(chains))
         worst = max(worst, GOOD_ESS / size, np.nan_to_num(r_hat(chains) - 1) / (GOOD_R_HAT - 1))
     return worst
+
+
+def nearly_agree(traces: Mapping[str, Floats], model: Model) -> bool:
+    """Whether a warning is due, or close, and a somewhat longer run would cure that."""
+    worst = max(np.nan_to_num(r_hat(traces[name])) for name in monitored(model))
+    return 1.04 < worst <= CURABLE_R_HAT
 
 
 def lpml_error(batches: Floats) -> float:

@@ -14,7 +14,7 @@ from .._compiled.arrays import Floats
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import width
 from .base_measure import base_nodes
-from .convergence import shortfall
+from .convergence import nearly_agree, shortfall
 from .gather import Stage, gather, traces_of
 from .model import USUAL_THIN, Cells, Model, Sample, Schedule
 from .start import make_walker
@@ -33,7 +33,8 @@ Request = tuple[int, int, int]  # the draws, thinning and label draws of a `Walk
 
 
 def sweep_cap(n_cells: int, grouped: bool = False) -> int:
-    """The most sweeps that a chain makes by itself. Those of a grouped one cost more."""
+    """The most sweeps that a chain makes by itself. Those of a grouped one cost more, so it stops
+    sooner, unless its chains `nearly_agree`."""
     if grouped:
         return int(np.clip(2.5e7 / n_cells, 1000, 8000))
     return int(np.clip(2e8 / n_cells, 3000, 40_000))
@@ -121,10 +122,15 @@ def _until_agreed(
     n_chains, (burn_in, thin) = schedule.n_chains, pace(model, cells, n)
     burn_in, thin = burn_in if schedule.burn_in is None else schedule.burn_in, schedule.thin or thin
     cap = burn_in + sweep_cap(n * model.dim, model.full or model.own_margins)
+    last = burn_in + sweep_cap(n * model.dim)
     n_draws = max(_FIRST_DRAWS // n_chains, 16)
     most = max(min(_KEPT_DRAWS, _KEPT_NUMBERS // width(model.dim, model.full)), 1000) // n_chains
     stages = run.advance(_requests(n_draws, thin, n_label_draws, 2), burn_in)
-    while (factor := shortfall(traces_of(stages), model)) > 1 and cap - run.n_sweeps >= thin:
+    while (factor := shortfall(traces := traces_of(stages), model)) > 1:
+        if cap - run.n_sweeps < 2 * thin and nearly_agree(traces, model):
+            cap = min(cap + cap // 2, last)
+        if cap - run.n_sweeps < 2 * thin:
+            break
         kept = sum(stage.n_sweeps for stage in stages)
         more = min(int(kept * np.clip(0.6 * (factor - 1), 0.2, 1.0)), cap - run.n_sweeps)
         while schedule.burn_in is None and run.n_sweeps - kept + stages[0].n_sweeps <= (

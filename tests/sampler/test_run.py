@@ -3,8 +3,10 @@ import pytest
 from joblib import parallel_config
 from sklearn.exceptions import ConvergenceWarning
 
-from bnpcopula import ArchimedeanPDMixture
+from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
 from bnpcopula._sampler import run
+from bnpcopula._sampler.convergence import QUANTITIES, nearly_agree
+from bnpcopula._sampler.model import Model
 from bnpcopula.copulas import Frank, Gumbel, Mixture
 from tests.helpers import assert_same_fit, quick
 
@@ -61,3 +63,20 @@ def test_many_pairs_agree_in_few_sweeps_through_the_stand_in():
 def test_a_short_run_is_told_to_go_on():
     with pytest.warns(ConvergenceWarning, match="Raise n_iter from 30 to 120"):
         quick(n_iter=30, thin=1, n_chains=4).fit(RAW)
+
+
+@pytest.mark.parametrize(("nearly", "sweeps"), [(False, 1000), (True, 3000)])
+def test_a_grouped_run_passes_its_cap_only_while_the_chains_nearly_agree(
+    nearly, sweeps, monkeypatch
+):
+    monkeypatch.setattr(run, "shortfall", lambda *_: 100.0)
+    monkeypatch.setattr(run, "nearly_agree", lambda *_: nearly)
+    monkeypatch.setattr(run, "sweep_cap", lambda _, grouped=False: 1000 if grouped else 3000)
+    model = BayesianCopulaMixture("gaussian", burn_in=0, random_state=0).fit(RAW[:30])
+    assert model.n_iter_ == pytest.approx(sweeps, rel=0.02)
+
+
+@pytest.mark.parametrize(("gap", "nearly"), [(0.0, False), (0.7, True), (3.0, False)])
+def test_chains_nearly_agree_between_agreeing_and_lying_far_apart(gap, nearly):
+    chains = np.random.default_rng(0).normal(size=(4, 1000)) + gap * np.c_[[0, 0, 1, 1]]
+    assert nearly_agree(dict.fromkeys(QUANTITIES, chains), Model(2, ("frank",))) == nearly
