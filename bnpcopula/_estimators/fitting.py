@@ -16,7 +16,8 @@ from .._data.margins import Margins
 from .._data.tables import Table
 from .._posterior.cpo import ordinates
 from .._posterior.posterior import Posterior
-from .._sampler.convergence import monitored, r_hat
+from .._sampler.convergence import CURABLE_R_HAT, monitored, r_hat
+from .._sampler.grouped.pilot import snapped
 from .._sampler.model import Cells, Model, Sample, Schedule
 from .._sampler.run import sample_posterior
 from .assumptions import pair_misfit
@@ -60,15 +61,17 @@ def _disagreement(posterior: Posterior, n_iter: int, misfit: bool) -> str | None
         return None
     # Chains that never met have no more chance of meeting in a run a few times as long.
     levels = arrays["log_likelihood"]
-    apart = np.ptp(levels.mean(axis=1)) > 3 * levels.std(axis=1).mean() and n_iter >= _LONG_RUN
+    apart = np.ptp(levels.mean(axis=1)) > 3 * levels.std(axis=1).mean()
+    # Nor have partitions that are still far apart: they drift for a hundred thousand sweeps.
+    apart |= model.own_margins and np.nanmax(list(values.values())) > CURABLE_R_HAT
     if misfit:
         advice = "This model cannot hold the data's pairs, so more sweeps will not help: change it"
-    elif apart:
+    elif apart and n_iter >= _LONG_RUN:
         simpler = "fewer columns or families" + ", or asymmetric=False" * model.asymmetric
         advice = (
             "They have settled on rival explanations of the rows, so more sweeps are unlikely to "
-            f"help. Predictions average over them, but do not read much into one component. Try "
-            f"{simpler}"
+            "help. Do not read much into one component. Predictions average over the chains, so "
+            f"raise n_chains to steady them; or try {simpler}"
         )
     else:
         advice = f"Raise n_iter from {n_iter} to {4 * n_iter} or more"
@@ -97,6 +100,7 @@ def fit_posterior(
     """
     seen, kept = without_empty_rows(table)
     rows = margins.points(seen.values)
+    rows = snapped(rows) if model.own_margins else rows
     with _progress_bar() if verbose else nullcontext() as bar:
         sample = sample_posterior(rows, model, schedule, rng, n_jobs, bar, cells=cells)
     margins = margins_after(sample) if margins_after else margins

@@ -130,21 +130,3 @@ def make_latents(cells: Cells | None, dim: int, reads: int) -> Latents:
         tiles=np.zeros(MOST_TILES if n else 0, TILE),
         block=np.empty((N_FEATURES, dim, BLOCK)),
     )
-
-
-def starting_latents(rows: Floats, cells: Cells, rng: np.random.Generator) -> Floats:
-    """Uniforms that obey the data. ``rows`` holds the cells' plug-in points, or NaN."""
-    n, noise = len(rows), rng.random(rows.shape)
-    if not cells.ranked:
-        inside = cells.low + noise * (cells.high - cells.low)
-        return np.where(cells.low < cells.high, inside.clip(EDGE, 1 - EDGE), rows)
-    # One sorted sample serves all columns: strong dependence keeps their margins together.
-    spaced = np.sort(rng.random(n)).clip(2 * EDGE, 1 - 2 * EDGE)
-    start = np.empty(rows.shape)
-    for j, (low, high) in enumerate(zip(cells.low.T, cells.high.T, strict=True)):
-        # A censored cell goes just past its limit, and a missing one beside any other cell.
-        value = np.where(np.isfinite(low), low, high)
-        missing = np.isinf(value)
-        value[missing] = rng.choice(value[~missing], missing.sum())
-        start[np.lexsort((noise[:, j], 1.0 * np.isinf(high) - np.isinf(low), value)), j] = spaced
-    return start

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._compiled.arrays import Floats
 from .chain import Chain, Start, random_start
+from .first_fill import starting_latents
 from .grouped import start as grouped
-from .latent_state import starting_latents
 from .model import Cells, Model
 from .tuning import pace
 from .walker import Report, Walker

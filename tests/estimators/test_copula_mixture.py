@@ -62,7 +62,7 @@ def test_shifting_and_rescaling_change_only_the_units(three):
     other = short().fit(moved)
     assert_array_equal(other.labels_, fit.labels_)
     expected = fit.score_samples(rows) - np.log(units).sum()
-    assert np.abs(other.score_samples(moved) - expected).mean() < 0.03
+    assert_allclose(other.score_samples(moved), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("decimals", [12, 1])
@@ -111,6 +111,13 @@ def test_intervals_hide_neither_the_one_group_nor_its_dependence(kind):
         assert_allclose((drawn == 0).mean(axis=0), (x == 0).mean(axis=0), atol=0.03)
     else:  # the cells that were seen are too low on average
         assert_allclose(drawn.mean(axis=0), 0, atol=0.15)
+
+
+@pytest.mark.parametrize("estimator", [ArchimedeanPDMixture, BayesianCopulaMixture])
+def test_many_gaps_do_not_trap_a_chain_in_a_weak_family(estimator):
+    x, _ = coarsened("missing", normal_rows(Frank.from_tau(0.5), 1000, seed=3))
+    fit = estimator("all", n_iter=300, n_chains=8, random_state=7).fit(x)
+    assert fit.posterior_.mean_tau.mean(axis=1).min() > 0.4  # AMH ends at a third
 
 
 def test_no_component_collapses_onto_a_heap_of_round_numbers():

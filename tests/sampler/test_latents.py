@@ -105,11 +105,11 @@ def solve(table, model, law):
     }
 
 
-def errors(table, family, **options):
+def errors(table, family, n_sweeps=100_000, **options):
     cells, (parameters, law) = cells_of(table), PRIORS[family]
     model = Model(cells.low.shape[1], (family,), theta_prior=parameters, **MIXING, **options)
     rows = np.where(cells.ranked, 0.5, (cells.low.clip(0, 1) + cells.high.clip(0, 1)) / 2)
-    schedule, rng = Schedule(100_000, 1000, 2, 2), np.random.default_rng(0)
+    schedule, rng = Schedule(n_sweeps, 1000, n_sweeps // 50_000, 2), np.random.default_rng(0)
     sample = sample_posterior(rows, model, schedule, rng, max_label_draws=10**6, cells=cells)
     counts = sample.traces["n_components"].astype(int).ravel()
     found = {
@@ -142,10 +142,11 @@ def test_with_reflections_and_exponents():
     assert max(found.values()) < 1, found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frequencies", [(4.0, 0.0, 1.0), (0.3, 6.0, 1.0)], ids=["stretch", "warp"])
 def test_each_move_made_often(frequencies, monkeypatch):
     monkeypatch.setattr(latent_state, "latent_frequencies", lambda *_: frequencies)
-    found = errors("all kinds", "frank")
+    found = errors("all kinds", "frank", 400_000)  # one move alone mixes more slowly
     assert max(found.values()) < 1, found
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from ..._compiled.jit import compact
 from ..._compiled.pointers import BLOCK, Pointer, row_of, scratch, shifted
 from ..._kernels.layout import locations_at, reflections_at, scales_at
+from ..first_fill import WIDE
 from ..noise import fill_uniform
 from .groups import column_of, fill_logs, gather, select
 from .matrices import add_gram, dot, factorise, fill, solve
@@ -28,7 +29,6 @@ from .state import (
     vector,
 )
 
-WIDE = 0.4  # standard deviations of the column
 _LOGISTIC_SCALE, _FARTHEST = 0.58, 30.0
 
 

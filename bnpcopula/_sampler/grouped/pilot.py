@@ -21,8 +21,9 @@ from ..._data.tables import Table
 from ..._kernels.boxes import log_boxes
 from ..._kernels.evaluation import log_runs
 from ..._kernels.layout import locations_of, scales_of
+from ..first_fill import normal_fill
 from ..model import Cells, Model
-from .start import PILOT_GROWTH, complexity, drawn_labels, explore, filled, settle_cells
+from .start import PILOT_GROWTH, complexity, drawn_labels, explore, settle_cells
 from .walker import GroupedWalker
 
 # Sweeps, and whether a column is then fitted given the others. That is the sharper fit, but
@@ -32,6 +33,12 @@ _LATER_ROUNDS, _LAST_SWEEPS = ((2, False), (8, True), (8, True)), 4
 _FEWEST_ROWS, _MOST_ROWS, _NUDGE = 1000, 100_000, 0.05
 _RIVAL_SWEEPS = 25
 _NARROWEST = 1e-3  # of an interval on the mixture's scale; a narrower one is taken as a point
+_GRID = 2.0**-20
+
+
+def snapped(levels: Floats) -> Floats:
+    """A change of units moves the last digits, and a chain would blow that up into another run."""
+    return np.round(levels / _GRID) * _GRID
 
 
 def _limits(table: Table, scales: list[Scale]) -> Cells:
@@ -51,14 +58,20 @@ def _on_scale(limits: Cells, scales: list[Scale]) -> Cells:
     low, high = (Margins(tuple(scales)).points(ends) for ends in limits[:2])
     with np.errstate(invalid="ignore"):
         point, middle = high - low < _NARROWEST, (low + high) / 2
-    return Cells(np.where(point, middle, low), np.where(point, middle, high), ranked=False)
+    low, high = (snapped(np.where(point, middle, ends)) for ends in (low, high))
+    return Cells(low, high, ranked=False)
+
+
+def _filled(limits: Cells, scales: list[Scale], rng: np.random.Generator) -> Floats:
+    cells = _on_scale(limits, scales)
+    return normal_fill(cells.low, cells.high, rng)
 
 
 def _walker(
     rows: Floats, limits: Cells, scales: list[Scale], model: Model, rng: np.random.Generator
 ) -> GroupedWalker:
     cells = _on_scale(limits, scales)
-    return GroupedWalker(np.clip(rows, cells.low, cells.high), cells, model, rng)
+    return GroupedWalker(np.clip(snapped(rows), cells.low, cells.high), cells, model, rng)
 
 
 def _expected(walker: GroupedWalker, scores: Floats, j: int) -> tuple[Floats, Floats]:
@@ -106,7 +119,7 @@ def _standardised(rows: Floats, scales: list[Scale]) -> Floats:
 
 def _each_alone(limits: Cells, straight: list[Scale], rng: np.random.Generator) -> list[Scale]:
     """The scales that make each whole column most nearly normal."""
-    rows, scales = filled(limits.low, _on_scale(limits, straight), rng), []
+    rows, scales = _filled(limits, straight, rng), []
     for scale, levels, low, high in zip(straight, rows.T, limits.low.T, limits.high.T, strict=True):
         known = np.isfinite(low) | np.isfinite(high)
         count = int(known.sum())
@@ -126,7 +139,7 @@ def _take_turns(
     rng: np.random.Generator,
 ) -> GroupedWalker:
     """Improve ``scales`` in place. Return a walker on the last of them."""
-    rows = filled(limits.low, _on_scale(limits, scales), rng)
+    rows = _filled(limits, scales, rng)
     labels = drawn_labels(pilot, rows, rng) if pilot else np.zeros(len(rows), np.int64)
     rounds = _LATER_ROUNDS if pilot else _FIRST_ROUNDS
     for n_sweeps, jointly in (*rounds, (_LAST_SWEEPS, None)):
@@ -144,7 +157,7 @@ def _without_turns(
     limits: Cells, scales: list[Scale], pilot: GroupedWalker, rng: np.random.Generator
 ) -> GroupedWalker:
     """A walker on these scales, which are only standardised, from the pilot's groups."""
-    rows = _standardised(filled(limits.low, _on_scale(limits, scales), rng), scales)
+    rows = _standardised(_filled(limits, scales, rng), scales)
     walker = _walker(rows, limits, scales, pilot.model, rng)
     walker.begin(drawn_labels(pilot, rows, rng), pilot)
     settle_cells(walker, lambda _: None)

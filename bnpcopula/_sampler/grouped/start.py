@@ -8,7 +8,7 @@ from ..._compiled.arrays import Floats, Integers
 from ..._kernels.block import U
 from ..._kernels.evaluation import log_each
 from ..._kernels.layout import FULL
-from ..latent_state import starting_latents
+from ..first_fill import normal_fill, starting_latents
 from ..model import Cells, Model
 from ..walker import Report
 from .state import EJECT, SPLIT
@@ -17,21 +17,6 @@ from .walker import GroupedWalker
 _PILOT_ROWS, PILOT_GROWTH = 200, 4
 _FIRST_SWEEPS, _PILOT_SWEEPS, _EXPLORATION = 50, 40, 4
 _LATENT_SHARE = 0.3  # of the rows have a wide cell
-
-
-def filled(rows: Floats, cells: Cells | None, rng: np.random.Generator) -> Floats:
-    """Real rows with a value inside every cell's interval."""
-    if cells is None:
-        return rows
-    beyond, noise = np.abs(0.5 * rng.standard_normal(rows.shape)), rng.random(rows.shape)
-    from_low, from_high = np.isfinite(cells.low), np.isfinite(cells.high)
-    with np.errstate(invalid="ignore"):
-        options = (
-            cells.low + noise * (cells.high - cells.low),
-            cells.low + beyond,
-            cells.high - beyond,
-        )
-    return np.select([from_low & from_high, from_low, from_high], options, noise - 0.5)
 
 
 def random_groups(rows: Floats, model: Model, rng: np.random.Generator) -> Integers:
@@ -83,8 +68,10 @@ def drawn_labels(pilot: GroupedWalker, rows: Floats, rng: np.random.Generator) -
 def _unstarted(
     rows: Floats, cells: Cells | None, model: Model, rng: np.random.Generator
 ) -> GroupedWalker:
-    if cells is not None:
-        rows = (filled if model.own_margins else starting_latents)(rows, cells, rng)
+    if cells is not None and model.own_margins:
+        rows = normal_fill(cells.low, cells.high, rng)
+    elif cells is not None:
+        rows = starting_latents(rows, cells, rng)
     return GroupedWalker(rows, cells, model, rng)
 
 
