@@ -113,7 +113,7 @@ class Chain:
         self.log_inverse_cpo = np.full(n, -np.inf)
         self.sweeps_a_call = 1
         bin_width, n_steps = binning(model, n)
-        self._bin(bin_width, n_steps if cells is None else -(-n_steps // 4))  # latents set the pace
+        self._bin(bin_width, n_steps if cells is None else -(-n_steps // 2))  # latents set the pace
         self._begin(start)
 
     def __getstate__(self) -> dict[str, Any]:
