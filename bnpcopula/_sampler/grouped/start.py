@@ -17,6 +17,7 @@ from .walker import GroupedWalker
 _PILOT_ROWS, PILOT_GROWTH = 200, 4
 _FIRST_SWEEPS, _PILOT_SWEEPS, _EXPLORATION = 50, 40, 4
 _LATENT_SHARE = 0.3  # of the rows have a wide cell
+_SPECK_DISCOUNT = 1e-3
 
 
 def random_groups(rows: Floats, model: Model, rng: np.random.Generator) -> Integers:
@@ -59,9 +60,11 @@ def complexity(walker: GroupedWalker) -> float:
 
 
 def drawn_labels(pilot: GroupedWalker, rows: Floats, rng: np.random.Generator) -> Integers:
-    """For other real rows, by a pilot's components."""
+    """For other real rows, by a pilot's components. A speck keeps only rows that clearly need it:
+    grown by chance to a hundred rows, it would take thousands of sweeps to die."""
     sizes = pilot.walk.atoms["n_rows"][: len(pilot.components), None]
-    logs = log_each(pilot.components, rows) + np.log(sizes)
+    shares = sizes * np.where(sizes < np.sqrt(sizes.sum()) / 2, _SPECK_DISCOUNT, 1.0)
+    logs = log_each(pilot.components, rows) + np.log(shares)
     return (logs + rng.gumbel(size=logs.shape)).argmax(axis=0)
 
 
