@@ -4,9 +4,16 @@ import pandas as pd
 import pytest
 from matplotlib.path import Path
 from numpy.testing import assert_allclose
+from scipy import stats
 from sklearn.pipeline import make_pipeline
 
-from bnpcopula import AssumptionWarning, BayesianCopulaMixture, PseudoObservations, plotting
+from bnpcopula import (
+    ArchimedeanPDMixture,
+    AssumptionWarning,
+    BayesianCopulaMixture,
+    PseudoObservations,
+    plotting,
+)
 from bnpcopula.copulas import Frank, Gumbel
 from tests.helpers import quick
 
@@ -90,6 +97,15 @@ def test_regions_in_the_datas_units_hold_their_probability(cross):
     rows = model.sample(4000, random_state=0)[0]
     shares = [np.mean(inside(band, rows)) for band in regions.get_paths()]
     assert_allclose(np.cumsum(shares), regions.levels[1:], atol=0.03)
+
+
+@pytest.mark.parametrize("estimator", [ArchimedeanPDMixture, BayesianCopulaMixture])
+def test_piles_of_counts_lie_inside_the_regions(estimator):
+    rows = stats.poisson([0.3, 1.2]).ppf(Frank(4).sample(300, random_state=0))
+    model = estimator(n_iter=150, n_chains=1, random_state=0).fit(rows)
+    bands = plotting.plot_density(model, scale="data").collections[0].get_paths()
+    shares = np.cumsum([np.mean(inside(band, rows)) for band in bands])
+    assert shares[1] > 0.3 and shares[-1] > 0.95
 
 
 def inside(path, rows):

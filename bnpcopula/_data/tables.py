@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn.utils.validation import check_array, validate_data
 from .._compiled.arrays import Floats
 from .containers import cast_if_safe, column_labels, dtype_names, named_dtype, to_floats
 from .containers import like_input as like_input
+from .exceptions import warn
 from .labels import same_label, same_labels
 
 # The coefficients of a generator's d-th derivative grow like d!, and must fit a float.
@@ -107,6 +109,25 @@ def read_new_rows(estimator: Any, X: Any, infinite: bool = False) -> Floats:
     if not labels:
         validate_data(estimator, rows, reset=False, skip_check_array=True)
     return rows
+
+
+def read_predictors(estimator: Any, X: Any, column: int) -> Floats:
+    """`read_new_rows` with this column missing. A frame may leave it out."""
+    others, labels = list(estimator._columns), column_labels(X)
+    del others[column]
+    if labels and same_labels(labels, others):
+        return np.insert(as_rows(X), column, np.nan, axis=1)
+    rows = read_new_rows(estimator, X)
+    rows[:, column] = np.nan
+    return rows
+
+
+def warn_if_flags(y: Any, table: Table) -> None:
+    """``fit(X, flags)`` would otherwise pass for a fit that knew of them."""
+    if table.censored is None and getattr(y, "shape", None) == table.values.shape:
+        with suppress(TypeError, ValueError):
+            if np.isin(np.asarray(y, float), (-1, 0, 1)).all():
+                warn("y is ignored. If it marks censored cells, call fit(X, censored=...).")
 
 
 def read_copula_table(X: Any, censored: Any = None) -> tuple[Table, dict[str, Any]]:

@@ -199,6 +199,7 @@ class ArchimedeanPDMixture(MixtureEstimator):
         check_execution(self.n_jobs, self.verbose)
         rng, parameters = make_generator(self.random_state), self.get_params(deep=False)
         table, columns = tables.read_copula_table(X, censored)
+        tables.warn_if_flags(y, table)
         specs = margin_specs(self.margins, table.labels)
         ties = checked_ties(self.ties, specs)
         model = checked_model(parameters, len(table.labels))

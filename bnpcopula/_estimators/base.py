@@ -108,7 +108,7 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
 
     def fit_predict(self, X: ArrayLike, y: None = None, *, censored: Any = None) -> Integers:
         """Fit, and return ``labels_``."""
-        return self.fit(X, censored=censored).labels_.copy()
+        return self.fit(X, y, censored=censored).labels_.copy()
 
     def predict(self, X: ArrayLike) -> Integers:
         """Each row's likeliest reported component; shape (n_samples,)."""
@@ -127,7 +127,7 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
         scores 0, and a value does not score low for being extreme.
         """
         rows = self._read(X)
-        record.warn_if_far_outside(self._posterior, rows)
+        record.warn_if_far_outside(self._posterior, rows, predicting=False)
         return self._posterior.log_density(rows)
 
     def score(self, X: ArrayLike, y: None = None, sample_weight: ArrayLike | None = None) -> float:
@@ -218,9 +218,10 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
     def tail_dependence(self, pair: Pair = DEFAULT_PAIR) -> TailDependence:
         """Tail dependence of two columns: ``(lower, upper)``, each ``(mean, low, high)``.
 
-        Where components have their own margins, each counts by its share of the two columns'
-        outer 5%, or of their outer ten rows if that is less. The strict limit would be that of the
-        widest component alone, however light.
+        It is a limit, so it is 0 for normal groups however many joint extremes they show; for a
+        finite level, use `exceedance_probability`. Where components have their own margins, each
+        one's limit counts by its share of the two columns' outer 5%, or of their outer ten rows if
+        that is less. Strictly, only the widest component would count, however light.
         """
         return self._posterior.tail_dependence(self._pair(pair))
 
@@ -344,7 +345,7 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
         -------
         Estimate
             The reciprocals of the probability's mean and interval. ``high`` is infinite if a
-            tail may end below its level.
+            tail may end below its level, and so is ``low`` if that is all but certain.
         """
         rate = asked.read_positive("events_per_year", events_per_year)
         chances = Estimate(*map(np.asarray, self.exceedance_probability(levels, how)))
@@ -455,7 +456,8 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Its values in ``column`` are ignored, and may be missing, as may any other.
+            Its values in ``column`` are ignored, and a frame may lack that column. Any cell may
+            be missing.
         column : label or position
         q : float or array-like of shape (n_quantiles,)
             Strictly between 0 and 1. ``[0.05, 0.95]`` gives a 90% prediction interval.
@@ -469,8 +471,7 @@ class MixtureEstimator(DensityMixin, SavedEstimator):
             self._column(column),
             asked.read_probabilities("q", q),
         )
-        rows = tables.read_new_rows(self, X)
-        rows[:, column] = np.nan
+        rows = tables.read_predictors(self, X, column)
         posterior.margins.check(rows, posterior.table.labels)
         record.warn_if_far_outside(posterior, rows)
         found = posterior.conditional_quantiles(rows, column, shares)

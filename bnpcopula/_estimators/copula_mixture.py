@@ -158,6 +158,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         check_execution(self.n_jobs, self.verbose)
         rng, parameters = make_generator(self.random_state), self.get_params(deep=False)
         table, columns = tables.read_copula_table(X, censored)
+        tables.warn_if_flags(y, table)
         model = checked_model(parameters, len(table.labels), own_margins=True)
         schedule = checked_schedule(parameters, model)
         with announce_compiling(partial(print, file=sys.stderr)) if self.verbose else nullcontext():

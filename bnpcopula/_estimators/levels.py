@@ -16,7 +16,7 @@ from .._data.arguments import is_number
 from .._data.labels import column_indices
 from .._posterior.posterior import Posterior
 from .._posterior.scenarios import Given
-from .record import warn_if_beyond
+from .record import warn_if_beyond, warn_if_far_outside
 
 
 def _is_value(value: Any) -> bool:
@@ -94,6 +94,8 @@ def read_given(posterior: Posterior, given: Any) -> Given:
     posterior.margins.check(np.array([low, high]), labels, closed=True)
     lowest, highest = np.transpose([margin.record for margin in posterior.margins.columns])
     warn_if_beyond(posterior, low[None] > highest, high[None] < lowest)
+    if posterior.model.own_margins:
+        warn_if_far_outside(posterior, np.where(low == high, low, np.nan)[None])
     return Given(low, high)
 
 

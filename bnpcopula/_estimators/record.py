@@ -12,6 +12,7 @@ from .._data.margin import Margin
 from .._data.parametric import Parametric
 from .._data.pareto import Tailed
 from .._data.ranked import PseudoRanked, Ranked
+from .._data.scales import Scale
 from .._posterior.posterior import Posterior
 from .._posterior.risk import DOUBTFUL_SHAPE, Risk, open_record
 
@@ -20,6 +21,15 @@ from .._posterior.risk import DOUBTFUL_SHAPE, Risk, open_record
 _HELD_QUANTILE, _HELD_MEAN = 0.25, 0.01
 _HELD_PREDICTIONS = 0.05
 _FEWEST_SIMULATED = 50
+_FAR = 1.5  # standard deviations past the record, on a learned scale
+_FAR_IN_RANK = (
+    "A copula sees only ranks, so it takes them for the most extreme training rows, and may find "
+    "them typical. To score anomalies, use BayesianCopulaMixture."
+)
+_FAR_FROM_GROUPS = (
+    "No group lies near them, so what is predicted from them is a guess. Check those values, or "
+    "set them to NaN."
+)
 
 
 def _remedy(margin: Margin) -> str:
@@ -92,7 +102,11 @@ def warn_of_quantiles(posterior: Posterior, column: int, quantiles: Floats) -> N
 
 
 def _near(margin: Margin, training: Floats) -> tuple[float, float]:
-    """Within one training range of the training values."""
+    """Within one training range of the training values, unless the margin has its own scale."""
+    if isinstance(margin, Scale):
+        ends = margin.point(np.array([np.nanmin(training), np.nanmax(training)]))
+        low, high = margin.unrounded(ends + np.array([-_FAR, _FAR]))
+        return low, high
     if isinstance(margin, PseudoRanked):  # the transformer puts a value 19 ranges out here
         edge = 0.05 / (len(margin.ordered) + 1)
         return edge, 1 - edge
@@ -105,15 +119,17 @@ def _near(margin: Margin, training: Floats) -> tuple[float, float]:
     return low - (high - low), high + (high - low)
 
 
-def warn_if_far_outside(posterior: Posterior, rows: Floats) -> None:
+def warn_if_far_outside(posterior: Posterior, rows: Floats, predicting: bool = True) -> None:
+    """Own margins can score any row. But given a far one, they predict by the prior alone."""
     table = posterior.table
+    if posterior.model.own_margins and not predicting:
+        return
     low, high = np.transpose(list(map(_near, posterior.margins.columns, table.values.T)))
     far = (rows < low) | (rows > high)
     if far.any():
         i, j = np.argwhere(far)[0]
         warn(
             f"{far.any(axis=1).sum()} of {len(rows)} rows lie far outside the training range, such "
-            f"as {rows[i, j]:g} in column {table.labels[j]!r}. A copula sees only ranks, so it "
-            "takes them for the most extreme training rows, and may find them typical. To score "
-            "anomalies, use BayesianCopulaMixture."
+            f"as {rows[i, j]:g} in column {table.labels[j]!r}. "
+            + (_FAR_FROM_GROUPS if posterior.model.own_margins else _FAR_IN_RANK)
         )

@@ -152,7 +152,7 @@ def tail_misfit(replicas: Replicas) -> str | None:
     ]
     return (
         f"The model misfits a joint tail: {seen[worst]:.0f} of {n:,} rows have {ends[0]} and "
-        f"{ends[1]}, where it expects {expected[worst]:.0f}. Its probabilities of joint extremes "
+        f"{ends[1]}, where it expects {expected[worst]:.0f}. Its probabilities in that corner "
         f"will be too {'low' if seen[worst] > expected[worst] else 'high'}. "
         f"{_remedy(replicas.model)}, and see goodness_of_fit()."
     )

@@ -43,7 +43,7 @@ def plot_n_components(model: Any, *, ax: Axes | None = None) -> Axes:
     labels = [
         "all components",
         f"those of {int(np.ceil(least))} rows or more",
-        "reported: the first blue bar\nat least half the tallest",
+        "reported: the fewest with a blue bar\nat least half as tall as the tallest",
     ]
     legend_above_bars(axes, handles, labels)
     axes.set_yticks([tick for tick in axes.get_yticks() if tick <= min(1, axes.get_ylim()[1])])

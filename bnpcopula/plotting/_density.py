@@ -81,21 +81,26 @@ def _shade_regions(axes: Axes, view: View, columns: list[int]) -> None:
     points = view.from_uniform(ndtr(np.linspace(-3.7, 3.7, _CELLS)), columns).T
     if posterior.model.own_margins:
         points = np.linspace(points[:, 0], points[:, -1], _CELLS, axis=1)
-    masses = _masses(view, columns, points)
-    ordered = np.sort(masses, axis=None)[::-1]
-    inside = np.interp(-masses, -ordered, ordered.cumsum() / ordered.sum())
     values = [posterior.margins.columns[j].quantile(points[k]) for k, j in enumerate(columns)]
-    x, y = map(_unrounded, view.in_units(np.column_stack(values), columns).T)
+    values = view.in_units(np.column_stack(values), columns).T
+    # All cells of one rounded or piled value count together, and are as dense as their densest.
+    (x, across), (y, up) = (np.unique(ticks, return_index=True) for ticks in values)
+    cells = _masses(view, columns, points)
+    masses, heights = (
+        join.reduceat(join.reduceat(cells, up), across, axis=1) for join in (np.add, np.maximum)
+    )
+    order, inside = np.argsort(-heights, axis=None), np.empty(masses.shape)
+    inside.flat[order] = (masses.flat[order].cumsum() - masses.flat[order] / 2) / masses.sum()
     colours = _BLUES(np.linspace(1, 0.15, len(_SHARES)))
-    filled = axes.contourf(x, y, inside, [0, *_SHARES[::-1]], colors=colours)
+    grid = _with_rim(x), _with_rim(y), np.pad(inside, 1, "edge")
+    filled = axes.contourf(*grid, [0, *_SHARES[::-1]], colors=colours)
     axes.figure.colorbar(filled, ax=axes, label="predictive probability inside").ax.invert_yaxis()
 
 
-def _unrounded(ticks: Floats) -> Floats:
-    """Spread each run of one value halfway to its neighbours, or contours would be staircases."""
-    last = np.flatnonzero(np.diff(ticks))
-    halfway = np.r_[ticks[0], (ticks[last] + ticks[last + 1]) / 2, ticks[-1]]
-    return np.interp(np.arange(len(ticks)), np.r_[0, last + 0.5, len(ticks) - 1], halfway)
+def _with_rim(ticks: Floats) -> Floats:
+    """So that a pile at either end lies within the shading, not on its edge."""
+    rim = 0.4 * (np.diff(ticks)[[0, -1]] if len(ticks) > 1 else np.ones(2))
+    return np.r_[ticks[0] - rim[0], ticks, ticks[-1] + rim[1]]
 
 
 def _masses(view: View, columns: list[int], points: Floats) -> Floats:

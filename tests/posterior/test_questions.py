@@ -1,6 +1,7 @@
 """Every question agrees with the model's own samples, whichever the estimator and margins."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,9 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.base import clone
 
-from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
+from bnpcopula import ArchimedeanPDMixture, AssumptionWarning, BayesianCopulaMixture
 from bnpcopula.copulas import Gumbel
 
 SHORT = {"n_iter": 400, "n_chains": 1, "thin": 1, "random_state": 0}
@@ -190,3 +192,35 @@ def test_a_saved_model_gives_the_same_answers(model):
     assert copy.value_at_risk(0.8, [1, 0, 0]) == model.value_at_risk(0.8, [1, 0, 0])
     assert copy.return_period({"rain": 9}) == model.return_period({"rain": 9})
     assert_array_equal(copy.sample(5, 0)[0], model.sample(5, 0)[0])
+
+
+def test_a_frame_may_lack_the_column_to_predict(model):
+    frame = table(5, seed=1)
+    assert_array_equal(
+        model.conditional_quantile(frame.drop(columns="rain"), "rain", [0.5, 0.9]),
+        model.conditional_quantile(frame, "rain", [0.5, 0.9]),
+    )
+
+
+def test_predicting_from_a_far_value_warns(model):
+    row = pd.DataFrame({"loss": [1e6], "rain": [np.nan], "open": [True]})
+    for ask in (model.impute, lambda row: model.conditional_quantile(row, "rain", 0.5)):
+        with pytest.warns(AssumptionWarning, match="far outside.*'loss'"):
+            ask(row)
+
+
+def test_own_margins_warn_of_a_far_condition_but_score_it_quietly():
+    model = clone(MODELS["own margins"]).fit(table())
+    with pytest.warns(AssumptionWarning, match="is a guess"):
+        model.sample_conditional({"loss": 1e6})
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        model.score_samples(table(5) * [1e4, 1, 1])
+        model.sample_conditional({"loss": 500})
+
+
+@pytest.mark.parametrize("estimator", [ArchimedeanPDMixture, BayesianCopulaMixture])
+def test_flags_passed_as_y_are_pointed_out(estimator):
+    frame = table(40)[["loss", "rain"]]
+    with pytest.warns(AssumptionWarning, match=r"fit\(X, censored="):
+        estimator(n_iter=10).fit(frame, frame > 150)
