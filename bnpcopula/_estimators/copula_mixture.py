@@ -41,7 +41,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         The shape and rate of the gamma prior of a + b.
     n_iter : int or "auto", default="auto"
         Sweeps a chain, burn-in included. "auto" runs until the chains agree, or to a cap of
-        25,000,000 / cells sweeps, kept between 1,000 and 8,000.
+        25,000,000 / cells sweeps, kept between 1,000 and 8,000; if they nearly agree, to 40,000.
     burn_in : int or None, default=None
         Sweeps discarded; None discards a third of a given ``n_iter``.
     thin : int or None, default=None

@@ -16,7 +16,8 @@ from .model import Model
 
 QUANTITIES = ("log_likelihood", "n_components", "mean_tau", "discount", "strength")
 GOOD_R_HAT, GOOD_ESS = 1.01, 400
-# Up to this, a run five times as long brings R-hat to about 1.05.
+# Up to this, a run five times as long brings R-hat to about 1.05. Past it, components with their
+# own margins seldom settle at all.
 CURABLE_R_HAT = 1.25
 
 
@@ -121,10 +122,10 @@ def shortfall(traces: Mapping[str, Floats], model: Model) -> float:
     return worst
 
 
-def nearly_agree(traces: Mapping[str, Floats], model: Model) -> bool:
-    """Whether a warning is due, or close, and a somewhat longer run would cure that."""
+def is_curable(traces: Mapping[str, Floats], model: Model) -> bool:
+    """Whether a warning is due, or close, and a longer run is likely to cure that."""
     worst = max(np.nan_to_num(r_hat(traces[name])) for name in monitored(model))
-    return 1.04 < worst <= CURABLE_R_HAT
+    return worst > 1.04 and (worst <= CURABLE_R_HAT or not model.own_margins)
 
 
 def lpml_error(batches: Floats) -> float:

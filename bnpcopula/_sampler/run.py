@@ -14,7 +14,7 @@ from .._compiled.arrays import Floats
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import width
 from .base_measure import base_nodes
-from .convergence import nearly_agree, shortfall
+from .convergence import is_curable, shortfall
 from .gather import Stage, gather, traces_of
 from .model import USUAL_THIN, Cells, Model, Sample, Schedule
 from .start import make_walker
@@ -34,7 +34,7 @@ Request = tuple[int, int, int]  # the draws, thinning and label draws of a `Walk
 
 def sweep_cap(n_cells: int, grouped: bool = False) -> int:
     """The most sweeps that a chain makes by itself. Those of a grouped one cost more, so it stops
-    sooner, unless its chains `nearly_agree`."""
+    sooner, unless their disagreement `is_curable`."""
     if grouped:
         return int(np.clip(2.5e7 / n_cells, 1000, 8000))
     return int(np.clip(2e8 / n_cells, 3000, 40_000))
@@ -127,7 +127,7 @@ def _until_agreed(
     most = max(min(_KEPT_DRAWS, _KEPT_NUMBERS // width(model.dim, model.full)), 1000) // n_chains
     stages = run.advance(_requests(n_draws, thin, n_label_draws, 2), burn_in)
     while (factor := shortfall(traces := traces_of(stages), model)) > 1:
-        if cap - run.n_sweeps < 2 * thin and nearly_agree(traces, model):
+        if cap - run.n_sweeps < 2 * thin and is_curable(traces, model):
             cap = min(cap + cap // 2, last)
         if cap - run.n_sweeps < 2 * thin:
             break

@@ -5,7 +5,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
 from bnpcopula._sampler import run
-from bnpcopula._sampler.convergence import QUANTITIES, nearly_agree
+from bnpcopula._sampler.convergence import QUANTITIES, is_curable
 from bnpcopula._sampler.model import Model
 from bnpcopula.copulas import Frank, Gumbel, Mixture
 from tests.helpers import assert_same_fit, quick
@@ -66,17 +66,17 @@ def test_a_short_run_is_told_to_go_on():
 
 
 @pytest.mark.parametrize(("nearly", "sweeps"), [(False, 1000), (True, 3000)])
-def test_a_grouped_run_passes_its_cap_only_while_the_chains_nearly_agree(
-    nearly, sweeps, monkeypatch
-):
+def test_a_grouped_run_passes_its_cap_only_while_that_can_help(nearly, sweeps, monkeypatch):
     monkeypatch.setattr(run, "shortfall", lambda *_: 100.0)
-    monkeypatch.setattr(run, "nearly_agree", lambda *_: nearly)
+    monkeypatch.setattr(run, "is_curable", lambda *_: nearly)
     monkeypatch.setattr(run, "sweep_cap", lambda _, grouped=False: 1000 if grouped else 3000)
     model = BayesianCopulaMixture("gaussian", burn_in=0, random_state=0).fit(RAW[:30])
     assert model.n_iter_ == pytest.approx(sweeps, rel=0.02)
 
 
 @pytest.mark.parametrize(("gap", "nearly"), [(0.0, False), (0.7, True), (3.0, False)])
-def test_chains_nearly_agree_between_agreeing_and_lying_far_apart(gap, nearly):
+def test_own_margins_are_curable_only_if_they_is_curable(gap, nearly):
     chains = np.random.default_rng(0).normal(size=(4, 1000)) + gap * np.c_[[0, 0, 1, 1]]
-    assert nearly_agree(dict.fromkeys(QUANTITIES, chains), Model(2, ("frank",))) == nearly
+    traces, model = dict.fromkeys(QUANTITIES, chains), Model(2, ("frank",))
+    assert is_curable(traces, model._replace(own_margins=True)) == nearly
+    assert is_curable(traces, model) == (gap > 0)
