@@ -45,8 +45,8 @@ def normal_fill(low: Floats, high: Floats, rng: np.random.Generator) -> Floats:
             free, spread = moving[wide[moving, j]], precision[j, j] ** -0.5
             given = _tamed(rows[free])
             centre = given[:, j] - (given - means) @ precision[j] * spread**2
-            ends = ((end[free, j] - centre) / spread for end in (low, high))
-            rows[free, j] = centre + spread * _truncated(*ends, rng)
+            bottom, top = ((end[free, j] - centre) / spread for end in (low, high))
+            rows[free, j] = centre + spread * _truncated(bottom, top, rng)
     return np.clip(rows, low, high)
 
 

@@ -82,9 +82,9 @@ def _shade_regions(axes: Axes, view: View, columns: list[int]) -> None:
     if posterior.model.own_margins:
         points = np.linspace(points[:, 0], points[:, -1], _CELLS, axis=1)
     values = [posterior.margins.columns[j].quantile(points[k]) for k, j in enumerate(columns)]
-    values = view.in_units(np.column_stack(values), columns).T
+    lines = view.in_units(np.column_stack(values), columns).T
     # All cells of one rounded or piled value count together, and are as dense as their densest.
-    (x, across), (y, up) = (np.unique(ticks, return_index=True) for ticks in values)
+    (x, across), (y, up) = (np.unique(ticks, return_index=True) for ticks in lines)
     cells = _masses(view, columns, points)
     masses, heights = (
         join.reduceat(join.reduceat(cells, up), across, axis=1) for join in (np.add, np.maximum)
