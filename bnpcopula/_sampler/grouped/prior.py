@@ -34,7 +34,8 @@ from ..model import Model
 
 # All for columns of mean 0 and variance 1.
 LARGEST_SCALE = 1.6
-FIRMNESS_RANGE = (3.0, 40.0)
+# With a lower floor, tight clumps at the edge of a real group became groups of their own.
+FIRMNESS_RANGE = (8.0, 40.0)
 # Small, so that a further group must earn its place. Learning it cut real groups into pieces.
 CLOSENESS = 0.05
 TYPICAL_VARIANCE, TYPICAL_EXTRA_DF = 0.4, 1.0  # its mean, and its degrees of freedom less dim
