@@ -122,10 +122,14 @@ class Chain:
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         vars(self).update(writable_copies(fields))
-        densities = np.zeros((len(self.state.slots), len(self.rows)))
-        densities[self.state.slots[: self.now["n_atoms"]]] = self.state.densities
-        self.state = self.state._replace(densities=densities)
+        self._keep_only(self.state.densities)
         self.target = self.target._replace(kernels=kernels_for(self.model)[0])
+
+    def _keep_only(self, used: Floats) -> None:
+        """Hold these densities of the atoms in a new array, whose idle pages cost no memory."""
+        densities = np.zeros((len(self.state.slots), len(self.rows)))
+        densities[self.state.slots[: self.now["n_atoms"]]] = used
+        self.state = self.state._replace(densities=densities)
 
     @property
     def now(self) -> Record:
@@ -268,6 +272,7 @@ class Chain:
         self.advance(first + n_draws * thin, report)
         self._bank_cpo()
         self._empty_output()
+        self._keep_only(self.state.densities[self.state.slots[: self.now["n_atoms"]]])
         output, atoms, self.kept_atoms = self.output, np.concatenate(self.kept_atoms), []
         self.output = output._replace(labels=output.labels[:0].copy())
         tallies = np.concatenate(tunings)[["tried", "accepted"]].tolist()

@@ -186,4 +186,5 @@ def sample_posterior(
                 stages = run.advance(_requests(n_draws, thin, n_label_draws, _BATCHES), burn_in)
     finally:
         monitor.stopped = True
+    del run.walkers  # joining the draws needs their memory
     return gather(stages, np.argsort(order), schedule.n_iter or run.n_sweeps)

@@ -34,7 +34,7 @@ from ..model import Model
 
 # All for columns of mean 0 and variance 1.
 LARGEST_SCALE = 1.6
-# With a lower floor, tight clumps at the edge of a real group became groups of their own.
+# A lower floor cut more real groups into pieces.
 FIRMNESS_RANGE = (8.0, 40.0)
 # Small, so that a further group must earn its place. Learning it cut real groups into pieces.
 CLOSENESS = 0.05
