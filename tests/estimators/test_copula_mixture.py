@@ -6,6 +6,7 @@ import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 from sklearn.utils import estimator_checks
 
@@ -46,6 +47,11 @@ def test_three_groups_are_found_with_their_families(three):
     _, labels, fit = three
     assert fit.summary()["family"].tolist() == ["clayton", "gumbel", "frank"]
     assert adjusted_rand_score(labels, fit.labels_) > 0.97
+
+
+def test_a_bend_does_not_hide_a_species_of_iris():
+    rows, species = load_iris(return_X_y=True)
+    assert adjusted_rand_score(species, short(n_iter=1500).fit_predict(rows)) > 0.85
 
 
 @pytest.mark.parametrize(("dim", "n", "spread"), [(2, 1000, 1.0), (4, 3000, 0.5), (2, 500, 2.0)])

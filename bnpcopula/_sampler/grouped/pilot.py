@@ -2,7 +2,8 @@
 
 A short chain with a fixed seed takes turns with `scale_fit.refitted`: a stochastic EM. A wrong
 scale and a spurious group can hold each other in place, so it starts twice: from straight scales,
-and from those that make each whole column most nearly normal.
+and from those that make each whole column most nearly normal. The result must then beat scales that
+are kept straight.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import logsumexp, ndtri
 
 from ..._compiled.arrays import Floats, Integers
 from ..._data.margins import Margins
@@ -23,6 +24,7 @@ from ..._kernels.evaluation import log_runs
 from ..._kernels.layout import locations_of, scales_of
 from ..first_fill import normal_fill
 from ..model import Cells, Model
+from ..walker import COMPONENT, SIZE, TRACES
 from .start import PILOT_GROWTH, complexity, drawn_labels, explore, settle_cells
 from .walker import GroupedWalker
 
@@ -32,6 +34,10 @@ _FIRST_ROUNDS = ((25, False), (15, False), (8, True))
 _LATER_ROUNDS, _LAST_SWEEPS = ((2, False), (8, True), (8, True)), 4
 _FEWEST_ROWS, _MOST_ROWS, _NUDGE = 1000, 100_000, 0.05
 _RIVAL_SWEEPS = 25
+_JUDGED_DRAWS, _JUDGED_CELLS, _NUMBERS_A_BEND = 50, 12_000, 2.0
+_FEW_CELLS = 2000  # more would need longer runs than a pilot can afford
+_CLEAR_LEAD = 0.03  # nats a row; below it the two short runs differ by chance
+_WILDEST = 5.0  # of a row's variance over draws; a lone outlier's is all noise
 _NARROWEST = 1e-3  # of an interval on the mixture's scale; a narrower one is taken as a point
 _GRID = 2.0**-20
 
@@ -174,6 +180,20 @@ def _merit(walker: GroupedWalker, scales: list[Scale], table: Table, rows: Integ
     return float((logs + margins.log_scales(*given)).sum() - complexity(walker) - bends)
 
 
+def _foresight(walker: GroupedWalker, scales: list[Scale], table: Table) -> float:
+    """Watanabe's estimate of how well new rows would be predicted, in the data's units."""
+    thin = min(_JUDGED_CELLS // table.values.size, 20)
+    explore(walker, _JUDGED_DRAWS * thin // 4, lambda _: None)
+    draws, margins = walker.sample(_JUDGED_DRAWS, thin, 0, lambda _: None), Margins(tuple(scales))
+    bounds = np.r_[0, draws.traces[:, TRACES.index("n_components")].cumsum()]
+    mixtures = draws.atoms[:, COMPONENT:], draws.atoms[:, SIZE] / len(table.values), bounds
+    logs = log_boxes(*mixtures, *margins.boxes(table.values, table.censored))
+    with np.errstate(invalid="ignore"):
+        by_row = logsumexp(logs, axis=0) - np.log(len(logs)) - np.fmin(logs.var(axis=0), _WILDEST)
+    by_row += margins.log_scales(table.values, table.censored)
+    return float(by_row.sum() - _NUMBERS_A_BEND * sum(map(is_bent, scales)))
+
+
 def learn_scales(table: Table, model: Model) -> tuple[Margins, Cells | None]:
     """The margins, and what the cells say on their scale; None if all are exact."""
     rng = np.random.default_rng(0)
@@ -190,6 +210,13 @@ def learn_scales(table: Table, model: Model) -> tuple[Margins, Cells | None]:
     starts += [straight] if any(map(is_bent, starts[0])) else []
     tried = [(_take_turns(limits.of_rows(few), each, model, None, rng), each) for each in starts]
     pilot, scales = max(tried, key=lambda each: _merit(each[0], each[1], table, few))
+    # On few rows one draw says little, and Schwarz's penalty favours a bend that hides a group.
+    if table.values.size < _FEW_CELLS and any(map(is_bent, scales)):
+        plain = list(unbent)
+        rival = _without_turns(limits.of_rows(few), plain, pilot, rng)
+        lead = _foresight(rival, plain, table) - _foresight(pilot, scales, table)
+        if lead > _CLEAR_LEAD * len(few):
+            scales = plain
     for size in sizes[1:]:
         few, before = order[:size], pilot
         pilot = _take_turns(limits.of_rows(few), scales, model, pilot, rng)
