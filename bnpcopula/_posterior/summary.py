@@ -15,6 +15,7 @@ from .._data.tables import Table
 from .._kernels.layout import (
     DF,
     FAMILY,
+    FULL,
     THETA,
     exponents_of,
     locations_of,
@@ -58,7 +59,8 @@ def _describe(
         line["family_probability"] = float(np.mean(draws[:, FAMILY] == typical[FAMILY]))
     line |= _with_interval("weight", weights)
     line |= _with_interval("theta", own[:, THETA], typical[THETA])
-    line |= _with_interval("tau", component_tau(kept))
+    # A whole matrix has a signed mean tau, and the other forms an unsigned one: they do not mix.
+    line |= _with_interval("tau", component_tau(kept[kept[:, FULL] == typical[FULL]]))
     if np.isfinite(typical[DF]):
         line |= _with_interval("df", own[:, DF], typical[DF])
     if model.rotations:

@@ -10,6 +10,7 @@ from bnpcopula._posterior.summary import summary_of_draws
 from bnpcopula._sampler.model import Model
 from bnpcopula.copulas import (
     Clayton,
+    Elliptical,
     Frank,
     Gaussian,
     Gumbel,
@@ -148,6 +149,15 @@ def test_a_summary_row_agrees_with_itself_when_draws_do_not(usual, stray, n_stra
     family = type(own[0].copula if isinstance(own[0], Khoudraji) else own[0])
     ends = [family(theta).kendall_tau() for theta in (line.theta_low, line.theta_high)]
     assert_allclose([line.tau_low, line.tau_high], ends, atol=0.005)
+
+
+def test_the_tau_of_a_whole_matrix_is_not_averaged_with_that_of_a_reflected_family():
+    matrix = Elliptical(1.15 * np.eye(3) - 0.15)
+    draws = Mixture([matrix] * 6 + [Rotated(Frank(0.3, 3), [0])] * 4)._parts()[0][:, None]
+    model = Model(3, ("frank", "gaussian"), rotations=True, full=True)
+    table = Table(np.empty((0, 3)), [0, 1, 2])
+    line = summary_of_draws(Aligned(draws, np.ones((10, 1))), model, table, None).iloc[0]
+    assert line.tau == pytest.approx(matrix.kendall_tau())
 
 
 def test_t_is_reported_with_its_degrees_of_freedom():
