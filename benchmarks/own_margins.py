@@ -1,4 +1,4 @@
-"""What a default fit costs, and whether its chains agree, with own margins or whole matrices."""
+"""What a default fit costs with own margins or whole matrices."""
 
 import tracemalloc
 
@@ -8,10 +8,7 @@ from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
 from bnpcopula.copulas import Elliptical
 
 from .clustering import peer, three_groups
-from .common import load, show, timed
-from .flexibility import SETS
-
-OTHER_SETS = ("gaussian_single", "gaussian_mix", "occupancy_ranks", "wine_ranks")
+from .common import show, timed
 
 
 def report(model, rows):
@@ -60,13 +57,8 @@ def run(options):
     sizes = ((1000, 2), (1000, 5), (100_000, 2))
     show("Seconds beside BayesianGaussianMixture", [against_peer(*size) for size in sizes])
     show("Memory of one chain of 30 sweeps", [memory(n) for n in (20_000, 200_000)], digits=0)
-    tables, lines = {name: load(options.data, name) for name in SETS + OTHER_SETS}, []
-    for name, rows in tables.items():
-        lines.append({"set": name, **report(BayesianCopulaMixture(random_state=0), rows)})
-    show("BayesianCopulaMixture on the public sets", lines)
-    wide = {name: rows for name, rows in tables.items() if rows.shape[1] > 2}
-    lines = [{"set": name, **report(full(rotations=True), rows)} for name, rows in wide.items()]
-    for likelihood in ("pseudo", "rank"):
-        line = report(full(likelihood=likelihood), thirty_columns())
-        lines.append({"set": f"2,000 x 30, {likelihood}", **line})
-    show('correlation="full"', lines)
+    lines = [
+        {"likelihood": likelihood, **report(full(likelihood=likelihood), thirty_columns())}
+        for likelihood in ("pseudo", "rank")
+    ]
+    show('correlation="full" on 2,000 rows of thirty columns', lines)
