@@ -49,9 +49,11 @@ def test_three_groups_are_found_with_their_families(three):
     assert adjusted_rand_score(labels, fit.labels_) > 0.97
 
 
+@pytest.mark.slow
 def test_a_bend_does_not_hide_a_species_of_iris():
     rows, species = load_iris(return_X_y=True)
-    assert adjusted_rand_score(species, short(n_iter=1500).fit_predict(rows)) > 0.85
+    labels = BayesianCopulaMixture(random_state=0).fit_predict(rows)
+    assert adjusted_rand_score(species, labels) > 0.85
 
 
 @pytest.mark.parametrize(("dim", "n", "spread"), [(2, 1000, 1.0), (4, 3000, 0.5), (2, 500, 2.0)])
