@@ -58,7 +58,10 @@ def run(options):
     show("Seconds beside BayesianGaussianMixture", [against_peer(*size) for size in sizes])
     show("Memory of one chain of 30 sweeps", [memory(n) for n in (20_000, 200_000)], digits=0)
     lines = [
-        {"likelihood": likelihood, **report(full(likelihood=likelihood), thirty_columns())}
+        {
+            "likelihood": likelihood,
+            **report(full(likelihood=likelihood, n_jobs=2), thirty_columns()),
+        }
         for likelihood in ("pseudo", "rank")
     ]
-    show('correlation="full" on 2,000 rows of thirty columns', lines)
+    show('correlation="full" on 2,000 rows of thirty columns, two cores', lines)
