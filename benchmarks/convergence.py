@@ -20,7 +20,7 @@ def worst(model, rows):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         model.set_params(n_jobs=-1, random_state=0).fit(rows)
-    return f"{model.diagnostics()['r_hat'].max():.2f} ({model.n_iter_:,})"
+    return f"{model.diagnostics()['r_hat'].max():.3f} ({model.n_iter_:,})"
 
 
 def run(options):

@@ -62,7 +62,7 @@ def _disagreement(posterior: Posterior, n_iter: int, misfit: bool) -> str | None
     # Chains that never met have no more chance of meeting in a run a few times as long.
     levels = arrays["log_likelihood"]
     apart = np.ptp(levels.mean(axis=1)) > 3 * levels.std(axis=1).mean()
-    # Nor have partitions that are still far apart: they drift for a hundred thousand sweeps.
+    # Nor have partitions that are still far apart: they can drift for 30,000 sweeps and more.
     apart |= model.own_margins and np.nanmax(list(values.values())) > CURABLE_R_HAT
     if misfit:
         advice = "This model cannot hold the data's pairs, so more sweeps will not help: change it"

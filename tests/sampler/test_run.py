@@ -75,7 +75,7 @@ def test_a_grouped_run_passes_its_cap_only_while_that_can_help(nearly, sweeps, m
 
 
 @pytest.mark.parametrize(("gap", "nearly"), [(0.0, False), (0.7, True), (3.0, False)])
-def test_own_margins_are_curable_only_if_they_is_curable(gap, nearly):
+def test_own_margins_are_curable_only_if_they_nearly_agree(gap, nearly):
     chains = np.random.default_rng(0).normal(size=(4, 1000)) + gap * np.c_[[0, 0, 1, 1]]
     traces, model = dict.fromkeys(QUANTITIES, chains), Model(2, ("frank",))
     assert is_curable(traces, model._replace(own_margins=True)) == nearly
