@@ -9,8 +9,9 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ._compiled.arrays import Floats
-from ._data import ranks, tables
 from ._data.arguments import Seed, check_choice, make_generator
+from ._data.margins import ranks
+from ._data.table import tables
 from ._estimators.persistence import SavedEstimator
 
 __all__ = ["PseudoObservations"]

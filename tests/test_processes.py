@@ -161,7 +161,7 @@ def double_every_logarithm(package):
 def test_the_cache_notices_a_change_in_a_callee_and_no_other(tmp_path, expected):
     package = copy_package(tmp_path)
     assert density(cwd=tmp_path) == (expected, True)
-    with (package / "_sampler" / "sweep.py").open("a") as unrelated:
+    with (package / "_sampler" / "marginal" / "sweep.py").open("a") as unrelated:
         unrelated.write("# changed\n")
     assert density(cwd=tmp_path) == (expected, False)
     double_every_logarithm(package)

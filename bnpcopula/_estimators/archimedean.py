@@ -7,11 +7,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._data import tables
 from .._data.arguments import Seed, check_choice, make_generator
 from .._data.exceptions import warn
-from .._data.margin_choice import margin_specs
-from .._sampler.base_measure import base_measure
+from .._data.margins.choice import margin_specs
+from .._data.table import tables
+from .._sampler.component.base_measure import base_measure
 from .assumptions import dependence_problems, margin_problems
 from .base import MixtureEstimator
 from .fitting import fit_posterior, without_empty_rows

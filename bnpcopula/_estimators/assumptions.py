@@ -13,10 +13,10 @@ import numpy as np
 from scipy import special, stats
 
 from .._compiled.arrays import Floats, evenly
-from .._data.margin import Uniform
-from .._data.margins import Margins
-from .._data.tables import Table
-from .._data.uniformity import TIED_PAIRS, is_clearly_not_uniform, tied_share
+from .._data.margins.joint import Margins
+from .._data.margins.margin import Uniform
+from .._data.margins.uniformity import TIED_PAIRS, is_clearly_not_uniform, tied_share
+from .._data.table.tables import Table
 from .._kernels.registry import FAMILIES, family_code
 from .._kernels.simulation import draw_rows
 from .._posterior.draws import Draws

@@ -13,10 +13,10 @@ from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._compiled.arrays import Floats, Integers
-from .._data import tables
 from .._data.arguments import Seed, check_choice, check_integer, make_generator
 from .._data.exceptions import warn
-from .._data.labels import DEFAULT_PAIR, column_index, column_pair
+from .._data.table import tables
+from .._data.table.labels import DEFAULT_PAIR, column_index, column_pair
 from .._posterior import dependence, probabilities
 from .._posterior.diagnostics import monitored
 from .._posterior.draws import Estimate

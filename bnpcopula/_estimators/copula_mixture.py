@@ -10,8 +10,8 @@ from functools import partial
 from numpy.typing import ArrayLike
 
 from .._compiled.notice import announce_compiling
-from .._data import tables
 from .._data.arguments import Seed, make_generator
+from .._data.table import tables
 from .._sampler.grouped.pilot import learn_scales
 from .base import MixtureEstimator
 from .fitting import fit_posterior, without_empty_rows

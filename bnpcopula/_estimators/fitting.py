@@ -12,8 +12,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._compiled.notice import announce_compiling
 from .._data.exceptions import warn
-from .._data.margins import Margins
-from .._data.tables import Table
+from .._data.margins.joint import Margins
+from .._data.table.tables import Table
 from .._posterior.cpo import ordinates
 from .._posterior.posterior import Posterior
 from .._sampler.convergence import CURABLE_R_HAT, monitored, r_hat

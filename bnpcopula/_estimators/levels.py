@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from .._compiled.arrays import Floats
-from .._data import tables
 from .._data.arguments import is_number
-from .._data.labels import column_indices
+from .._data.table import tables
+from .._data.table.labels import column_indices
 from .._posterior.posterior import Posterior
 from .._posterior.scenarios import Given
 from .record import warn_if_beyond, warn_if_far_outside

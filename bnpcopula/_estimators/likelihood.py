@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compiled.arrays import Floats
-from .._data import ranks
-from .._data.margin import Margin, Uniform
-from .._data.margin_choice import Law, check_margin, fitted_margin
-from .._data.margins import Margins
-from .._data.ranked import PseudoRanked, Ranked, stored_positions
-from .._data.tables import Table
-from .._data.uniformity import (
+from .._data.margins import ranks
+from .._data.margins.choice import Law, check_margin, fitted_margin
+from .._data.margins.joint import Margins
+from .._data.margins.margin import Margin, Uniform
+from .._data.margins.ranked import PseudoRanked, Ranked, stored_positions
+from .._data.margins.uniformity import (
     TIED_PAIRS,
     are_pseudo_observations,
     is_clearly_not_uniform,
     tied_share,
 )
+from .._data.table.tables import Table
 from .._sampler.model import Cells
 
 _PSEUDO = "pseudo-observations"  # uniform, and recognisably ranks

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._data.arguments import check_choice, check_integer, is_integer, is_number
-from .._data.ranks import TIES
+from .._data.margins.ranks import TIES
 from .._kernels.registry import FAMILIES, family_code, family_names
 from .._sampler.model import USUAL_THIN, Model, Schedule
 

@@ -11,7 +11,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
-from .._data.margin_choice import plain_margins, restored_margins
+from .._data.margins.choice import plain_margins, restored_margins
 from .._posterior.posterior import Posterior
 from .upgrades import UPGRADES
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from .._compiled.arrays import Floats
 from .._data.exceptions import warn
-from .._data.margin import Margin
-from .._data.parametric import Parametric
-from .._data.pareto import Tailed
-from .._data.ranked import PseudoRanked, Ranked
-from .._data.scales import Scale
+from .._data.margins.margin import Margin
+from .._data.margins.parametric import Parametric
+from .._data.margins.pareto import Tailed
+from .._data.margins.ranked import PseudoRanked, Ranked
+from .._data.margins.scales import Scale
 from .._posterior.posterior import Posterior
 from .._posterior.risk import DOUBTFUL_SHAPE, Risk, open_record
 

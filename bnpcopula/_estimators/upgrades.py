@@ -9,9 +9,9 @@ from typing import Any
 
 from sklearn.utils import Bunch
 
-from .._data import ranks
-from .._data.margin import Uniform
-from .._data.margins import Margins
+from .._data.margins import ranks
+from .._data.margins.joint import Margins
+from .._data.margins.margin import Uniform
 from .._kernels.layout import pack
 
 

@@ -13,7 +13,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import expit, logit
 
 from .._compiled.arrays import Flags, Floats, Integers
-from .._data.ranked import Ranked
+from .._data.margins.ranked import Ranked
 from .._kernels.mixture_margins import MixtureMargin
 from .mixtures import Mixtures, on_real_line
 from .predictive import log_density

@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 
 from .._compiled.arrays import Floats, Integers, evenly
 from .._kernels.boxes import log_boxes
-from .._sampler.base_measure import base_nodes
+from .._sampler.component.base_measure import base_nodes
 from .._sampler.convergence import lpml_error
 from .._sampler.model import Model, Partitions, Sample
 

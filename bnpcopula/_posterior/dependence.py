@@ -28,7 +28,7 @@ from .._kernels.layout import (
 from .._kernels.mixture_margins import systematic
 from .._kernels.simulation import draw_mixture
 from .._kernels.tails import mixture_tails, tail_coefficients, tail_shares
-from .._sampler.base_measure import base_nodes
+from .._sampler.component.base_measure import base_nodes
 from .._sampler.model import Model
 from ..copulas._base import TailDependence
 from .draws import Draws, Estimate, estimate

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.margin import Margin
-from .._data.margins import Margins
-from .._data.parametric import Parametric, parameter_names
-from .._data.pareto import Tail, Tailed
+from .._data.margins.joint import Margins
+from .._data.margins.margin import Margin
+from .._data.margins.parametric import Parametric, parameter_names
+from .._data.margins.pareto import Tail, Tailed
 from .draws import Estimate, estimate
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._compiled.arrays import Floats, Integers, evenly
-from .._data import ranks
-from .._data.margins import Margins
+from .._data.margins import ranks
+from .._data.margins.joint import Margins
 from .._kernels.boxes import log_boxes
 from .._kernels.layout import joined, margin
-from .._sampler.base_measure import base_nodes
+from .._sampler.component.base_measure import base_nodes
 from .._sampler.model import Model
 from .draws import Draws
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._compiled.arrays import Floats, Integers, evenly
-from .._data.coupling import coupled
-from .._data.margins import Margins
-from .._data.tables import Table
+from .._data.margins.coupling import coupled
+from .._data.margins.joint import Margins
+from .._data.table.tables import Table
 from .._kernels.layout import THETA, margin
 from .._sampler.model import Model, Sample
 from ..copulas._base import Copula, TailDependence

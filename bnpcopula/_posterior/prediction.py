@@ -10,7 +10,7 @@ from scipy.special import expit, ndtr, ndtri, ndtri_exp
 
 from .._compiled.arrays import Floats, Integers
 from .._data.exceptions import warn
-from .._data.margins import Margins
+from .._data.margins.joint import Margins
 from .._kernels.cells import pieces
 from .._sampler.model import Model
 from .draws import Draws

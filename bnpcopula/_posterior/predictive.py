@@ -10,7 +10,7 @@ from .._kernels.cells import pieces
 from .._kernels.layout import DF, THETA, joined
 from .._kernels.mixture_margins import systematic
 from .._kernels.registry import kernel_tau
-from .._sampler.base_measure import base_nodes
+from .._sampler.component.base_measure import base_nodes
 from .._sampler.model import Model
 from .components import Aligned
 from .draws import Draws

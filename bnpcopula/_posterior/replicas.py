@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._compiled.arrays import Floats, Integers, evenly
-from .._data.margins import Margins
-from .._data.tables import Table
+from .._data.margins.joint import Margins
+from .._data.table.tables import Table
 from .._kernels.cells import pieces
 from .._kernels.layout import joined
 from .._kernels.simulation import draw_mixture
-from .._sampler.base_measure import base_nodes
+from .._sampler.component.base_measure import base_nodes
 from .._sampler.model import Model
 from .draws import Draws
 

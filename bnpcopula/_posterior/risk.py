@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._compiled.arrays import Floats, Integers
-from .._data.margin import Margin
+from .._data.margins.margin import Margin
 from .._kernels.evaluation import log_mixture, log_sum
 from .draws import Estimate
 from .mixtures import Mixtures, margins_vary, on_real_line

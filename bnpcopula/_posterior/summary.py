@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._compiled.arrays import Floats, evenly
-from .._data.margins import Margins
-from .._data.tables import Table
+from .._data.margins.joint import Margins
+from .._data.table.tables import Table
 from .._kernels.layout import (
     DF,
     FAMILY,

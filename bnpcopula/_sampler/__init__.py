@@ -1,1 +1,1 @@
-"""The Markov chain: rows in, draws out. `sweep` states the model and the algorithm."""
+"""The Markov chains: rows in, draws out."""

@@ -13,13 +13,13 @@ from joblib import Parallel, delayed, effective_n_jobs
 from .._compiled.arrays import Floats
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import width
-from .base_measure import base_nodes
+from .component.base_measure import base_nodes
 from .convergence import is_curable, shortfall
-from .gather import Stage, gather, traces_of
+from .draws import Stage, gather, traces_of
+from .marginal.tuning import pace
 from .model import USUAL_THIN, Cells, Model, Sample, Schedule
-from .start import make_walker
-from .tuning import pace
 from .walker import Segment, Walker
+from .warmup import make_walker
 
 # Label draws serve the search for a partition, and LPML; their memory stops growing here.
 MAX_LABEL_DRAWS = 500

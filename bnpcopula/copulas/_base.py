@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._compiled.arrays import Floats
 from .._data.arguments import Seed, check_integer, make_generator
-from .._data.labels import column_pair
+from .._data.table.labels import column_pair
 from .._kernels.concordance import grid_concordance, grid_lines, kernel_tau, pair_sign
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import exponents_of, margin

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._compiled.arrays import Floats
 from .._data.arguments import is_number
-from .._data.labels import column_index
+from .._data.table.labels import column_index
 from .._kernels.layout import (
     DF,
     FAMILY,

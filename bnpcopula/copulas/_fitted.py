@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._compiled.arrays import Floats
-from .._data.labels import column_pair
+from .._data.table.labels import column_pair
 from .._kernels.concordance import large_mixture_concordance
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import dim_of, has_own_margins, margin

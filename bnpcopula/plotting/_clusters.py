@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from .._compiled.arrays import evenly
-from .._data.labels import DEFAULT_PAIR, column_indices
+from .._data.table.labels import DEFAULT_PAIR, column_indices
 from ._canvas import LITERAL, MOST_POINTS, axes_grid, dot_areas, legend, legend_beside
 from ._view import View
 

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.special import ndtr
 
 from .._compiled.arrays import Floats
-from .._data.labels import DEFAULT_PAIR
+from .._data.table.labels import DEFAULT_PAIR
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import margin
 from ._canvas import frame, one_axes, scatter_rows

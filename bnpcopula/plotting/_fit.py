@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from .._compiled.arrays import Floats
-from .._data.labels import DEFAULT_PAIR
+from .._data.table.labels import DEFAULT_PAIR
 from .._posterior.goodness import TABLE_CELLS
 from ._canvas import LITERAL, axes_grid, legend, scatter_rows
 from ._view import View

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._data.labels import DEFAULT_PAIR
+from .._data.table.labels import DEFAULT_PAIR
 from ._canvas import axes_grid
 from ._chains import plot_autocorrelation, plot_trace
 from ._clusters import plot_clusters

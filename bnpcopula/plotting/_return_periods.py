@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from .._data.arguments import check_choice
-from .._data.labels import DEFAULT_PAIR
+from .._data.table.labels import DEFAULT_PAIR
 from .._estimators.levels import read_period, read_positive
 from .._estimators.record import warn_of_period
 from .._posterior.probabilities import EVENTS

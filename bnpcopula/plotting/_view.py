@@ -11,9 +11,9 @@ from scipy.special import ndtri
 
 from .._compiled.arrays import Floats
 from .._data.arguments import check_choice
-from .._data.labels import column_pair
-from .._data.margin import Uniform
-from .._data.ranked import PseudoRanked, Ranked
+from .._data.margins.margin import Uniform
+from .._data.margins.ranked import PseudoRanked, Ranked
+from .._data.table.labels import column_pair
 from ..model_selection import _unwrap
 from ..preprocessing import PseudoObservations
 from ._canvas import LITERAL, fit_scale

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bnpcopula._data.labels import DEFAULT_PAIR, column_indices, column_pair
-from bnpcopula._data.tables import check_same_order, column_labels
+from bnpcopula._data.table.labels import DEFAULT_PAIR, column_indices, column_pair
+from bnpcopula._data.table.tables import check_same_order, column_labels
 
 
 @pytest.mark.parametrize(

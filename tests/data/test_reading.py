@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from bnpcopula import PseudoObservations
-from bnpcopula._data import tables
+from bnpcopula._data.table import tables
 
 GAPPY = {"rain": [1.5, 2.5, 0.5, 4.0], "flow": [3, None, 1, 2]}
 VALUES = np.array([[1.5, 3], [2.5, np.nan], [0.5, 1], [4, 2]])

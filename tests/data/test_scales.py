@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from bnpcopula._data.margin import margin_from
-from bnpcopula._data.rounding import Rounding, find_rounding, tie_intervals
-from bnpcopula._data.scale_fit import Expected, first_scale, is_bent, refitted
-from bnpcopula._data.scales import Scale
+from bnpcopula._data.columns.rounding import Rounding, find_rounding, tie_intervals
+from bnpcopula._data.margins.margin import margin_from
+from bnpcopula._data.margins.scale_fit import Expected, first_scale, is_bent, refitted
+from bnpcopula._data.margins.scales import Scale
 
 NORMAL = np.random.default_rng(0).normal(size=1000)
 COUNTS = Scale(-1.0, 1.0, 1.0, 0.8, tuple(Rounding(0.0, 1.0, None, 0.0)))

@@ -8,16 +8,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from bnpcopula import AssumptionWarning
-from bnpcopula._data import ranks
-from bnpcopula._data.margin import margin_from
-from bnpcopula._data.margin_choice import (
+from bnpcopula._data.margins import ranks
+from bnpcopula._data.margins.choice import (
     Law,
     fitted_margin,
     margin_specs,
     plain_margins,
     restored_margins,
 )
-from bnpcopula._data.ranked import Ranked
+from bnpcopula._data.margins.margin import margin_from
+from bnpcopula._data.margins.ranked import Ranked
 
 pytestmark = pytest.mark.filterwarnings("error")
 

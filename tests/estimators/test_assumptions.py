@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from bnpcopula import ArchimedeanPDMixture, AssumptionWarning, PseudoObservations
-from bnpcopula._data.margin import Uniform
-from bnpcopula._data.margins import Margins
-from bnpcopula._data.tables import Table
+from bnpcopula._data.margins.joint import Margins
+from bnpcopula._data.margins.margin import Uniform
+from bnpcopula._data.table.tables import Table
 from bnpcopula._estimators.assumptions import dependence_problems, margin_problems, pair_misfit
 from bnpcopula._sampler.model import Model
 from bnpcopula.copulas import (

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bnpcopula import ArchimedeanPDMixture
-from bnpcopula._data.tables import Table
+from bnpcopula._data.table.tables import Table
 from bnpcopula._posterior.components import Aligned, align, membership
 from bnpcopula._posterior.draws import Draws
 from bnpcopula._posterior.summary import summary_of_draws

@@ -6,10 +6,11 @@ from scipy.special import logsumexp
 
 from bnpcopula import ArchimedeanPDMixture
 from bnpcopula._kernels.registry import kernel_tau
-from bnpcopula._sampler import chain, run
-from bnpcopula._sampler.base_measure import base_measure
+from bnpcopula._sampler import run
+from bnpcopula._sampler.component.base_measure import base_measure
+from bnpcopula._sampler.marginal import chain
 from bnpcopula._sampler.model import Cells, Model
-from bnpcopula._sampler.start import make_walker
+from bnpcopula._sampler.warmup import make_walker
 from bnpcopula.copulas import Clayton, Frank, Gumbel
 from bnpcopula.datasets import make_copula_mixture
 from tests.helpers import assert_same_fit, quick

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from bnpcopula._kernels.evaluation import log_each
-from bnpcopula._sampler import chain, tuning
+from bnpcopula._sampler.marginal import chain, tuning
 from bnpcopula._sampler.model import Model, Schedule
 from bnpcopula._sampler.run import sample_posterior
 from bnpcopula.copulas import Frank, Mixture
@@ -213,7 +213,7 @@ def test_odds_of_one_against_two_components_on_many_rows(n_steps, monkeypatch):
 # asymmetry is not corrected, are the usual ways to get this sampler wrong.
 PLANTED = {
     "a singleton's own theta gives way to a fresh draw": (
-        "pitman_yor.py",
+        "marginal/masses.py",
         """        if atom["mass"] <= LIGHTEST_MASS:\n""",
         """        if atom["n_rows"] == 1:
             atom["z"], own = take_from_pool(state)[THETA], row_of(state.components, slots[position])
@@ -222,7 +222,7 @@ PLANTED = {
         if atom["mass"] <= LIGHTEST_MASS:\n""",
     ),
     "the strength's proposal is treated as symmetric": (
-        "pitman_yor.py",
+        "marginal/masses.py",
         """settings["strength_shape"] * math.log(c)""",
         """(settings["strength_shape"] - 1.0) * math.log(c)""",
     ),

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bnpcopula._data.ranked import stored_positions
+from bnpcopula._data.margins.ranked import stored_positions
 from bnpcopula._kernels.evaluation import log_each
-from bnpcopula._sampler import latent_state
+from bnpcopula._sampler.latent import state as latent_state
 from bnpcopula._sampler.model import Cells, Model, Schedule
 from bnpcopula._sampler.run import sample_posterior
 from tests.helpers import partitions
@@ -154,4 +154,4 @@ def test_each_move_made_often(frequencies, monkeypatch):
 def test_a_stretch_that_forgets_its_knot_in_the_jacobian_is_caught(tmp_path):
     fault = 'p * math.log(tile["low_slope"])', '(p - 1) * math.log(tile["low_slope"])'
     call = "from tests.sampler.test_latents import errors", "[errors('all kinds', 'frank')]"
-    assert min(errors_with_fault(tmp_path, "stretches.py", *fault, *call)) > 2
+    assert min(errors_with_fault(tmp_path, "latent/stretches.py", *fault, *call)) > 2

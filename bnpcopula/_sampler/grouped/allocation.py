@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from ..._compiled.jit import apart, compact
+from ..._compiled.matrices import add, factorise, fill, normalise
 from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
+from ..._compiled.random import fill_uniform
 from ..._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
-from ..noise import fill_uniform
 from .groups import add_moments, column_of, fill_distances, fill_logs
-from .matrices import add, factorise, fill, normalise
 from .state import MOMENTS, SPARE, SPARE_VECTOR, TYPICAL, Walk, matrix, vector
 
 NO_COMPONENT = -1

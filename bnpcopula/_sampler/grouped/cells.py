@@ -12,12 +12,12 @@ import math
 import numpy as np
 
 from ..._compiled.jit import compact
+from ..._compiled.matrices import add_gram, dot, factorise, fill, solve
 from ..._compiled.pointers import BLOCK, Pointer, row_of, scratch, shifted
+from ..._compiled.random import fill_uniform
 from ..._kernels.layout import locations_at, reflections_at, scales_at
-from ..first_fill import WIDE
-from ..noise import fill_uniform
+from ..latent.start import WIDE
 from .groups import column_of, fill_logs, gather, select
-from .matrices import add_gram, dot, factorise, fill, solve
 from .state import (
     CELLS_AND_LABEL,
     NARROW_CELLS,

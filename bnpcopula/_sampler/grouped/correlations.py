@@ -13,13 +13,7 @@ import math
 import numpy as np
 
 from ..._compiled.jit import apart, compact
-from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
-from ..._compiled.student_scores import student_depths, student_score
-from ..._kernels.block import row
-from ..._kernels.layout import DF, locations_at, scales_at
-from ..state import tally
-from .groups import add_moments, column_of, fill_distances, score
-from .matrices import (
+from ..._compiled.matrices import (
     add,
     copy,
     dot,
@@ -30,6 +24,12 @@ from .matrices import (
     solve_transposed,
     times_transposed,
 )
+from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
+from ..._compiled.student_scores import student_depths, student_score
+from ..._kernels.block import row
+from ..._kernels.layout import DF, locations_at, scales_at
+from ..marginal.state import tally
+from .groups import add_moments, column_of, fill_distances, score
 from .reference import fit_unit_variances
 from .state import (
     FACTOR,

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._compiled.calls import call_kernel
 from ..._compiled.jit import compact, inline
+from ..._compiled.matrices import copy, dot, fill
 from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
 from ..._kernels.block import N_FEATURES, Block
 from ..._kernels.evaluation import evaluate_block
@@ -26,9 +27,8 @@ from ..._kernels.layout import (
     reflections_at,
     scales_at,
 )
-from ..base_measure import DF_RANGE, df_at, place
+from ..component.base_measure import DF_RANGE, df_at, place
 from .groups import score
-from .matrices import copy, dot, fill
 from .newton import refine_reference
 from .reference import fit_reference, guess_z
 from .state import (

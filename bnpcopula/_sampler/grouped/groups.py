@@ -6,11 +6,11 @@ import math
 
 from ..._compiled.arrays import Floats, Integers
 from ..._compiled.jit import apart, compact, inline
+from ..._compiled.matrices import add, copy, dot, fill, normalise
 from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
 from ..._kernels.block import row
 from ..._kernels.evaluation import evaluate_rows
-from .matrices import add, copy, dot, fill, normalise
-from .prior import LOG_SCALE_MEAN, LOG_SCALE_SD
+from ..component.prior import LOG_SCALE_MEAN, LOG_SCALE_SD
 from .state import CORRELATIONS, LOG_SCALES, MEANS, MOMENTS, Walk, matrix, vector
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._kernels.evaluation import log_each
 from ..._kernels.layout import DF, FAMILY, correlation_matrices, reflections_of, scales_of
-from ..base_measure import DF_RANGE
-from .prior import FIRMNESS_RANGE, LARGEST_SCALE
+from ..component.base_measure import DF_RANGE
+from ..component.prior import FIRMNESS_RANGE, LARGEST_SCALE
 from .state import PRIOR_FACTOR, TYPICAL
 from .walker import GroupedWalker
 

@@ -12,13 +12,13 @@ import math
 import numpy as np
 
 from ..._compiled.jit import apart, compact
+from ..._compiled.matrices import add, fill
 from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
+from ..._compiled.random import fill_uniform
 from ..._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
-from ..noise import fill_uniform
-from ..state import tally
+from ..marginal.state import tally
 from .forms import draw_form, log_importance, rate_forms
 from .groups import column_of, fill_distances, fill_logs, summarise
-from .matrices import add, fill
 from .state import (
     BIRTH,
     DEATH,

@@ -9,11 +9,11 @@ from __future__ import annotations
 import math
 
 from ..._compiled.jit import apart, compact
+from ..._compiled.matrices import add, copy, dot, factorise, fill, solve, solve_transposed
 from ..._compiled.pointers import BLOCK, pointer_to, row_of, scratch, shifted
 from ..._kernels.layout import locations_at, scales_at
-from ..base_measure import place
+from ..component.base_measure import place
 from .groups import add_moments, column_of, fill_logs
-from .matrices import add, copy, dot, factorise, fill, solve, solve_transposed
 from .state import (
     CENTRE,
     FACTOR,

@@ -14,15 +14,15 @@ import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from ..._compiled.arrays import Floats, Integers
-from ..._data.margins import Margins
-from ..._data.rounding import tie_intervals
-from ..._data.scale_fit import Expected, first_scale, is_bent, refitted
-from ..._data.scales import Scale
-from ..._data.tables import Table
+from ..._data.columns.rounding import tie_intervals
+from ..._data.margins.joint import Margins
+from ..._data.margins.scale_fit import Expected, first_scale, is_bent, refitted
+from ..._data.margins.scales import Scale
+from ..._data.table.tables import Table
 from ..._kernels.boxes import log_boxes
 from ..._kernels.evaluation import log_runs
 from ..._kernels.layout import locations_of, scales_of
-from ..first_fill import normal_fill
+from ..latent.start import normal_fill
 from ..model import Cells, Model
 from ..walker import COMPONENT, SIZE, TRACES
 from .start import PILOT_GROWTH, complexity, drawn_labels, explore, settle_cells

@@ -9,13 +9,23 @@ from __future__ import annotations
 import math
 
 from ..._compiled.jit import apart, compact
+from ..._compiled.matrices import (
+    add,
+    copy,
+    dot,
+    factorise,
+    fill,
+    invert,
+    normalise,
+    solve,
+    solve_transposed,
+)
 from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
 from ..._compiled.vector_math import expm1, smaller
 from ..._kernels.block import row
 from ..._kernels.layout import DF, FAMILY, reflections_at
+from ..component.prior import LOG_SCALE_SD
 from .groups import add_moments, column_of, fill_distances
-from .matrices import add, copy, dot, factorise, fill, invert, normalise, solve, solve_transposed
-from .prior import LOG_SCALE_SD
 from .state import (
     CENTRE,
     CORRELATIONS,

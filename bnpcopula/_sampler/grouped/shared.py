@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._compiled.arrays import Record
 from ..._compiled.jit import compact
+from ..._compiled.matrices import add, add_gram, copy, factorise, fill, invert, multiply
 from ..._compiled.pointers import Pointer, row_of
-from ..state import jump, tally
-from .matrices import add, add_gram, copy, factorise, fill, invert, multiply
+from ..marginal.state import jump, tally
 from .state import PRIOR_FACTOR, SHARED, SPARE, TYPICAL, Walk, is_archimedean, matrix
 
 # The prior stops here. Columns that repeat each other would drive the typical one to nothing.

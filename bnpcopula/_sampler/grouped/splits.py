@@ -12,12 +12,12 @@ import math
 import numpy as np
 
 from ..._compiled.jit import apart, compact
+from ..._compiled.matrices import add, copy, factorise
 from ..._compiled.pointers import row_of
-from ..state import below, unseen_mass
+from ..marginal.state import below, unseen_mass
 from .allocation import NO_COMPONENT, allocate
 from .forms import draw_form, log_importance, rate_forms
 from .groups import fill_logs, select, summarise
-from .matrices import add, copy, factorise
 from .state import (
     ABSORB,
     EJECT,

@@ -8,7 +8,7 @@ from ..._compiled.arrays import Floats, Integers
 from ..._kernels.block import U
 from ..._kernels.evaluation import log_each
 from ..._kernels.layout import FULL
-from ..first_fill import normal_fill, starting_latents
+from ..latent.start import normal_fill, starting_latents
 from ..model import Cells, Model
 from ..walker import Report
 from .state import EJECT, SPLIT

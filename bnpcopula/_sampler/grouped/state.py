@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from ..._compiled.arrays import Floats, Integers, Records, record_type
 from ..._compiled.jit import apart, compact, inline
+from ..._compiled.matrices import copy
 from ..._compiled.pointers import Pointer, row_of
 from ..._kernels.layout import FAMILY
-from .matrices import copy
 
 NORMAL_STEP, STUDENT_STEP, LEADING_STEP, ARCHIMEDEAN_STEP, SHARP_STEP = range(5)
 WALK, EXPONENT, DF_STEP, FORM = range(5, 9)

@@ -20,15 +20,15 @@ import numpy as np
 
 from ..._compiled.by_reference import by_reference
 from ..._compiled.jit import compact, entry
+from ..._compiled.matrices import copy
 from ..._compiled.pointers import row_of, shifted
-from ..pitman_yor import update_discount_and_strength
-from ..state import unseen_mass
+from ..marginal.masses import update_discount_and_strength
+from ..marginal.state import unseen_mass
 from ..walker import COMPONENT, SIZE, WEIGHT
 from .cells import move_cells
 from .forms import draw_form, log_importance, rate_forms
 from .groups import select, summarise
 from .labels import relabel_block
-from .matrices import copy
 from .shared import update_shared
 from .splits import eject_or_absorb, split_or_merge
 from .state import (

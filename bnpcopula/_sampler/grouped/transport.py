@@ -15,18 +15,7 @@ from __future__ import annotations
 import math
 
 from ..._compiled.jit import compact, inline
-from ..._compiled.pointers import Pointer, row_of, shifted
-from ..._kernels.layout import (
-    FAMILY,
-    FULL,
-    THETA,
-    correlations_at,
-    locations_at,
-    reflections_at,
-    scales_at,
-)
-from ..base_measure import place
-from .matrices import (
+from ..._compiled.matrices import (
     add,
     add_gram,
     copy,
@@ -39,7 +28,18 @@ from .matrices import (
     solve_transposed,
     times_transposed,
 )
-from .prior import FEWER_REFLECTIONS, LARGEST_SCALE, LOG_SCALE_MEAN, LOG_SCALE_SD
+from ..._compiled.pointers import Pointer, row_of, shifted
+from ..._kernels.layout import (
+    FAMILY,
+    FULL,
+    THETA,
+    correlations_at,
+    locations_at,
+    reflections_at,
+    scales_at,
+)
+from ..component.base_measure import place
+from ..component.prior import FEWER_REFLECTIONS, LARGEST_SCALE, LOG_SCALE_MEAN, LOG_SCALE_SD
 from .state import (
     CENTRE,
     FACTOR,

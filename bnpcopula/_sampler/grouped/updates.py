@@ -7,14 +7,14 @@ import math
 import numpy as np
 
 from ..._compiled.jit import compact, inline
+from ..._compiled.matrices import add, copy, dot, fill, times_transposed
 from ..._compiled.pointers import Pointer, row_of, shifted
 from ..._kernels.layout import DF, FAMILY, exponents_at, reflections_at
-from ..base_measure import df_at
-from ..state import below, jump, tally
+from ..component.base_measure import df_at
+from ..marginal.state import below, jump, tally
 from .correlations import update_correlations
 from .forms import df_level, draw_form, log_form_chance, log_importance, rate_forms
 from .groups import score
-from .matrices import add, copy, dot, fill, times_transposed
 from .newton import refine_reference
 from .reference import fit_reference
 from .state import (

@@ -15,21 +15,21 @@ from ..._compiled.pointers import BLOCK, pointer_to
 from ..._kernels.block import SCORE, U, transform, workspace
 from ..._kernels.evaluation import feature_room, kernel_table
 from ..._kernels.layout import pack, with_uniform_margins
-from .. import state as urn
-from ..base_measure import base_measure
-from ..first_fill import WIDE
-from ..latent_state import LATENT_MOVES, Latents, make_latents
-from ..latents import record_latents, update_latents
-from ..model import Cells, Model
-from ..pitman_yor import prior_settings, starting_scalars
-from ..walker import COMPONENT, TRACES, Report, Segment, writable_copies
-from .forms import DF_STRATA
-from .prior import (
+from ..component.base_measure import base_measure
+from ..component.prior import (
     CLOSENESS,
     FIRMNESS_RANGE,
     TYPICAL_EXTRA_DF,
     TYPICAL_VARIANCE,
 )
+from ..latent.start import WIDE
+from ..latent.state import LATENT_MOVES, Latents, make_latents
+from ..latent.sweep import record_latents, update_latents
+from ..marginal import state as urn
+from ..marginal.masses import prior_settings, starting_scalars
+from ..model import Cells, Model
+from ..walker import COMPONENT, TRACES, Report, Segment, writable_copies
+from .forms import DF_STRATA
 from .state import (
     ARCHIMEDEAN_STEP,
     ATOM,

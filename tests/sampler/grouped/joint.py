@@ -13,8 +13,8 @@ from scipy import stats
 from bnpcopula._kernels import layout
 from bnpcopula._kernels.evaluation import log_runs
 from bnpcopula._kernels.simulation import draw_rows
-from bnpcopula._sampler.base_measure import base_measure
-from bnpcopula._sampler.grouped import prior
+from bnpcopula._sampler.component import prior
+from bnpcopula._sampler.component.base_measure import base_measure
 from bnpcopula._sampler.grouped.state import PRIOR_FACTOR, TYPICAL
 from bnpcopula._sampler.grouped.walker import GroupedWalker
 from bnpcopula._sampler.model import Cells

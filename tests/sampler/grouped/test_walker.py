@@ -7,9 +7,9 @@ from scipy.special import ndtr
 
 from bnpcopula._kernels.evaluation import log_mixture
 from bnpcopula._kernels.layout import correlation_matrices, has_own_margins, scales_of
-from bnpcopula._sampler.base_measure import base_nodes
+from bnpcopula._sampler.component.base_measure import base_nodes
+from bnpcopula._sampler.component.prior import LARGEST_SCALE
 from bnpcopula._sampler.grouped.invariants import broken_invariants
-from bnpcopula._sampler.grouped.prior import LARGEST_SCALE
 from bnpcopula._sampler.grouped.start import make_walker
 from bnpcopula._sampler.model import Cells
 from bnpcopula._sampler.walker import COMPONENT, SIZE

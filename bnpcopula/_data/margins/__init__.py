@@ -1,0 +1,1 @@
+"""Maps between a column's own units and the scale that the mixture lives on."""

@@ -1,0 +1,182 @@
+"""From the ``margins`` parameter to each column's `Margin`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import stats
+
+from ..._compiled.arrays import Floats
+from ..exceptions import warn
+from ..table.labels import column_indices
+from . import parametric, pareto
+from .margin import Margin
+from .parametric import Parametric
+from .ranked import Ranked
+from .redrawn import redrawn
+
+WORDS = ("auto", "rank", "uniform", "pareto")
+_DISTRIBUTIONS = stats.rv_continuous | stats.rv_discrete
+
+
+class Law(NamedTuple):
+    """A distribution of `scipy.stats`."""
+
+    name: str
+    parameters: tuple[float, ...] | None  # shapes, loc and scale; None if they are to be fitted
+
+
+Spec: TypeAlias = str | Law
+
+
+def _law(choice: Any) -> Law | None:
+    """None unless scipy has this distribution by name, with one valid number a parameter."""
+    law: Any = getattr(choice, "dist", choice)
+    name = str(getattr(law, "name", ""))
+    if not isinstance(law, _DISTRIBUTIONS) or type(getattr(stats, name, None)) is not type(law):
+        return None
+    if law is choice:
+        return Law(name, None)
+    names = parametric.parameter_names(law)
+    given = {"loc": 0.0, "scale": 1.0} | dict(zip(names, choice.args, strict=False)) | choice.kwds
+    if any(np.ndim(given[each]) for each in names) or np.isnan(choice.support()).any():
+        return None
+    return Law(name, tuple(float(given[each]) for each in names))
+
+
+def _spec(choice: Any, place: str = "") -> Spec:
+    if isinstance(choice, str) and choice in WORDS:
+        return choice
+    law = _law(choice)
+    if law is None:
+        raise ValueError(
+            f"margins must be one of {', '.join(map(repr, WORDS))}, a distribution of scipy.stats "
+            "such as stats.genextreme or stats.norm(0, 1) with valid parameters, or a list or dict "
+            f"of these by column; got {choice!r}{place}."
+        )
+    unknown = law.parameters is None and law.name not in parametric.DISCRETE_STARTS
+    if unknown and parametric.is_discrete(choice):
+        raise ValueError(
+            f"margins holds stats.{law.name}{place}, but of the discrete distributions only "
+            f"{', '.join(parametric.DISCRETE_STARTS)} can be fitted. Give its parameters, "
+            f"as in stats.{law.name}({choice.shapes}), or use 'rank'."
+        )
+    return law
+
+
+def margin_specs(margins: Any, labels: list[Any]) -> list[Spec]:
+    """One of `WORDS` or a `Law` for each column. Those that a dict leaves out are ranked."""
+    if isinstance(margins, Mapping):
+        columns = column_indices("margins", list(margins), labels)
+        if len(set(columns)) < len(columns):
+            raise ValueError("margins names a column twice. Give each column once.")
+        chosen = dict(zip(columns, margins.values(), strict=True))
+        margins = [chosen.get(j, "rank") for j in range(len(labels))]
+    if not isinstance(margins, list | tuple):
+        return [_spec(margins)] * len(labels)
+    if len(margins) != len(labels):
+        raise ValueError(
+            f"margins has {len(margins)} entries, but X has {len(labels)} columns. "
+            "Give one for each, or a dict by column."
+        )
+    return [_spec(m, f" for column {label!r}") for m, label in zip(margins, labels, strict=True)]
+
+
+def _exact(values: Floats, censored: Any) -> Floats:
+    return values[~np.isnan(values) & (True if censored is None else censored == 0)]
+
+
+def check_margin(spec: Spec, values: Floats, censored: Any, label: Any) -> None:
+    """Refuse a column that its distribution cannot hold."""
+    if not isinstance(spec, Law):
+        return
+    law, exact = getattr(stats, spec.name), _exact(values, censored)
+    if spec.parameters is not None:
+        low, high = law.support(*spec.parameters)
+    elif parametric.is_discrete(law):
+        low, high = law.a, law.b
+    else:
+        low, high = -np.inf, np.inf
+    impossible = (exact < low) | (exact > high)
+    if parametric.is_discrete(law):
+        impossible |= exact != np.round(exact)
+    if impossible.any():
+        raise ValueError(
+            f"Column {label!r} holds {exact[impossible][0]:g}, which its margin, "
+            f"stats.{spec.name}, cannot take. Choose another distribution, or 'pareto'."
+        )
+    if spec.parameters is None and len(np.unique(exact)) < len(parametric.parameter_names(law)):
+        raise ValueError(
+            f"Column {label!r} has too few distinct values to fit stats.{spec.name}. Use 'rank'."
+        )
+
+
+def _warn_of_misfit(margin: Parametric, values: Floats, censored: Any, label: Any) -> None:
+    """Compare cdfs between neighbouring values, so that rounding is no misfit."""
+    known = ~np.isnan(values)
+    marks = np.zeros(known.sum()) if censored is None else censored[known]
+    values, distinct = values[known], np.unique(values[known])
+    cuts = distinct[:-1] / 2 + distinct[1:] / 2
+    least = np.searchsorted(np.sort(values[marks <= 0]), cuts) / len(values)
+    most = (np.searchsorted(np.sort(values[marks >= 0]), cuts) + (marks < 0).sum()) / len(values)
+    levels = margin.top(cuts)
+    gap = np.maximum(levels - most, least - levels).max(initial=0.0)
+    # Kolmogorov's 0.1% point, which is lower once parameters are fitted.
+    if gap > max((1.95 if len(margin.parameters) == 1 else 1.5) / np.sqrt(len(values)), 0.04):
+        warn(
+            f"Column {label!r} does not follow stats.{margin.name}: their cdfs differ by up to "
+            f"{gap:.2f}. Choose another distribution, or 'pareto', which assumes only the tails."
+        )
+
+
+def fitted_margin(
+    spec: Spec, ranked: Ranked, values: Floats, censored: Any, label: Any, rng: np.random.Generator
+) -> Margin:
+    """The margin of one column, with draws of whatever is unknown about it."""
+    if spec == "pareto":
+        return pareto.tailed(ranked, values, censored, rng)
+    if not isinstance(spec, Law):
+        return redrawn(ranked, values, censored, rng)
+    check_margin(spec, values, censored, label)
+    if spec.parameters is None:
+        margin = parametric.fitted(spec.name, values, censored, rng)
+    else:
+        margin = Parametric(spec.name, np.array([spec.parameters]))
+    if margin is None:
+        raise ValueError(
+            f"stats.{spec.name} could not be fitted to column {label!r}. "
+            "Choose another distribution, give its parameters, or use 'pareto'."
+        )
+    _warn_of_misfit(margin, values, censored, label)
+    return margin
+
+
+def _converted(margins: Any, convert: Any) -> Any:
+    if isinstance(margins, Mapping):
+        return {key: convert(choice) for key, choice in margins.items()}
+    if isinstance(margins, list | tuple) and not _is_plain_law(margins):
+        return (list if isinstance(margins, list) else tuple)(map(convert, margins))
+    return convert(margins)
+
+
+def _is_plain_law(choice: Any) -> bool:
+    return isinstance(choice, tuple) and choice[:1] == ("scipy.stats",)
+
+
+def plain_margins(margins: Any) -> Any:
+    """The parameter with names and numbers for distributions, whose classes are private."""
+    return _converted(margins, lambda m: ("scipy.stats", *law) if (law := _law(m)) else m)
+
+
+def restored_margins(plain: Any) -> Any:
+    """The inverse of `plain_margins`."""
+
+    def restored(choice: Any) -> Any:
+        if not _is_plain_law(choice):
+            return choice
+        law = getattr(stats, choice[1])
+        return law if choice[2] is None else law(*choice[2])
+
+    return _converted(plain, restored)

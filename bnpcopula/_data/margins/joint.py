@@ -1,0 +1,97 @@
+"""The margins of a whole table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._compiled.arrays import Floats, Integers
+from ..table import tables
+from . import ranks
+from .margin import Margin, Uniform, margin_from
+from .ranked import PseudoRanked, Ranked
+
+RANK_REMEDY = "Fit with margins='rank' to work with raw values."
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """The methods of `Margin`, for arrays whose last axis is the column."""
+
+    columns: tuple[Margin, ...]
+    # The fields of a `ranks.Ranks`, if the pseudo-likelihood breaks ties at random.
+    random_ties: dict[str, Any] | None = None
+
+    def _each(self, method: str, rows: Floats, *arguments: Any) -> Floats:
+        parts = (getattr(m, method)(rows[..., j], *arguments) for j, m in enumerate(self.columns))
+        return np.stack(np.broadcast_arrays(*parts), axis=-1)
+
+    def points(self, rows: Floats) -> Floats:
+        if self.random_ties:
+            return ranks.Ranks(**self.random_ties).transform(rows)
+        return self._each("point", rows)
+
+    def tops(self, rows: Floats, draws: Integers | None = None) -> Floats:
+        return self._each("top", rows, draws)
+
+    def bottoms(self, rows: Floats, draws: Integers | None = None) -> Floats:
+        return self._each("bottom", rows, draws)
+
+    def quantiles(self, levels: Floats, draws: Integers | None = None) -> Floats:
+        return self._each("quantile", levels, draws)
+
+    def boxes(self, rows: Floats, censored: Any = None) -> tuple[Floats, Floats]:
+        """Each cell's interval, which is one point twice if it is exact, and all if missing."""
+        if self.random_ties:
+            low, high = self.points(rows), self.points(rows)
+        else:
+            low, high = self._intervals(rows)
+        start, end = self.columns[0].ends
+        if censored is not None:
+            low = np.where(censored > 0, self.bottoms(rows), np.where(censored < 0, start, low))
+            high = np.where(censored < 0, self.tops(rows), np.where(censored > 0, end, high))
+            # Nothing may be known past a limit: the cell then keeps its own value's interval.
+            own, empty = self._intervals(rows), (censored != 0) & (low >= high)
+            low = np.where(empty & (censored > 0), own[0], low)
+            high = np.where(empty & (censored < 0), own[1], high)
+        return np.where(np.isnan(rows), start, low), np.where(np.isnan(rows), end, high)
+
+    def _intervals(self, rows: Floats) -> tuple[Floats, Floats]:
+        parts = [margin.interval(rows[:, j]) for j, margin in enumerate(self.columns)]
+        return np.column_stack([p[0] for p in parts]), np.column_stack([p[1] for p in parts])
+
+    def log_scales(self, rows: Floats, censored: Any = None) -> Floats:
+        """For each row, what turns the mixture's log measure of its `boxes` into its score."""
+        terms = self._each("log_scale", rows)
+        if censored is not None:
+            low, high = self.boxes(rows, censored)
+            with np.errstate(divide="ignore"):
+                on_copula_scale = np.isfinite(self.columns[0].ends[0])
+                terms = np.where(censored, -np.log(high - low) if on_copula_scale else 0.0, terms)
+        return np.where(np.isnan(rows), 0.0, terms).sum(axis=1)
+
+    def check(self, rows: Floats, labels: Sequence[Any], closed: bool = False) -> None:
+        """Refuse values that a column on the copula's scale cannot hold."""
+        for j, margin in enumerate(self.columns):
+            if isinstance(margin, Uniform | PseudoRanked):
+                column = rows[:, j : j + 1]
+                finite = np.where(np.isinf(column) & closed, 0.5, column)
+                lenient = closed or getattr(margin, "edge", 0.0) is not None
+                tables.check_unit_interval(finite, labels[j : j + 1], lenient, RANK_REMEDY)
+
+    def fields(self) -> dict[str, Any]:
+        return {"columns": [m.fields() for m in self.columns], "random_ties": self.random_ties}
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Margins:
+        return cls(tuple(map(margin_from, fields["columns"])), fields["random_ties"])
+
+    @classmethod
+    def from_ranks(cls, learned: ranks.Ranks) -> Margins:
+        """The pseudo-likelihood's margins."""
+        known = map(ranks.known, learned.ordered)
+        columns = tuple(Ranked(o, float(o[0]), float(o[-1]), ranks.is_discrete(o)) for o in known)
+        return cls(columns, None if learned.ordered_keys is None else learned._asdict())

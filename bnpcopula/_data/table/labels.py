@@ -1,0 +1,102 @@
+"""Column labels, and the one lookup from a user's keys to columns."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import is_integer
+
+# The first two columns, whatever their labels. It is known by identity, so pass it on as it is:
+# an equal pair from a user is looked up like any other.
+DEFAULT_PAIR: tuple[Any, Any] = tuple(range(2))  # type: ignore[assignment]
+
+
+def plain_label(label: Any) -> Any:
+    """An equal built-in value if there is one, so that a saved model names no library's class."""
+    if isinstance(label, tuple):
+        return tuple(map(plain_label, label))
+    if isinstance(label, np.datetime64 | pd.Timestamp):
+        label = pd.Timestamp(label)
+        return label if label.nanosecond else label.to_pydatetime()
+    if isinstance(label, np.timedelta64 | pd.Timedelta):
+        label = pd.Timedelta(label)
+        return label if label.nanoseconds else label.to_pytimedelta()
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def same_label(first: Any, second: Any) -> bool:
+    first, second = plain_label(first), plain_label(second)
+    if isinstance(first, bool) != isinstance(second, bool):
+        return False
+    if (first == second) is True:
+        return True
+    # Format 1 kept all labels but integers as text, and its users gave that text as keys.
+    return not (is_integer(first) or is_integer(second)) and _text(first) == _text(second)
+
+
+def _text(label: Any) -> str:
+    return str(pd.Timedelta(label) if isinstance(label, datetime.timedelta) else label)
+
+
+def same_labels(first: Sequence[Any], second: Sequence[Any]) -> bool:
+    return len(first) == len(second) and all(map(same_label, first, second))
+
+
+def column_indices(name: str, keys: Iterable[Any], labels: Sequence[Any]) -> list[int]:
+    """The positions of all the columns that one argument names.
+
+    If every key is a label, the keys are labels. Otherwise the integers among them are positions.
+    """
+    keys, dim = list(keys), len(labels)
+    if same_labels(keys, labels):
+        return list(range(dim))
+    places = [[j for j in range(dim) if same_label(key, labels[j])] for key in keys]
+    all_labels = all(len(found) == 1 for found in places)
+    columns = []
+    for key, found in zip(keys, places, strict=True):
+        if is_integer(key) and not all_labels:
+            if not -dim <= key < dim:
+                raise _no_column(name, key, labels, found)
+            columns.append(int(key) % dim)
+        elif len(found) == 1:
+            columns.append(found[0])
+        else:
+            raise _no_column(name, key, labels, found)
+    return columns
+
+
+def _no_column(name: str, key: Any, labels: Sequence[Any], found: list[int]) -> ValueError:
+    positions = f"a position from 0 to {len(labels) - 1}"
+    if len(found) > 1:
+        return ValueError(f"{name} holds {key!r}, the label of several columns. Give {positions}.")
+    if found:
+        return ValueError(
+            f"{name} mixes the label {key!r} with keys that are not labels. Give only labels, "
+            f"from {list(labels)}, or for each column {positions}."
+        )
+    by_name = f", or a name from {list(labels)}"
+    if same_labels(labels, range(len(labels))):
+        by_name = ""
+        if isinstance(key, str) and not isinstance(labels, range):
+            by_name = '. For names, fit a data frame; in a Pipeline, set_output(transform="pandas")'
+    return ValueError(f"{name} holds {key!r}, which is not a column. Give {positions}{by_name}.")
+
+
+def column_index(name: str, key: Any, dim: int, labels: Any = None) -> int:
+    """`column_indices`, for an argument that names just one column."""
+    return column_indices(name, [key], range(dim) if labels is None else labels)[0]
+
+
+def column_pair(pair: Any, dim: int, labels: Any = None) -> tuple[int, int]:
+    if pair is DEFAULT_PAIR:
+        return 0, 1
+    if not isinstance(pair, str) and hasattr(pair, "__len__") and len(pair) == 2:
+        first, second = column_indices("pair", pair, range(dim) if labels is None else labels)
+        if first != second:
+            return first, second
+    raise ValueError(f"pair must be two different columns, such as (0, 1); got {pair!r}.")

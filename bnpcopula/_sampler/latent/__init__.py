@@ -1,0 +1,1 @@
+"""Cells that are known only to lie in an interval, and the rank likelihood."""

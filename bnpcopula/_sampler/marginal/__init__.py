@@ -1,0 +1,1 @@
+"""Moves with the labels summed out, for components that have few parameters."""
