@@ -1,0 +1,94 @@
+"""Questions about groups of rows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._compiled.arrays import Floats, Integers
+from .._data.arguments import check_choice
+from .._posterior.partition import LOSSES
+from ..copulas import Copula
+from .fitted import FittedMixture
+
+_MAX_SUMMARY_CLUSTERS = 1000
+
+
+class ClusterQuestions(FittedMixture):
+    @property
+    def components_(self) -> list[Copula]:
+        """The reported components as `bnpcopula.copulas` objects, the heaviest first."""
+        return self._posterior.copulas()
+
+    def fit_predict(self, X: ArrayLike, y: None = None, *, censored: Any = None) -> Integers:
+        """Fit, and return ``labels_``."""
+        return self.fit(X, y, censored=censored).labels_.copy()
+
+    def predict(self, X: ArrayLike) -> Integers:
+        """Each row's likeliest reported component; shape (n_samples,)."""
+        return self.predict_proba(X).argmax(axis=1)
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        """Probabilities of the reported components; shape (n_samples, n_components_)."""
+        return self._posterior.membership(self._read(X))
+
+    def summary(self, partition: ArrayLike | None = None) -> pd.DataFrame:
+        """A table of the components, with 95% credible intervals.
+
+        Parameters
+        ----------
+        partition : array-like of shape (n_samples,), default=None
+            Labels of the training rows. If given, the table is the paper's: conditional on
+            these labels. **Its intervals are too narrow.** It treats uncertain labels as known,
+            and hard labels hand each cluster only the rows that suit it best, which pushes the
+            components apart. The default table comes from the draws and has neither fault.
+
+        Returns
+        -------
+        DataFrame
+            A row a component, the heaviest first: ``family``, then ``weight``, ``theta`` and
+            ``tau``, each with ``_low`` and ``_high``. The options add ``family_probability``,
+            ``reflected`` (column names) and ``exponents`` (medians). ``theta`` is given the
+            likeliest family and reflections; with exponents it is not the mean, but the value that
+            keeps the mean tau at their medians. ``tau`` is that of the component's most dependent
+            pair of columns; a reflection changes its sign only if there are just two. For a
+            whole correlation matrix, ``theta`` and ``tau`` are means over its pairs. Family "t"
+            adds ``df``, a median. Components with their own margins add, for each column,
+            ``centre_<label>`` (the median) and ``spread_<label>`` (half the length of the central
+            68%, which is a normal's standard deviation), in the data's units.
+        """
+        posterior = self._posterior
+        if partition is None:
+            return posterior.summary()
+        labels, n = np.asarray(partition), len(self.labels_)
+        if labels.shape != (n,) or pd.isna(labels).any():
+            raise ValueError(
+                f"partition must hold one label for each of the {n} training rows, none missing; "
+                f"got shape {labels.shape}. Pass the result of partition(), or labels_."
+            )
+        if len(pd.unique(labels)) > _MAX_SUMMARY_CLUSTERS:
+            raise ValueError(
+                f"partition has more than {_MAX_SUMMARY_CLUSTERS} clusters. Pass cluster labels."
+            )
+        return posterior.summary(labels)
+
+    def partition(self, loss: str = "binder") -> Integers:
+        """The partition of the training rows with the least expected loss, found by SALSO.
+
+        Unlike ``labels_``, it uses only how often rows fall together, and may set doubtful rows
+        apart in small clusters of their own.
+
+        Parameters
+        ----------
+        loss : {"binder", "vi"}, default="binder"
+            Binder's loss, or the variation of information, which favours fewer clusters.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Labels, with 0 for the largest cluster. The same on every call.
+        """
+        return self._posterior.partition(check_choice("loss", loss, LOSSES))

@@ -1,0 +1,72 @@
+"""Questions about some cells of a row, given its others."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._compiled.arrays import Floats
+from .._data.table import tables
+from . import levels as asked
+from . import record
+from .fitted import FittedMixture
+
+
+class PredictionQuestions(FittedMixture):
+    def conditional_cdf(self, X: ArrayLike, column: Any) -> Floats:
+        """For each row, the probability of at most its value in ``column``, given its other cells.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Missing cells are left out of the condition.
+        column : label or position
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            NaN where that cell is missing. Near 0 or 1, the cell is a surprise.
+        """
+        column, rows = self._column(column), self._read(X)
+        record.warn_if_far_outside(self._posterior, rows)
+        return self._posterior.conditional_cdf(rows, column)
+
+    def conditional_quantile(self, X: ArrayLike, column: Any, q: ArrayLike) -> Floats:
+        """For each row, quantiles of ``column`` given the row's other cells.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Its values in ``column`` are ignored, and a frame may lack that column. Any cell may
+            be missing.
+        column : label or position
+        q : float or array-like of shape (n_quantiles,)
+            Strictly between 0 and 1. ``[0.05, 0.95]`` gives a 90% prediction interval.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_quantiles)
+        """
+        posterior, column, shares = (
+            self._posterior,
+            self._column(column),
+            asked.read_probabilities("q", q),
+        )
+        rows = tables.read_predictors(self, X, column)
+        posterior.margins.check(rows, posterior.table.labels)
+        record.warn_if_far_outside(posterior, rows)
+        found = posterior.conditional_quantiles(rows, column, shares)
+        record.warn_of_quantiles(posterior, column, found)
+        return found if np.ndim(q) else found[:, 0]
+
+    def impute(self, X: Any) -> Any:
+        """A copy of ``X``, in the same container, with each missing cell at its conditional median.
+
+        Each is given the observed cells of its row. Medians vary less than real values do: for
+        multiple imputation, use `sample_conditional`.
+        """
+        rows = self._read(X)
+        record.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])
+        return tables.like_input(X, self._posterior.impute(rows))
