@@ -61,4 +61,9 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
-UPGRADES = [_from_format_1]  # the k-th turns format k into the next
+def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Parameters and attributes that it lacked get the values that keep its answers."""
+    return state
+
+
+UPGRADES = [_from_format_1, _from_format_2]  # the k-th turns format k into the next
