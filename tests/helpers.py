@@ -6,7 +6,7 @@ import numpy as np
 from numpy.testing import assert_array_equal
 from scipy.special import ndtr
 
-from bnpcopula import ArchimedeanPDMixture
+from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
 
 
 def cube_quadrature(dim, n_nodes):
@@ -29,6 +29,11 @@ def quick(*arguments, **options):
     """A fit too short to converge, for tests of everything but the posterior."""
     run = {"n_iter": 60, "thin": 2, "n_chains": 2, "random_state": 0}
     return ArchimedeanPDMixture(*arguments, **{**run, **options})
+
+
+def short(*arguments, **options):
+    run = {"n_iter": 300, "n_chains": 2, "random_state": 0}
+    return BayesianCopulaMixture(*arguments, **{**run, **options})
 
 
 def assert_same_fit(first, second):

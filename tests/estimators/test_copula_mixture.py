@@ -13,12 +13,7 @@ from sklearn.utils import estimator_checks
 from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
 from bnpcopula.copulas import Clayton, Elliptical, Frank, Gumbel
 
-from ..helpers import assert_same_fit
-
-
-def short(*arguments, **options):
-    run = {"n_iter": 300, "n_chains": 2, "random_state": 0}
-    return BayesianCopulaMixture(*arguments, **{**run, **options})
+from ..helpers import assert_same_fit, short
 
 
 def normal_rows(copula, n, seed=0):
