@@ -10,6 +10,9 @@ import numpy as np
 
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
+# The coefficients of a generator's d-th derivative grow like d!, and must fit a float.
+MAX_COLUMNS = 150
+
 
 def is_integer(value: Any) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)

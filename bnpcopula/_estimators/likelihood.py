@@ -13,7 +13,8 @@ from .._data.margins import ranks
 from .._data.margins.choice import Law, check_margin, fitted_margin
 from .._data.margins.joint import Margins
 from .._data.margins.margin import Margin, Uniform
-from .._data.margins.ranked import PseudoRanked, Ranked, stored_positions
+from .._data.margins.positions import stored_positions
+from .._data.margins.ranked import PseudoRanked, Ranked
 from .._data.margins.uniformity import (
     TIED_PAIRS,
     are_pseudo_observations,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._compiled.arrays import Floats
-from .._data.table.tables import MAX_COLUMNS
+from .._data.arguments import MAX_COLUMNS
 from .._kernels.layout import set_correlations, widened
 from ._base import Copula
 from ._student import StudentT, checked_df

@@ -9,8 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._compiled.arrays import Floats
-from .._data.arguments import check_integer, is_number
-from .._data.table.tables import MAX_COLUMNS
+from .._data.arguments import MAX_COLUMNS, check_integer, is_number
 from .._kernels.family import Formulas
 from .._kernels.layout import pack
 from .._kernels.registry import family_code

@@ -11,26 +11,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from ..._compiled.arrays import Floats, Integers
 from . import ranks
 from .margin import Margin, spread_over
-
-_KNOTS, _TIE_KNOTS = 48, 16
-
-
-def stored_positions(ordered: Floats) -> Integers:
-    """The order statistics that a draw keeps: dense in the tails, and around the largest ties."""
-    m = len(ordered)
-    reach = np.log(m) + 0.2
-    spaced = np.r_[expit(np.linspace(-reach, reach, _KNOTS)), np.linspace(0, 1, _KNOTS // 2)]
-    _, starts, counts = np.unique(ordered, return_index=True, return_counts=True)
-    big = np.argsort(-counts, kind="stable")[: min(_TIE_KNOTS, (counts > 2).sum())]
-    edges = np.r_[starts[big], starts[big] + counts[big]]
-    return np.unique(np.r_[np.round(spaced * (m + 1)), edges, edges + 1].clip(1, m)).astype(
-        np.int64
-    )
 
 
 @dataclass(frozen=True, eq=False)

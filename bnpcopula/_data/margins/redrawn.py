@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..._compiled.arrays import Floats, Integers
-from .ranked import Ranked, stored_positions
+from .positions import stored_positions
+from .ranked import Ranked
 
 _ORDER_DRAWS = 509  # a prime, so that thinning the posterior meets them all
 

@@ -12,13 +12,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
 from ..._compiled.arrays import Floats
+from ..arguments import MAX_COLUMNS
 from ..exceptions import warn
 from .containers import cast_if_safe, column_labels, dtype_names, named_dtype, to_floats
 from .containers import like_input as like_input
 from .labels import same_label, same_labels
-
-# The coefficients of a generator's d-th derivative grow like d!, and must fit a float.
-MAX_COLUMNS = 150
 
 
 class Table(NamedTuple):

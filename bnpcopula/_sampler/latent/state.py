@@ -10,7 +10,7 @@ from scipy.special import logit
 
 from ..._compiled.arrays import Floats, Integers, Records, record_type
 from ..._compiled.pointers import BLOCK
-from ..._data.margins.ranked import stored_positions
+from ..._data.margins.positions import stored_positions
 from ..._kernels.block import N_FEATURES
 from ..marginal.state import MAX_COMPONENTS, TUNING
 from ..model import Cells
