@@ -12,7 +12,7 @@ from sklearn.utils import Bunch
 from .._data.margins import ranks
 from .._data.margins.joint import Margins
 from .._data.margins.margin import Uniform
-from .._kernels.layout import pack
+from .._kernels.layout import pack, with_room_for_bends
 
 
 def keep_resolving(module: str, *classes: type) -> None:
@@ -30,7 +30,7 @@ def _components_of_format_1(old: Any, dim: int) -> Any:
     """Its rows were family, theta, the reflections, and the exponents."""
     flat = old.reshape(-1, 2 + 2 * dim)
     new = pack(flat[:, 0], flat[:, 1], dim, flat[:, 2 : 2 + dim], flat[:, 2 + dim :])
-    return new.reshape(*old.shape[:-1], -1)
+    return new[:, : -2 * dim].reshape(*old.shape[:-1], -1)  # format 2 had no bends
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
@@ -63,6 +63,10 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
 
 def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
     """Parameters and attributes that it lacked get the values that keep its answers."""
+    if "_fitted_posterior" in state:
+        posterior = state["_fitted_posterior"] = dict(state["_fitted_posterior"])
+        components = with_room_for_bends(posterior["aligned"]["components"])
+        posterior["aligned"] = posterior["aligned"] | {"components": components}
     return state
 
 

@@ -10,8 +10,8 @@ from .boxes import log_each_box
 from .cells import FREE, POINT, Boxes, alike, distinct, log_at, normal_quantiles, pieces
 from .elliptical_boxes import draw_in_cells
 from .elliptical_draws import complete_scores
-from .layout import has_own_margins, locations_of, margin, reflections_of, scales_of
-from .own_margins import scale_ends, scores_of, standardised
+from .layout import has_own_margins, margin, reflections_of
+from .own_margins import rows_at, scale_ends, scores_of, standardised
 from .registry import are_elliptical
 from .simulation import draw_rows, inside
 
@@ -119,7 +119,7 @@ def draw_in_boxes(
             a, b = scores_of(theirs, low[cells]), scores_of(theirs, high[cells])
             scores = draw(standardised(theirs), a, b, pattern[columns], rng)
             if has_own_margins(theirs):
-                rows[cells] = locations_of(theirs) + scales_of(theirs) * scores
+                rows[cells] = rows_at(theirs, scores)
             else:
                 rows[cells] = inside(ndtr(scores))
     return np.clip(rows, low, high)

@@ -44,9 +44,8 @@ from .layout import (
     dim_of,
     has_own_margins,
     margin,
-    scales_of,
 )
-from .own_margins import log_normal, scale_ends, standardised
+from .own_margins import log_normal, log_score_slopes, scale_ends, standardised
 from .registry import are_elliptical, by_family, kernel_tau
 from .signed_sums import log_signed_sums, n_doublings
 
@@ -56,7 +55,7 @@ _FALLBACK_POINTS = 128
 
 
 def _curvatures(components: Floats) -> Floats:
-    """About how sharply each column's log density bends, in units of the mixture's scores."""
+    """About how sharply each column's log density bends, in units of its normal score."""
     elliptical, whole = are_elliptical(components), components[:, FULL] > 0
     dim, rho = dim_of(components), np.sin(np.pi / 2 * kernel_tau(components))
     least = np.minimum(1 - rho, 1 + np.where(elliptical, dim - 1, 1) * rho)
@@ -65,14 +64,18 @@ def _curvatures(components: Floats) -> Floats:
     for part in pieces(int(whole.sum()), dim**2):
         chosen = np.flatnonzero(whole)[part]
         bends[chosen] = np.linalg.inv(correlation_matrices(components[chosen])).diagonal(0, 1, 2)
-    return bends / scales_of(components) ** 2 if has_own_margins(components) else bends
+    return bends
 
 
 def _log_middles(components: Floats, boxes: Boxes, curvatures: Floats, count: int) -> Floats:
     """NaN unless the cells after the first ``count`` are narrow."""
     low, high = boxes.on(slice(count, None))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        widths = high - low if has_own_margins(components) else ndtri(high) - ndtri(low)
+        if has_own_margins(components):
+            cells = margin(components, range(count, boxes.low.shape[2]))[:, None]
+            widths = (high - low) * np.exp(log_score_slopes(cells, (low + high) / 2))
+        else:
+            widths = ndtri(high) - ndtri(low)
         narrow = (widths**2 @ curvatures[:, count:, None])[..., 0] < _NARROW * low.shape[2] ** 0.5
         out, rows = np.full(narrow.shape, np.nan), narrow.any(axis=0)
         if rows.any():
@@ -152,9 +155,8 @@ def _log_hard_cases(components: Floats, boxes: Boxes) -> Floats:
     left = np.isnan(out)
     out[left] = _log_mean_density(components[left], low[left], high[left])
     if has_own_margins(components):
-        out += np.where(low == high, log_normal(low) - np.log(scales_of(components)), 0.0).sum(
-            axis=1
-        )
+        slopes = log_score_slopes(components, boxes.low[:, 0])
+        out += np.where(low == high, log_normal(low) + slopes, 0.0).sum(axis=1)
     return np.fmax(out, -np.inf)
 
 

@@ -17,11 +17,11 @@ from .layout import (
     has_own_margins,
     locations_of,
     reflections_of,
-    scales_of,
     unreflected,
     with_uniform_margins,
 )
 from .mixture_margins import MixtureMargin, systematic
+from .own_margins import scores_of
 from .registry import are_elliptical, kernel_tau
 
 _CELLS = 2**17  # grid values held at a time
@@ -50,7 +50,7 @@ def grid_lines(pairs: Floats, weights: Floats, cells: int) -> Floats:
 
 def _own_cdf_grids(pairs: Floats, lines: Floats) -> Floats:
     signs = 1 - 2 * reflections_of(pairs)[..., None]
-    scores = (lines - locations_of(pairs)[..., None]) / scales_of(pairs)[..., None]
+    scores = scores_of(pairs[:, None], lines.T).swapaxes(1, 2)
     levels = ndtr(signs * scores)
     u, v = np.broadcast_arrays(levels[:, 0, :, None], levels[:, 1, None, :])
     grids = np.minimum(u, v)

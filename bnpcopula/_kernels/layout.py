@@ -3,12 +3,13 @@
 A *component* is a row of floats, so that compiled code can hold any family in one array:
 
     family code, theta, degrees of freedom, dim, whether it has a whole correlation matrix,
-    then for each column a reflection flag, an exponent, a location and a scale,
+    then for each column a reflection flag, an exponent, a location, a scale, a skew and a tail,
     then, in *wide* arrays only, the correlations below the diagonal, row by row.
 
 The degrees of freedom are infinite for families without them. A scale of 0 means uniform
-margins; otherwise column j is normal with that location and scale. A component with a whole
-matrix is never reflected, and its theta is the mean of its correlations.
+margins; otherwise column j is normal with that location and scale, after the bend that its skew
+and tail give (see `bends`; a tail of 0 means none). A component with a whole matrix is
+never reflected, and its theta is the mean of its correlations.
 
 ``..._of`` gives a view of numpy components, and ``..._at`` a pointer in compiled code.
 """
@@ -26,7 +27,7 @@ from .._compiled.pointers import Pointer, shifted
 
 FAMILY, THETA, DF, _DIM, FULL = range(5)
 _HEADER = 5
-_REFLECTIONS, _EXPONENTS, _LOCATIONS, _SCALES, _CORRELATIONS = range(5)
+_REFLECTIONS, _EXPONENTS, _LOCATIONS, _SCALES, _SKEWS, _TAILS, _CORRELATIONS = range(7)
 
 
 def width(dim: int, wide: bool = False) -> int:
@@ -78,6 +79,17 @@ def locations_of(components: Floats) -> Floats:
 
 def scales_of(components: Floats) -> Floats:
     return _section(components, _SCALES)
+
+
+def bends_of(components: Floats) -> tuple[Floats, Floats]:
+    """The skews and the tails."""
+    return _section(components, _SKEWS), _section(components, _TAILS)
+
+
+def with_room_for_bends(saved: Floats) -> Floats:
+    """Components as saved format 2 laid them out, in today's layout."""
+    dim = dim_of(saved)
+    return np.insert(saved, [_HEADER + _SKEWS * dim] * (2 * dim), 0.0, axis=-1)
 
 
 def correlations_of(components: Floats) -> Floats:
@@ -133,7 +145,8 @@ def unreflected(components: Floats) -> Floats:
 def with_uniform_margins(components: Floats) -> Floats:
     """A copy of the components: their copulas alone."""
     components = components.copy()
-    locations_of(components)[:] = scales_of(components)[:] = 0.0
+    for section in (locations_of(components), scales_of(components), *bends_of(components)):
+        section[:] = 0.0
     return components
 
 
@@ -182,6 +195,12 @@ def locations_at(component: Pointer) -> Pointer:
 @inline
 def scales_at(component: Pointer) -> Pointer:
     return _section_at(component, _SCALES)
+
+
+@inline
+def bends_at(component: Pointer) -> Pointer:
+    """The skews, and then the tails."""
+    return _section_at(component, _SKEWS)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""The margins of a mixture whose components have their own normal margins."""
+"""The margins of a mixture whose components have their own margins."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from scipy.special import ndtr, ndtri
 
 from .._compiled.arrays import Floats, Integers
 from .cells import pieces
-from .layout import locations_of, scales_of
-from .own_margins import log_normal
+from .layout import margin, scales_of
+from .own_margins import log_normal, log_score_slopes, rows_at, scores_of
 
 _REACH = 37.0  # the normal score of the smallest floats
 
@@ -21,22 +21,31 @@ def systematic(weights: Floats, count: int) -> Integers:
 
 
 class MixtureMargin:
-    """One column's cdf and its inverse, through a spline of the cdf's normal score."""
+    """One column's cdf and its inverse, through a spline of the cdf's normal score.
+
+    The spline runs over asinh of the column, which brings the far ends of a heavy tail near.
+    """
 
     def __init__(
-        self, components: Floats, weights: Floats, column: int, tolerance: float = 1e-7
+        self, components: Floats, weights: Floats, column: int, tolerance: float = 1e-8
     ) -> None:
-        self._locations = locations_of(components)[:, column]
-        self._scales, self._weights = scales_of(components)[:, column], weights / weights.sum()
-        ends = self._locations + _REACH * np.outer([-1, 1], self._scales)
-        typical = systematic(self._weights, 32)
-        places = self._locations[typical] + self._scales[typical] * np.resize([-1, 0, 1], 32)
+        self._components, self._weights = margin(components, [column]), weights / weights.sum()
+        ends, inner, self._middles = (
+            np.arcsinh(rows_at(self._components, scores))[..., 0]
+            for scores in (
+                np.c_[[-_REACH, _REACH]][:, None],
+                np.c_[[-1, 0, 1]][:, None],
+                np.zeros(1),
+            )
+        )
+        places = inner[np.resize([0, 1, 2], 32), systematic(self._weights, 32)]
+        finest = 1e-6 * min(np.ptp(inner, axis=0).min(), scales_of(self._components).min())
         table = self._table(np.unique(np.r_[np.linspace(ends.min(), ends.max(), 33), places]))
         unsure = np.ones(table.shape[1] - 1, bool)
         for _ in range(30):  # halve each stretch until the spline has its middle right
             self._spline = CubicHermiteSpline(*table)
             # Two first nodes can differ by rounding alone, and have nothing between them.
-            unsure &= np.diff(table[0]) > 1e-6 * self._scales.min()
+            unsure &= np.diff(table[0]) > finest
             if not unsure.any():
                 break
             new = self._table(((table[0, 1:] + table[0, :-1]) / 2)[unsure])
@@ -48,17 +57,19 @@ class MixtureMargin:
 
     def _table(self, values: Floats) -> Floats:
         """The values, their normal scores, and the slopes of these."""
-        sides = np.where(values > self._weights @ self._locations, -1.0, 1.0)
+        sides = np.where(values > self._weights @ self._middles, -1.0, 1.0)
         tails, densities = np.empty((2, len(values)))
         for part in pieces(len(values), len(self._weights)):
-            z = (values[part, None] - self._locations) / self._scales
+            rows = np.sinh(values[part, None, None])
+            z = scores_of(self._components, rows)[..., 0]
             tails[part] = ndtr(sides[part, None] * z) @ self._weights
-            densities[part] = np.exp(log_normal(z)) @ (self._weights / self._scales)
+            logs = log_normal(z) + log_score_slopes(self._components, rows)[..., 0]
+            densities[part] = np.exp(logs) @ self._weights * np.cosh(values[part])
         scores = sides * ndtri(tails.clip(1e-306, 1 - 1e-16))
         return np.array([values, scores, densities / np.exp(log_normal(scores))])
 
     def cdf(self, values: Floats) -> Floats:
-        inside = np.clip(values, *self._spline.x[[0, -1]])
+        inside = np.clip(np.arcsinh(values), *self._spline.x[[0, -1]])
         return np.where(values == -np.inf, 0.0, ndtr(self._spline(inside)))
 
     def quantile(self, levels: Floats) -> Floats:
@@ -70,4 +81,4 @@ class MixtureMargin:
             step = step / 2
             trial = offset + step
             offset = np.where(((a * trial + b) * trial + c) * trial + d < scores, trial, offset)
-        return np.where(np.isfinite(scores), nodes[cell] + offset, scores)
+        return np.where(np.isfinite(scores), np.sinh(nodes[cell] + offset), scores)

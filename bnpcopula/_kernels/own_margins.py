@@ -1,4 +1,4 @@
-"""Components with their own normal margins, whose rows are real numbers."""
+"""Components with their own margins, normal after a bend, whose rows are real numbers."""
 
 from __future__ import annotations
 
@@ -8,11 +8,21 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._compiled.arrays import Floats
-from .._compiled.pointers import BLOCK, Pointer, shifted
+from .._compiled.pointers import BLOCK, Pointer, scratch, shifted
 from .._compiled.student_scores import LARGEST_SCORE
-from .._compiled.vector_math import larger, smaller
+from .._compiled.vector_math import larger, log, smaller
+from .bends import bend_block, bent, log_slope, unbent
 from .block import SCORE, Block, mirrored, row, transform_scores
-from .layout import has_own_margins, locations_at, locations_of, scales_at, scales_of
+from .layout import (
+    bends_at,
+    bends_of,
+    has_own_margins,
+    locations_at,
+    locations_of,
+    scales_at,
+    scales_of,
+    with_uniform_margins,
+)
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -25,9 +35,15 @@ def margins_kernel(theta: float, block: Block, out: Pointer) -> None:
     """
     for i in range(block.size):
         out[i] = 0.0
+    bends, inverse_slopes = bends_at(block.component), scratch()
     for j in range(block.dim):
         y, z = shifted(block.features, j * block.stride), row(block.work, SCORE * block.dim + j)
         location, scale = locations_at(block.component)[j], scales_at(block.component)[j]
+        if bends[block.dim + j]:
+            bend_block(y, block.size, bends[j], bends[block.dim + j], z, inverse_slopes)
+            y = z
+            for i in range(block.size if j < block.order else 0):
+                out[i] -= log(inverse_slopes[i])
         for i in range(block.size):
             z[i] = larger(-LARGEST_SCORE, smaller(LARGEST_SCORE, (y[i] - location) * (1.0 / scale)))
         if j < block.order:
@@ -46,21 +62,33 @@ def scale_ends(components: Floats) -> tuple[float, float]:
 def scores_of(components: Floats, rows: Floats) -> Floats:
     """The normal scores of rows, each under the margins of its own component."""
     if has_own_margins(components):
-        return (rows - locations_of(components)) / scales_of(components)
+        return (bent(rows, *bends_of(components)) - locations_of(components)) / scales_of(
+            components
+        )
     return np.asarray(ndtri(rows))
+
+
+def rows_at(components: Floats, scores: Floats) -> Floats:
+    """The inverse of `scores_of`, for components with their own margins."""
+    return unbent(locations_of(components) + scales_of(components) * scores, *bends_of(components))
+
+
+def log_score_slopes(components: Floats, rows: Floats) -> Floats:
+    """The log derivative of `scores_of` in each cell, for components with their own margins."""
+    return log_slope(rows, *bends_of(components)) - np.log(scales_of(components))
 
 
 def placed(components: Floats, uniforms: Floats) -> Floats:
     """Rows of the components' copulas, one each, on the components' scale."""
     if has_own_margins(components):
-        return locations_of(components) + scales_of(components) * ndtri(uniforms)
+        return rows_at(components, ndtri(uniforms))
     return uniforms
 
 
 def standardised(components: Floats) -> Floats:
     """A copy of the components, with standard normal margins."""
-    components = components.copy()
-    locations_of(components)[:], scales_of(components)[:] = 0.0, 1.0
+    components = with_uniform_margins(components)
+    scales_of(components)[:] = 1.0
     return components
 
 

@@ -12,10 +12,9 @@ from .layout import (
     dim_of,
     exponents_of,
     has_own_margins,
-    locations_of,
     reflections_of,
-    scales_of,
 )
+from .own_margins import rows_at, scores_of
 from .registry import by_family
 
 
@@ -40,14 +39,14 @@ def tail_shares(components: Floats, weights: Floats, bounds: Integers, level: fl
     """
     if not has_own_margins(components):
         return np.broadcast_to(weights[:, None], (2, len(weights), dim_of(components)))
-    starts, counts, scales = bounds[:-1], np.diff(bounds), scales_of(components)
-    locations = np.multiply.outer([1, -1], locations_of(components))
+    starts, counts, sides = bounds[:-1], np.diff(bounds), np.array([1.0, -1.0])[:, None, None]
     weights = (weights / np.repeat(np.add.reduceat(weights, starts), counts))[:, None]
-    own = locations + scales * ndtri(level)
+    own = sides * np.arcsinh(rows_at(components, sides * ndtri(level)))
     low, high = np.minimum.reduceat(own, starts, axis=1), np.maximum.reduceat(own, starts, axis=1)
-    for _ in range(24):
+    for _ in range(26):
         middle = (low + high) / 2
-        shares = weights * ndtr((np.repeat(middle, counts, axis=1) - locations) / scales)
+        levels = np.repeat(sides * np.sinh(middle), counts, axis=1)
+        shares = weights * ndtr(sides * scores_of(components, levels))
         totals = np.add.reduceat(shares, starts, axis=1)
         low, high = np.where(totals < level, middle, low), np.where(totals < level, high, middle)
     return shares / np.repeat(totals, counts, axis=1)

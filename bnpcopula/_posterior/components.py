@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._compiled.arrays import Floats, evenly
+from .._kernels.bends import bent
 from .._kernels.boxes import log_boxes, log_each_box
 from .._kernels.cells import pieces
 from .._kernels.layout import (
@@ -21,6 +22,7 @@ from .._kernels.layout import (
     FAMILY,
     FULL,
     THETA,
+    bends_of,
     correlations_of,
     exponents_of,
     has_own_margins,
@@ -29,7 +31,7 @@ from .._kernels.layout import (
     scales_of,
     unreflected,
 )
-from .._kernels.own_margins import scale_ends
+from .._kernels.own_margins import rows_at, scale_ends
 from .._kernels.registry import kernel_tau
 from .._sampler.convergence import mean_pair_factor
 from .dependence import rough_tau
@@ -173,8 +175,12 @@ def representative(draws: Floats) -> Floats:
     if component[FULL]:
         correlations_of(component)[:] = correlations_of(draws).mean(axis=0)
     if has_own_margins(draws):
-        locations_of(component)[:] = np.median(locations_of(draws), axis=0)
-        scales_of(component)[:] = np.median(scales_of(draws), axis=0)
+        for own, drawn in zip(bends_of(component), bends_of(draws), strict=True):
+            own[:] = np.median(drawn, axis=0)
+        marks = rows_at(draws, np.array([-1.0, 0.0, 1.0])[:, None, None])
+        low, middle, high = bent(marks, *bends_of(component))
+        locations_of(component)[:] = np.median(middle, axis=0)
+        scales_of(component)[:] = np.median(high - low, axis=0) / 2
     exponents_of(component)[:] = np.median(exponents_of(draws), axis=0)
     if (exponents_of(draws) != 1).any():
         plain = unreflected(np.vstack([component, draws[np.argsort(draws[:, THETA])]]))

@@ -13,6 +13,7 @@ from .._kernels.layout import (
     FAMILY,
     FULL,
     THETA,
+    bends_of,
     correlations_of,
     exponents_of,
     locations_of,
@@ -114,6 +115,7 @@ def padded(sample: Sample, model: Model) -> dict[str, Any]:
     if model.own_margins:
         arrays["locations"] = pad(locations_of(components), np.nan)
         arrays["scales"] = pad(scales_of(components), np.nan)
+        arrays["skews"], arrays["tails"] = (pad(part, np.nan) for part in bends_of(components))
     return arrays
 
 
@@ -136,6 +138,8 @@ def flattened(arrays: Mapping[str, Any], model: Model) -> Draws:
     if model.own_margins:
         locations_of(components)[:] = arrays["locations"][present]
         scales_of(components)[:] = arrays["scales"][present]
+        for name, part in zip(("skews", "tails"), bends_of(components), strict=True):
+            part[:] = arrays[name][present] if name in arrays else 0.0
     for name in model.families[1:]:
         components[arrays["families"][present] == name, FAMILY] = family_code(name)
     return Draws(

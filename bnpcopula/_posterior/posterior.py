@@ -17,7 +17,7 @@ from .._kernels.layout import THETA, margin
 from .._sampler.model import Model, Sample
 from ..copulas._base import Copula, TailDependence
 from ..copulas._derived import as_copula
-from ..copulas._fitted import FittedCopula
+from ..copulas._fitted import PredictiveCopula
 from . import contours, dependence, goodness, prediction, predictive, probabilities, risk, scenarios
 from .components import Aligned, align, membership, representative
 from .diagnostics import diagnostic_table
@@ -140,9 +140,9 @@ class Posterior:
         )
 
     @cached_property
-    def copula(self) -> FittedCopula:
+    def copula(self) -> PredictiveCopula:
         """The posterior predictive copula. It also maps the mixture's scale to (0, 1), and back."""
-        return FittedCopula(*self.predictive, dependence.tail_level(self.draws.n_rows))
+        return PredictiveCopula(*self.predictive, dependence.tail_level(self.draws.n_rows))
 
     def dependence_matrix(self, measure: str) -> pd.DataFrame:
         values = dependence.dependence_matrix(

@@ -18,10 +18,9 @@ from .._kernels.layout import (
     FULL,
     THETA,
     exponents_of,
-    locations_of,
     reflections_of,
-    scales_of,
 )
+from .._kernels.own_margins import rows_at
 from .._kernels.probability import canonical
 from .._kernels.registry import family_names
 from .._sampler.model import Cells, Model, Schedule
@@ -43,7 +42,7 @@ def _with_interval(name: str, values: Floats, point: float | None = None) -> dic
 def _places(draws: Floats, margins: Margins, columns: Sequence[Any]) -> dict[str, float]:
     """Each column's median, and half the length of its central 68%, in the data's units."""
     draws = draws[evenly(len(draws), 400)]
-    levels = locations_of(draws) + np.multiply.outer([-1, 0, 1], scales_of(draws))
+    levels = rows_at(draws, np.array([-1.0, 0.0, 1.0])[:, None, None])
     low, centre, high = margins.quantiles(levels).mean(axis=1)
     parts = {"centre": centre, "spread": (high - low) / 2}
     return {f"{name}_{c}": part[j] for j, c in enumerate(columns) for name, part in parts.items()}

@@ -12,7 +12,7 @@ from .._compiled.arrays import Floats
 from .._data.table.labels import column_pair
 from .._kernels.concordance import large_mixture_concordance
 from .._kernels.evaluation import log_mixture
-from .._kernels.layout import dim_of, has_own_margins, margin
+from .._kernels.layout import dim_of, has_own_margins, margin, with_room_for_bends
 from .._kernels.mixture_margins import MixtureMargin
 from .._kernels.probability import mixture_cdf
 from .._kernels.simulation import draw_mixture, inside
@@ -21,7 +21,7 @@ from ._base import Copula, TailDependence
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FittedCopula(Copula):
+class PredictiveCopula(Copula):
     """The copula of weighted components, which may be thousands and have their own margins."""
 
     _components: Floats
@@ -36,13 +36,13 @@ class FittedCopula(Copula):
         return self._components.tobytes(), self._weights.tobytes(), self._tail_level
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, FittedCopula) and self._key() == other._key()
+        return isinstance(other, PredictiveCopula) and self._key() == other._key()
 
     def __hash__(self) -> int:
         return hash(self._key())
 
     def __reduce__(self) -> tuple[type, tuple]:
-        return FittedCopula, (self._components, self._weights, self._tail_level)
+        return PredictiveCopula, (self._components, self._weights, self._tail_level)
 
     def __repr__(self) -> str:
         return f"<posterior predictive copula of {self.dim} columns>"
@@ -94,3 +94,8 @@ class FittedCopula(Copula):
         bounds = np.array([0, len(pairs)])
         shares = tail_shares(pairs, weights, bounds, self._tail_level)
         return TailDependence(*mixture_tails(pairs, shares, bounds)[:, 0].tolist())
+
+
+def FittedCopula(components: Floats, weights: Floats, tail_level: float) -> PredictiveCopula:
+    """Opens a copula saved in format 2, which names this and has that format's layout."""
+    return PredictiveCopula(with_room_for_bends(components), weights, tail_level)

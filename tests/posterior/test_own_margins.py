@@ -16,7 +16,7 @@ from bnpcopula._kernels.simulation import draw_mixture
 from bnpcopula._kernels.tails import mixture_tails, tail_shares
 from bnpcopula._posterior.dependence import RHO, TAU, concordance_by_draw
 from bnpcopula.copulas import Clayton, Elliptical, Gaussian, Gumbel, Mixture, Rotated, StudentT
-from bnpcopula.copulas._fitted import FittedCopula
+from bnpcopula.copulas._fitted import PredictiveCopula
 from tests.helpers import cube_quadrature
 
 
@@ -36,7 +36,7 @@ GROUPS = placed(
 
 @pytest.fixture(scope="module")
 def copula():
-    return FittedCopula(*GROUPS, 0.01)
+    return PredictiveCopula(*GROUPS, 0.01)
 
 
 def test_a_mixtures_margin_and_its_inverse():
@@ -80,7 +80,7 @@ def test_the_copula_is_an_immutable_value(copula):
 
 def test_one_components_margins_do_not_matter():
     truth = Elliptical([[1, 0.6, -0.3], [0.6, 1, 0.3], [-0.3, 0.3, 1]], 4)
-    copula = FittedCopula(*placed([truth], [1], [3, -2, 0], [0.1, 5, 1]), 0.01)
+    copula = PredictiveCopula(*placed([truth], [1], [3, -2, 0], [0.1, 5, 1]), 0.01)
     points = truth.sample(20, 0)
     assert_allclose(copula.logpdf(points), truth.logpdf(points), atol=1e-7)
     assert_allclose(copula.tail_dependence((0, 2)), truth.tail_dependence((0, 2)))
