@@ -8,6 +8,7 @@ import numpy as np
 
 from .._compiled.arrays import Floats
 from .._data.exceptions import warn
+from .._data.margins.line import Line
 from .._data.margins.margin import Margin
 from .._data.margins.parametric import Parametric
 from .._data.margins.pareto import Tailed
@@ -107,6 +108,10 @@ def _near(margin: Margin, training: Floats) -> tuple[float, float]:
         ends = margin.point(np.array([np.nanmin(training), np.nanmax(training)]))
         low, high = margin.unrounded(ends + np.array([-_FAR, _FAR]))
         return low, high
+    if isinstance(margin, Line):  # a long tail may well go on for as long again
+        (first, last), body = margin.seen, np.nanquantile(training, [0.16, 0.84])
+        reach = np.maximum([body[0] - first, last - body[1]], _FAR * margin.spread)
+        return first - reach[0], last + reach[1]
     if isinstance(margin, PseudoRanked):  # the transformer puts a value 19 ranges out here
         edge = 0.05 / (len(margin.ordered) + 1)
         return edge, 1 - edge

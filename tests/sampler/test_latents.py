@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bnpcopula._data.margins.ranked import stored_positions
+from bnpcopula._data.margins.positions import stored_positions
 from bnpcopula._kernels.evaluation import log_each
 from bnpcopula._sampler.latent import state as latent_state
 from bnpcopula._sampler.model import Cells, Model, Schedule

@@ -13,6 +13,8 @@ from sklearn.utils.validation import check_array, validate_data
 
 from ..._compiled.arrays import Floats
 from ..arguments import MAX_COLUMNS
+from ..columns.inference import infer_support
+from ..columns.support import Support
 from ..exceptions import warn
 from .containers import cast_if_safe, column_labels, dtype_names, named_dtype, to_floats
 from .containers import like_input as like_input
@@ -26,6 +28,14 @@ class Table(NamedTuple):
     labels: list[Any]
     censored: Any = None  # int8 like `values`; None if no cell is
     dtypes: list[str] | None = None
+
+    def sides(self, column: int) -> Any:
+        """That column of ``censored``, or None."""
+        return None if self.censored is None else self.censored[:, column]
+
+    @property
+    def supports(self) -> list[Support]:
+        return [infer_support(values, self.sides(j)) for j, values in enumerate(self.values.T)]
 
 
 def as_rows(X: Any, min_rows: int = 1, infinite: bool = False) -> Floats:

@@ -1,0 +1,186 @@
+"""Fix each column's map onto the real line, from its support and its training values."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..._compiled.arrays import Floats, Integers
+from ..columns.inference import crowding
+from ..columns.support import Support, closest, spread_of
+from ..table.tables import Table
+from .joint import Margins
+from .line import Cuts, Line
+
+_MOST_CUT_POINTS = 12  # of a bounded grid that is given cut points, like an ordinal column
+_FAR = 3.0  # a gap is far if it is this many times as long as any group beside it
+_MOST_FAR_GAPS = 50
+_PILED_SHARE = 0.05
+_WIDEST_JUMP = 4.0  # in spreads
+_COARSE_SHARE, _COARSE_STEP = 0.08, 0.3  # of the rows on one point of a grid; in spreads
+_NARROWEST = 1e-3  # of an interval on the line; a narrower one is a point, unless it is tied
+
+
+def _cuts(support: Support, levels: Floats, values: Floats, sides: Any) -> Cuts:
+    """Normal scores of the levels' shares. A censored cell is shared among those it may hold."""
+    counts = np.bincount(closest(levels, values[sides == 0]), minlength=len(levels))
+    counts = own = np.maximum(counts, 0.5)  # a declared level may not have been seen
+    limits, repeats = np.unique(np.c_[values, sides][sides != 0], axis=0, return_counts=True)
+    allowed = limits[:, 1:] * (levels - limits[:, :1]) >= 0
+    for _ in range(30 * bool(len(limits))):
+        counts = own + counts * (repeats / np.maximum(allowed @ counts, 0.5) @ allowed)
+    shares = np.cumsum(counts)[:-1] / counts.sum()
+    return Cuts(support._asdict(), levels, np.r_[-np.inf, ndtri(shares), np.inf])
+
+
+def _closed_gaps(distinct: Floats) -> tuple[Floats, Floats]:
+    """The knots and heights of a `Line`. Each group's tails run on for a third of a closed gap."""
+    gaps = np.diff(distinct)
+    widest = np.argsort(-gaps, kind="stable")[: min(len(distinct) // 5, _MOST_FAR_GAPS)]
+    for count in range(len(widest), 0, -1):
+        far = np.sort(widest[:count])
+        reach = (distinct[np.r_[far, -1]] - distinct[np.r_[0, far + 1]]).max()
+        if gaps[far].min() > _FAR * reach:
+            knots = np.column_stack([distinct[far] + reach, distinct[far + 1] - reach]).ravel()
+            lengths = np.diff(knots)
+            lengths[::2] = (_FAR - 2) * reach
+            heights = np.r_[0.0, np.cumsum(lengths)]
+            # The middle of the column keeps its place, and so its digits.
+            middle = min(np.searchsorted(knots, np.median(distinct)), len(knots) - 1)
+            return knots, heights + (knots[middle] - heights[middle])
+    return np.empty(0), np.empty(0)
+
+
+def _with_bound(line: Line, values: Floats, side: int) -> Line:
+    """A softplus, unless the bound has a pile. It bends only values that crowd the bound."""
+    support, k = line.support, int(side > 0)
+    bound = (support.low, support.high)[k]
+    if np.isinf(bound) or bound in support.heaps or np.mean(values == bound) >= _PILED_SHARE:
+        return line
+    inner = values[side * values < side * bound]
+    # A value on the bound needs some room: half a step, or half way to the next value.
+    room = support.step / 2 or np.abs(inner - bound).min() / 2 * (len(inner) < len(values))
+    edge = float(line.level(np.array(bound + side * room)))
+    distances = side * (edge - line.level(values))
+    width = max(crowding(distances) * np.quantile(distances, 0.2), distances.min() / 40)
+    if side > 0:
+        return replace(line, edges=(line.edges[0], edge), widths=(line.widths[0], float(width)))
+    return replace(line, edges=(edge, line.edges[1]), widths=(float(width), line.widths[1]))
+
+
+def _jumps(line: Line, values: Floats) -> tuple[float, ...]:
+    """Each heap's share, in normal scores, times the length that a score has beside it."""
+    support, n = line.support, len(values)
+    heaps, ordered = np.array(support.heaps), np.sort(values)
+    loose = np.flatnonzero(~support.is_heap(ordered))
+    if len(np.unique(ordered[loose])) < 2:
+        return (spread_of(np.unique(line.level(values))),) * len(heaps)
+    scores = ndtri(np.clip(np.arange(n + 1), 0.5, n - 0.5) / n)
+    first, last = (np.searchsorted(ordered, heaps, side) for side in ("left", "right"))
+    rises = np.maximum(scores[last] - scores[first], 1 / n)
+    levels, climbed = line.level(ordered[loose]), np.r_[0, np.cumsum(np.diff(scores)[loose])]
+    place, reach = np.searchsorted(loose, first), max(int(2 * np.sqrt(len(loose))), 2)
+    start, stop = np.maximum(place - reach, 0), np.minimum(place + reach, len(loose))
+    lengths = levels[stop - 1] - levels[start] + support.step
+    slopes = lengths / np.maximum(climbed[stop] - climbed[start], 1 / n)
+    jumps = np.minimum(rises * slopes, _WIDEST_JUMP * spread_of(levels)) - support.step
+    at_bound = (heaps == support.low) | (heaps == support.high)
+    return tuple(np.where(at_bound, 0.0, np.maximum(jumps, 0.0)).tolist())
+
+
+def _standardised(line: Line, distinct: Floats, counts: Integers) -> Line:
+    """Centre on the median, and scale by half the central 68%.
+
+    A pile on a bound hides those quantiles. They are then carried on from the rest of the column,
+    as a normal's would be.
+    """
+    tops = np.cumsum(counts) / counts.sum()
+    low, high = line.bottom(distinct), line.top(distinct)
+    exact = low >= high
+    levels = np.where(exact, line.level(distinct), [low, high]).T.ravel()
+    bottoms = tops - counts / counts.sum()
+    shares = np.where(exact, (bottoms + tops) / 2, [bottoms, tops]).T.ravel()
+    inner = np.isfinite(levels) & (shares > 1e-12) & (shares < 1 - 1e-12)
+    levels, scores = levels[inner], ndtri(shares[inner])
+    if len(levels) < 2 or not levels[-1] > levels[0]:
+        return replace(
+            line, centre=float(np.mean(line.level(distinct))), spread=line.support.spread
+        )
+    first, last = ndtr(scores[[0, -1]])
+    wanted = np.array([min(0.16, 0.32 * last), max(0.84, 0.68 + 0.32 * first)])
+    ends = np.clip(ndtri(wanted), scores[0], scores[-1])
+    spread = np.diff(np.interp(ends, scores, levels))[0] / np.diff(ends)[0]
+    if not spread > 0:
+        spread = (levels[-1] - levels[0]) / (scores[-1] - scores[0])
+    middle = np.clip(0.0, scores[0], scores[-1])
+    centre = np.interp(middle, scores, levels) - middle * spread
+    return replace(line, centre=float(centre), spread=float(spread))
+
+
+def line_margin(support: Support, values: Floats, sides: Any = None) -> Line | Cuts:
+    """The margin of one column. ``values`` may hold NaN, and ``sides`` marks the censored ones."""
+    known = ~np.isnan(values)
+    values, sides = values[known], np.zeros(known.sum()) if sides is None else sides[known]
+    levels = support.levels
+    if support.step and support.high - support.low < _MOST_CUT_POINTS * support.step:
+        grid = np.arange(support.low, support.high + support.step / 2, support.step)
+        levels = support.nearest(grid)
+    if levels is not None:
+        return _cuts(support, levels, values, sides)
+    values = np.clip(support.snapped(values), support.low, support.high)
+    distinct, counts = np.unique(values, return_counts=True)
+    line = Line(
+        support._asdict(),
+        *_closed_gaps(distinct),
+        jumps=(0.0,) * len(support.heaps),
+        seen=(float(distinct[0]), float(distinct[-1])),
+    )
+    line = _with_bound(_with_bound(line, values, -1), values, 1)
+    if support.heaps:
+        line = replace(line, jumps=_jumps(line, values))
+    line = _standardised(line, distinct, counts)
+    commonest = counts[~support.is_heap(distinct)].max(initial=0)
+    crowded = commonest >= max(_COARSE_SHARE * len(values), 10)
+    coarse = support.step and (crowded or support.step >= _COARSE_STEP * line.spread)
+    return replace(line, coarse=bool(coarse))
+
+
+def line_margins(table: Table) -> Margins:
+    """The margins of a mixture whose components have their own."""
+    return Margins(
+        tuple(
+            line_margin(support, table.values[:, j], table.sides(j))
+            for j, support in enumerate(table.supports)
+        )
+    )
+
+
+def _rounding_intervals(line: Line, values: Floats) -> tuple[Floats, Floats]:
+    """Off a grid, a tie reaches half way to its nearer neighbour."""
+    distinct, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    low, high, points = line.bottom(distinct), line.top(distinct), line.point(distinct)
+    if not line.support.step and len(distinct) > 1:
+        gaps = low[1:] - high[:-1]
+        reach = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf]) / 2
+        reach = np.where((counts > 1) & (low == high), np.minimum(reach, 0.5), 0.0)
+        low, high = low - reach, high + reach
+    kept = (high - low >= _NARROWEST) | ((counts > 2) & (low < high))
+    return np.where(kept, low, points)[places], np.where(kept, high, points)[places]
+
+
+def training_cells(table: Table, margins: Margins) -> tuple[Floats, Floats]:
+    """Each training cell's interval on the line: one point twice if it is exact.
+
+    Unlike `Margins.boxes`, it keeps the intervals of a fine grid, and gives one to every tie. A
+    component could otherwise collapse onto a tie.
+    """
+    low, high = margins.boxes(table.values, table.censored)
+    for j, margin in enumerate(margins.columns):
+        if isinstance(margin, Line):
+            sides = table.sides(j)
+            exact = ~np.isnan(table.values[:, j]) & (True if sides is None else sides == 0)
+            low[exact, j], high[exact, j] = _rounding_intervals(margin, table.values[exact, j])
+    return low, high
