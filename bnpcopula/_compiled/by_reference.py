@@ -38,7 +38,8 @@ class _FieldType(AttributeTemplate):
     key = _Reference
 
     def generic_resolve(self, kind: _Reference, field: str) -> Any:
-        return dict(zip(kind.target.fields, kind.target.types, strict=True)).get(field)
+        found = dict(zip(kind.target.fields, kind.target.types, strict=True)).get(field)
+        return _Reference(found) if isinstance(found, types.NamedTuple) else found
 
 
 @lower_getattr_generic(_Reference)
@@ -46,6 +47,8 @@ def _load_field(context: Any, builder: Any, kind: _Reference, pointer: Any, fiel
     whole, index = context.get_value_type(kind.target), kind.target.fields.index(field)
     path = [cgutils.int32_t(0), cgutils.int32_t(index)]
     place = builder.gep(pointer, path, inbounds=True, **if_opaque(pointer, source_etype=whole))
+    if isinstance(kind.target[index], types.NamedTuple):
+        return place
     return builder.load(place, **if_opaque(place, typ=context.get_value_type(kind.target[index])))
 
 

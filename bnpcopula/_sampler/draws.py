@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from .._compiled.arrays import Floats, Integers, evenly
 from .convergence import lpml_error, mean_tau
 from .model import Partitions, Sample
-from .walker import COMPONENT, SIZE, TRACES, WEIGHT, Segment
+from .recorder import COMPONENT, SIZE, TRACES, WEIGHT, Segment
 
 
 class Stage(NamedTuple):

@@ -13,13 +13,14 @@ from joblib import Parallel, delayed, effective_n_jobs
 from .._compiled.arrays import Floats
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import width
+from .chain import Chain
 from .component.base_measure import base_nodes
 from .convergence import is_curable, shortfall
 from .draws import Stage, gather, traces_of
 from .marginal.tuning import pace
 from .model import USUAL_THIN, Cells, Model, Sample, Schedule
-from .walker import Segment, Walker
-from .warmup import make_walker
+from .recorder import Segment
+from .warmup import make_chain
 
 # Label draws serve the search for a partition, and LPML; their memory stops growing here.
 MAX_LABEL_DRAWS = 500
@@ -29,7 +30,7 @@ _BATCHES = 5  # of each chain, for the Monte Carlo error of LPML
 _FIRST_DRAWS = 512  # over all chains: the fewest that could pass
 _KEPT_DRAWS, _KEPT_NUMBERS = 4000, 4_000_000  # beyond these a longer run thins more
 
-Request = tuple[int, int, int]  # the draws, thinning and label draws of a `Walker.sample`
+Request = tuple[int, int, int]  # the draws, thinning and label draws of a `Chain.sample`
 
 
 def sweep_cap(n_cells: int, grouped: bool = False) -> int:
@@ -82,27 +83,27 @@ def log_new_density(rows: Floats, model: Model, monitor: Monitor) -> Floats:
 
 
 def _work(
-    walker: Any, burn_in: int | None, requests: list[Request], monitor: Monitor
-) -> tuple[Walker, list[Segment]]:
-    if burn_in is not None:  # the walker is yet to be made
-        walker = walker(monitor)
-        walker.warm_up(burn_in, monitor)
-    return walker, [walker.sample(*request, monitor) for request in requests]
+    chain: Any, burn_in: int | None, requests: list[Request], monitor: Monitor
+) -> tuple[Chain, list[Segment]]:
+    if burn_in is not None:  # the chain is yet to be made
+        chain = chain(monitor)
+        chain.warm_up(burn_in, monitor)
+    return chain, [chain.sample(*request, monitor) for request in requests]
 
 
 class _Run:
     """All chains, advanced together."""
 
     def __init__(self, makers: list[Callable], parallel: Any, monitor: Monitor) -> None:
-        self.walkers: Any = makers
+        self.chains: Any = makers
         self.parallel, self.monitor, self.n_sweeps = parallel, monitor, 0
 
     def advance(self, requests: list[Request], burn_in: int | None = None) -> list[Stage]:
-        n_chains, before = len(self.walkers), self.n_sweeps
+        n_chains, before = len(self.chains), self.n_sweeps
         self.n_sweeps += (burn_in or 0) + sum(draws * thin for draws, thin, _ in requests)
         self.monitor.expect(n_chains * before, n_chains * self.n_sweeps)
-        tasks = (delayed(_work)(walker, burn_in, requests, self.monitor) for walker in self.walkers)
-        self.walkers, segments = zip(*self.parallel(tasks), strict=True)
+        tasks = (delayed(_work)(chain, burn_in, requests, self.monitor) for chain in self.chains)
+        self.chains, segments = zip(*self.parallel(tasks), strict=True)
         self.monitor.expect(n_chains * self.n_sweeps, n_chains * self.n_sweeps)
         by_request = zip(requests, zip(*segments, strict=True), strict=True)
         return [Stage.of(list(each), request[1]) for request, each in by_request]
@@ -169,7 +170,7 @@ def sample_posterior(
     new = log_new_density(rows, model, monitor) if keeps_cpo else None
     n_label_draws = max(min(max_label_draws, _LABEL_CELLS // len(rows)) // n_chains, 1)
     makers: list[Callable] = [
-        partial(make_walker, rows, cells, new, model, np.random.default_rng(seed))
+        partial(make_chain, rows, cells, new, model, np.random.default_rng(seed))
         for seed in rng.integers(2**63, size=(n_chains, 2))
     ]
     # Asked outright, since joblib forgets a configured n_jobs when it switches to threads.
@@ -186,5 +187,5 @@ def sample_posterior(
                 stages = run.advance(_requests(n_draws, thin, n_label_draws, _BATCHES), burn_in)
     finally:
         monitor.stopped = True
-    del run.walkers  # joining the draws needs their memory
+    del run.chains  # joining the draws needs their memory
     return gather(stages, np.argsort(order), schedule.n_iter or run.n_sweeps)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from .._compiled.arrays import Floats
+from .chain import Chain, Report
 from .grouped import start as grouped
 from .latent.start import starting_latents
-from .marginal.chain import Chain, Start, random_start
+from .marginal.chain import MarginalChain, Start, random_start
 from .marginal.tuning import pace
 from .model import Cells, Model
-from .walker import Report, Walker
 
 _PILOT_ROWS, _PILOT_GROWTH = 2000, 4
 
@@ -30,7 +30,7 @@ def _settled_chain(
     model: Model,
     rng: np.random.Generator,
     report: Report,
-) -> Chain:
+) -> MarginalChain:
     """Settle on a random quarter of many rows first, and on a quarter of that before."""
     latents = rows if cells is None else starting_latents(rows, cells, rng)
     start = random_start(latents, model, rng)
@@ -45,17 +45,17 @@ def _settled_chain(
         # A slight atom with full support takes any row that the pilot's atoms rule out.
         slight = Start(start.components[:1], start.z[:1], np.array([1e-3 / len(rows)]))
         start = Start(*map(np.concatenate, zip(pilot.as_start(), slight, strict=True)))
-    return Chain(latents, cells, log_new_density, model, start, rng)
+    return MarginalChain(latents, cells, log_new_density, model, start, rng)
 
 
-def make_walker(
+def make_chain(
     rows: Floats,
     cells: Cells | None,
     log_new_density: Floats | None,
     model: Model,
     rng: np.random.Generator,
     report: Report,
-) -> Walker:
+) -> Chain:
     if model.full or model.own_margins:
-        return grouped.make_walker(rows, cells, model, rng, report)
+        return grouped.make_chain(rows, cells, model, rng, report)
     return _settled_chain(rows, cells, log_new_density, model, rng, report)

@@ -10,7 +10,7 @@ from bnpcopula._sampler import run
 from bnpcopula._sampler.component.base_measure import base_measure
 from bnpcopula._sampler.marginal import chain
 from bnpcopula._sampler.model import Cells, Model
-from bnpcopula._sampler.warmup import make_walker
+from bnpcopula._sampler.warmup import make_chain
 from bnpcopula.copulas import Clayton, Frank, Gumbel
 from bnpcopula.datasets import make_copula_mixture
 from tests.helpers import assert_same_fit, quick
@@ -43,7 +43,7 @@ def quiet(sweeps):
 
 
 def walker_for(rows, model, cells=None):
-    return make_walker(rows, cells, None, model, np.random.default_rng(0), quiet)
+    return make_chain(rows, cells, None, model, np.random.default_rng(0), quiet)
 
 
 def rough_cells(rows, ranked):
@@ -92,7 +92,7 @@ def test_steps_adapt_in_burn_in_only():
 
 def test_draws_do_not_depend_on_the_clock(monkeypatch):
     whole = quick(n_iter=3000, strength=2.0).fit(ROWS)
-    monkeypatch.setattr(chain, "_SECONDS_A_CALL", 0.0)
+    monkeypatch.setattr("bnpcopula._sampler.chain._SECONDS_A_CALL", 0.0)
     assert_same_fit(whole, quick(n_iter=3000, strength=2.0).fit(ROWS))
 
 

@@ -153,7 +153,7 @@ def test_every_option(families, rotations, asymmetric, dim):
 )
 def test_each_move_alone(move, monkeypatch):
     """Among the others, a wrong move's bias is diluted. Here it is the only one, made often."""
-    monkeypatch.setattr(tuning, "move_frequencies", lambda *_: {move: 3.0, "discount": 1})
+    monkeypatch.setattr(tuning, "move_frequencies", lambda *_: {move: 3.0})
     families = ("t",) if move == "df" else ("clayton", "gumbel", "gaussian")
     assert_exact(Model(2, families, True, True, **LOOSE), n_iter=250_000)
 
@@ -173,10 +173,10 @@ def test_a_share_of_the_prior_spread_over_tau(family):
 @pytest.mark.parametrize(
     "model", [Model(2, ("frank",), **LOOSE), Model(2, ALL, True, True, **LOOSE)]
 )
-def test_a_stand_in_however_poor(model, monkeypatch):
+def test_a_surrogate_however_poor(model, monkeypatch):
     """Seven rows are too few for one, so it is forced, with bins that hold several of them."""
     monkeypatch.setattr(chain, "binning", lambda *_: (4.0, 6))
-    monkeypatch.setattr(chain.Chain, "_refine_bins", lambda *_, **__: None)
+    monkeypatch.setattr(chain.MarginalChain, "_refine_bins", lambda *_, **__: None)
     assert_exact(model)
 
 
@@ -222,7 +222,7 @@ PLANTED = {
         if atom["mass"] <= LIGHTEST_MASS:\n""",
     ),
     "the strength's proposal is treated as symmetric": (
-        "marginal/masses.py",
+        "mixing/pitman_yor.py",
         """settings["strength_shape"] * math.log(c)""",
         """(settings["strength_shape"] - 1.0) * math.log(c)""",
     ),

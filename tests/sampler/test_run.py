@@ -53,7 +53,7 @@ def test_the_bar_of_an_automatic_run_ends_full(capsys):
     assert f"{sweeps}/{sweeps}" in capsys.readouterr().err
 
 
-def test_many_pairs_agree_in_few_sweeps_through_the_stand_in():
+def test_many_pairs_agree_in_few_sweeps_through_the_surrogate():
     rows = Mixture([Frank(8), Frank(-5)], [0.7, 0.3]).sample(20_000, 0)
     model = ArchimedeanPDMixture(random_state=0).fit(rows)
     assert model.thetas_ == pytest.approx([8, -5], abs=0.3)

@@ -1,1 +1,1 @@
-"""The walker for components with many parameters, which moves them given the labels."""
+"""The chain for components with many parameters, which moves them given the labels."""

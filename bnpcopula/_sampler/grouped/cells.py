@@ -17,13 +17,14 @@ from ..._compiled.pointers import BLOCK, Pointer, row_of, scratch, shifted
 from ..._compiled.random import fill_uniform
 from ..._kernels.layout import locations_at, reflections_at, scales_at
 from ..latent.start import WIDE
+from ..mixing.pitman_yor import group_weight
 from .groups import column_of, fill_logs, gather, select
 from .state import (
     CELLS_AND_LABEL,
     NARROW_CELLS,
     SPARE,
     SPARE_VECTOR,
-    Walk,
+    State,
     is_archimedean,
     matrix,
     vector,
@@ -33,13 +34,16 @@ _LOGISTIC_SCALE, _FARTHEST = 0.58, 30.0
 
 
 @compact
-def _jitter(walk: Walk, chosen: Pointer, rng: np.random.Generator) -> None:
+def _jitter(state: State, chosen: Pointer, rng: np.random.Generator) -> None:
     """Redraw the narrow cells of the gathered rows, in the chosen columns."""
-    n, members, uniforms = walk.scalars[0]["size"], walk.members, scratch()
-    for j in range(walk.rows.shape[1]):
-        low, high = column_of(walk.bounds, j, 0), column_of(walk.bounds, j + walk.rows.shape[1], 0)
+    n, members, uniforms = state.scalars[0]["size"], state.scratch.members, scratch()
+    for j in range(state.rows.shape[1]):
+        low, high = (
+            column_of(state.bounds, j, 0),
+            column_of(state.bounds, j + state.rows.shape[1], 0),
+        )
         for start in range(0, n if chosen[j] else 0, BLOCK):
-            y = column_of(walk.gathered, j, start)
+            y = column_of(state.scratch.gathered, j, start)
             fill_uniform(uniforms, min(BLOCK, n - start), rng)
             for i in range(min(BLOCK, n - start)):
                 row = members[start + i]
@@ -48,14 +52,14 @@ def _jitter(walk: Walk, chosen: Pointer, rng: np.random.Generator) -> None:
 
 
 @compact
-def _fill_precision(walk: Walk, slot: int, out: Pointer) -> None:
+def _fill_precision(state: State, slot: int, out: Pointer) -> None:
     """Of a normal that resembles the component."""
-    dim, component = walk.rows.shape[1], row_of(walk.components, slot)
+    dim, component = state.rows.shape[1], row_of(state.components, slot)
     fill(out, dim * dim, 0.0)
-    if not is_archimedean(walk, slot):
-        add_gram(row_of(walk.whiteners, slot), dim, out)
+    if not is_archimedean(state, slot):
+        add_gram(row_of(state.whiteners, slot), dim, out)
         return
-    rho = math.sin(0.48 * math.pi * max(math.tanh(walk.atoms[slot]["z"]), 0.0))
+    rho = math.sin(0.48 * math.pi * max(math.tanh(state.atoms[slot]["z"]), 0.0))
     flags, scales, between = (
         reflections_at(component),
         scales_at(component),
@@ -69,20 +73,27 @@ def _fill_precision(walk: Walk, slot: int, out: Pointer) -> None:
 
 @compact
 def _predict_wide_cells(
-    walk: Walk, slot: int, chosen: Pointer, fresh: bool, rng: np.random.Generator
+    state: State, slot: int, chosen: Pointer, fresh: bool, rng: np.random.Generator
 ) -> None:
     """Put in the second row of ``logs`` the proposal's density of each gathered row's wide cells
     in the chosen columns. If ``fresh``, draw them first, one given the other."""
     dim, stride, locations = (
-        walk.rows.shape[1],
-        len(walk.labels),
-        locations_at(row_of(walk.components, slot)),
+        state.rows.shape[1],
+        len(state.labels),
+        locations_at(row_of(state.components, slot)),
     )
-    precision, factor = matrix(walk, SPARE), matrix(walk, SPARE + 1)
-    gaps, pulls, columns = vector(walk, SPARE_VECTOR + 1), vector(walk, SPARE_VECTOR + 2), scratch()
-    _fill_precision(walk, slot, precision)
-    for i in range(walk.scalars[0]["size"]):
-        y, lows = column_of(walk.gathered, 0, i), column_of(walk.bounds, 0, walk.members[i])
+    precision, factor = matrix(state, SPARE), matrix(state, SPARE + 1)
+    gaps, pulls, columns = (
+        vector(state, SPARE_VECTOR + 1),
+        vector(state, SPARE_VECTOR + 2),
+        scratch(),
+    )
+    _fill_precision(state, slot, precision)
+    for i in range(state.scalars[0]["size"]):
+        y, lows = (
+            column_of(state.scratch.gathered, 0, i),
+            column_of(state.bounds, 0, state.scratch.members[i]),
+        )
         highs, count, log_density = shifted(lows, dim * stride), 0, 0.0
         for j in range(dim):
             free = chosen[j] > 0 and highs[j * stride] - lows[j * stride] >= WIDE
@@ -112,65 +123,69 @@ def _predict_wide_cells(
             log_density -= far + math.log((1.0 + math.exp(-far)) ** 2 * mass * abs(scale))
             for q in range(p):
                 pulls[q] -= factor[p * count + q] * (y[j * stride] - locations[j])
-        row_of(walk.logs, 1)[i] = log_density
+        row_of(state.scratch.logs, 1)[i] = log_density
 
 
 @compact
-def _draw_targets(walk: Walk, rng: np.random.Generator) -> None:
+def _draw_targets(state: State, rng: np.random.Generator) -> None:
     """By weights drawn given the labels, which then cancel from the acceptance ratio."""
-    now, atoms, total = walk.scalars[0], walk.atoms, 0.0
+    now, atoms, total = state.scalars[0], state.atoms, 0.0
     for slot in range(now["n_atoms"]):
-        total += rng.standard_gamma(atoms[slot]["n_rows"] - now["discount"])
+        total += rng.standard_gamma(group_weight(atoms[slot]["n_rows"], now["discount"]))
         atoms[slot]["mass"] = total
-    for i in range(len(walk.wide_rows)):
+    for i in range(len(state.wide_rows)):
         level, target = total * rng.random(), 0
         for slot in range(now["n_atoms"] - 1):
             target += atoms[slot]["mass"] < level
-        walk.targets[walk.wide_rows[i]] = target
+        state.scratch.targets[state.wide_rows[i]] = target
 
 
 @compact
-def _list_wide_rows(walk: Walk, slot: int, by_target: bool) -> None:
-    labels, members, size = walk.targets if by_target else walk.labels, walk.members, 0
-    for i in range(len(walk.wide_rows)):
-        members[size] = walk.wide_rows[i]
+def _list_wide_rows(state: State, slot: int, by_target: bool) -> None:
+    labels, members, size = (
+        state.scratch.targets if by_target else state.labels,
+        state.scratch.members,
+        0,
+    )
+    for i in range(len(state.wide_rows)):
+        members[size] = state.wide_rows[i]
         size += labels[members[size]] == slot
-    walk.scalars[0]["size"] = size
+    state.scalars[0]["size"] = size
 
 
 @compact
-def move_cells(walk: Walk, kind: int, rng: np.random.Generator) -> None:
+def move_cells(state: State, kind: int, rng: np.random.Generator) -> None:
     """One proposal for each row that has cells of this kind. It keeps the rows' ``logs``."""
-    now, atoms, labels, members = walk.scalars[0], walk.atoms, walk.labels, walk.members
-    dim, move, chosen = walk.rows.shape[1], walk.moves[kind], vector(walk, SPARE_VECTOR)
+    now, atoms, labels, members = state.scalars[0], state.atoms, state.labels, state.scratch.members
+    dim, move, chosen = state.rows.shape[1], state.moves[kind], vector(state, SPARE_VECTOR)
     logs, forward, trial, back = (
-        row_of(walk.logs, 0),
-        row_of(walk.logs, 1),
-        row_of(walk.logs, 2),
-        row_of(walk.logs, 3),
+        row_of(state.scratch.logs, 0),
+        row_of(state.scratch.logs, 1),
+        row_of(state.scratch.logs, 2),
+        row_of(state.scratch.logs, 3),
     )
     narrow, relabelling = kind == NARROW_CELLS, kind == CELLS_AND_LABEL
     share = 1.0 if relabelling else min(2.0 * dim ** -rng.random(), 1.0)
     for j in range(dim):
         chosen[j] = rng.random() < share
     if relabelling:
-        _draw_targets(walk, rng)
+        _draw_targets(state, rng)
     for fresh in (False, True):
         for slot in range(now["n_atoms"] if fresh or not narrow else 0):
             if narrow:
-                select(walk, labels, slot, slot, 0)
+                select(state, labels, slot, slot, 0)
             else:
-                _list_wide_rows(walk, slot, fresh and relabelling)
-            gather(walk)
+                _list_wide_rows(state, slot, fresh and relabelling)
+            gather(state)
             if narrow:
-                _jitter(walk, chosen, rng)
+                _jitter(state, chosen, rng)
             else:
-                _predict_wide_cells(walk, slot, chosen, fresh, rng)
+                _predict_wide_cells(state, slot, chosen, fresh, rng)
             if not fresh:
                 for i in range(now["size"]):
                     back[members[i]] = forward[i]
                 continue
-            fill_logs(walk, slot, walk.gathered, 0, now["size"], trial)
+            fill_logs(state, slot, state.scratch.gathered, 0, now["size"], trial)
             move["tried"] += now["size"]
             for i in range(now["size"]):
                 row, old = members[i], labels[members[i]]
@@ -181,4 +196,6 @@ def move_cells(walk: Walk, kind: int, rng: np.random.Generator) -> None:
                     labels[row], logs[row] = slot, trial[i]
                     move["accepted"] += 1
                     for j in range(dim):
-                        column_of(walk.rows, j, row)[0] = column_of(walk.gathered, j, i)[0]
+                        column_of(state.rows, j, row)[0] = column_of(state.scratch.gathered, j, i)[
+                            0
+                        ]

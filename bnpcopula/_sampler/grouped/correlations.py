@@ -28,7 +28,7 @@ from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, s
 from ..._compiled.student_scores import student_depths, student_score
 from ..._kernels.block import row
 from ..._kernels.layout import DF, locations_at, scales_at
-from ..marginal.state import tally
+from ..steps import tally
 from .groups import add_moments, column_of, fill_distances, score
 from .reference import fit_unit_variances
 from .state import (
@@ -39,7 +39,7 @@ from .state import (
     SPARE,
     SPARE_VECTOR,
     TYPICAL,
-    Walk,
+    State,
     matrix,
     vector,
 )
@@ -52,16 +52,20 @@ from .transport import (
     write_elliptical,
 )
 
-_TOTAL, _PRESENT = SPARE + 6, SPARE + 7  # rows of `Walk.matrices`
+_TOTAL, _PRESENT = SPARE + 6, SPARE + 7  # rows of `State.matrices`
 
 
 @apart
 def _draw_scatter(
-    walk: Walk, slot: int, factor: Pointer, out: Pointer, rng: np.random.Generator
+    state: State, slot: int, factor: Pointer, out: Pointer, rng: np.random.Generator
 ) -> None:
     """Of the rows' scores, each times its latent scale. ``factor`` is that of the correlations."""
-    n, dim, component = walk.scalars[0]["size"], walk.rows.shape[1], row_of(walk.components, slot)
-    scores, origin, df = pointer_to(walk.room), vector(walk, SPARE_VECTOR), component[DF]
+    n, dim, component = (
+        state.scalars[0]["size"],
+        state.rows.shape[1],
+        row_of(state.components, slot),
+    )
+    scores, origin, df = pointer_to(state.scratch.room), vector(state, SPARE_VECTOR), component[DF]
     depths, weights = scratch(), scratch()
     fill(out, dim * dim + dim, 0.0)
     fill(origin, dim, 0.0)
@@ -71,13 +75,15 @@ def _draw_scatter(
         for j in range(dim):
             x, scale = row(scores, j), 1.0 / scales_at(component)[j]
             fill(x, size, -scale * locations_at(component)[j])
-            add(column_of(walk.gathered, j, start), size, scale, x)
+            add(column_of(state.scratch.gathered, j, start), size, scale, x)
             if df < math.inf:
                 student_depths(df, x, depths, size)
                 for i in range(size):
                     x[i] = student_score(df, x[i], depths[i], 0.0)
         if df < math.inf:
-            fill_distances(scores, BLOCK, dim, size, origin, factor, pointer_to(walk.work), weights)
+            fill_distances(
+                scores, BLOCK, dim, size, origin, factor, pointer_to(state.scratch.work), weights
+            )
             for i in range(size):
                 weights[i] = 2.0 * rng.standard_gamma(0.5 * (df + dim)) / (df + weights[i])
         add_moments(scores, BLOCK, dim, size, weights, out)
@@ -85,20 +91,20 @@ def _draw_scatter(
 
 @compact
 def _log_mass(
-    walk: Walk, whitener: Pointer, count: float, fresh: bool, rng: np.random.Generator
+    state: State, whitener: Pointer, count: float, fresh: bool, rng: np.random.Generator
 ) -> float:
     """The target's log density at a whitener with made-up scales, which are stripped from it.
 
     If ``fresh``, it has no scales yet: they are drawn, and put on it.
     """
-    dim, inverse, root = walk.rows.shape[1], matrix(walk, SPARE + 2), matrix(walk, SPARE + 4)
+    dim, inverse, root = state.rows.shape[1], matrix(state, SPARE + 2), matrix(state, SPARE + 4)
     logs, centre, total = (
-        vector(walk, SPARE_VECTOR),
-        vector(walk, SPARE_VECTOR + 1),
-        matrix(walk, _TOTAL),
+        vector(state, SPARE_VECTOR),
+        vector(state, SPARE_VECTOR + 1),
+        matrix(state, _TOTAL),
     )
-    strip_scales(walk, whitener, logs, inverse)
-    value = fit_inverse_scales(walk, inverse, matrix(walk, FACTOR), count + dim - 1, centre, root)
+    strip_scales(state, whitener, logs, inverse)
+    value = fit_inverse_scales(state, inverse, matrix(state, FACTOR), count + dim - 1, centre, root)
     for j in range(dim):
         value -= dot(shifted(inverse, j * dim), shifted(total, j * dim), j + 1)
         value += 0.5 * inverse[j * dim + j] * total[j * dim + j]
@@ -118,34 +124,41 @@ def _log_mass(
 
 
 @compact
-def update_correlations(walk: Walk, slot: int, adapting: bool, rng: np.random.Generator) -> None:
+def update_correlations(state: State, slot: int, adapting: bool, rng: np.random.Generator) -> None:
     """Of an elliptical component, given the gathered group. The reference is overwritten."""
-    now, settings, dim = walk.scalars[0], walk.settings[0], walk.rows.shape[1]
-    whitener, locations = row_of(walk.whiteners, slot), locations_at(row_of(walk.components, slot))
-    present, total, bartlett = matrix(walk, _PRESENT), matrix(walk, _TOTAL), matrix(walk, SPARE)
-    own_logs, trial = vector(walk, SPARE_VECTOR + 2), matrix(walk, SPARE + 1)
+    now, settings, dim = state.scalars[0], state.settings[0], state.rows.shape[1]
+    whitener, locations = (
+        row_of(state.whiteners, slot),
+        locations_at(row_of(state.components, slot)),
+    )
+    present, total, bartlett = matrix(state, _PRESENT), matrix(state, _TOTAL), matrix(state, SPARE)
+    own_logs, trial = vector(state, SPARE_VECTOR + 2), matrix(state, SPARE + 1)
     copy(whitener, dim * dim, present)
-    strip_scales(walk, present, own_logs, trial)
+    strip_scales(state, present, own_logs, trial)
     invert(present, dim, trial)
-    _draw_scatter(walk, slot, trial, total, rng)
+    _draw_scatter(state, slot, trial, total, rng)
     for j in range(dim):
         for k in range(j + 1):
-            prior = now["firmness"] * matrix(walk, TYPICAL)[j * dim + k]
+            prior = now["firmness"] * row_of(state.shared, TYPICAL)[j * dim + k]
             prior += settings["closeness"] * locations[j] * locations[k]
             total[j * dim + k] += prior * math.exp(own_logs[j] + own_logs[k])
     count = now["firmness"] + now["size"] + settings["own_margins"]
-    copy(total, dim * dim, matrix(walk, SCATTER))
-    fit_unit_variances(walk, count + dim - 1)
-    factorise(matrix(walk, SCATTER), dim, matrix(walk, FACTOR))
-    invert(matrix(walk, FACTOR), dim, matrix(walk, INVERSE_FACTOR))
+    copy(total, dim * dim, matrix(state, SCATTER))
+    fit_unit_variances(state, count + dim - 1)
+    factorise(matrix(state, SCATTER), dim, matrix(state, FACTOR))
+    invert(matrix(state, FACTOR), dim, matrix(state, INVERSE_FACTOR))
 
-    noise, new_noise, width = row_of(walk.noise, 0), row_of(walk.noise, 1), dim * (dim + 1) // 2
+    noise, new_noise, width = (
+        row_of(state.scratch.noise, 0),
+        row_of(state.scratch.noise, 1),
+        dim * (dim + 1) // 2,
+    )
     log_mass, move, moved = (
-        _log_mass(walk, present, count, True, rng),
-        walk.moves[MATRIX_STEP],
+        _log_mass(state, present, count, True, rng),
+        state.moves[MATRIX_STEP],
         False,
     )
-    multiply(present, matrix(walk, FACTOR), dim, bartlett)
+    multiply(present, matrix(state, FACTOR), dim, bartlett)
     exchange_bartlett(bartlett, dim, count, noise, False)
     for _ in range(int(move["frequency"])):
         angle = min(move["step"] * math.exp(-1.2 * rng.random()), 0.5 * math.pi)
@@ -153,8 +166,8 @@ def update_correlations(walk: Walk, slot: int, adapting: bool, rng: np.random.Ge
         for i in range(width):
             new_noise[i] = keep * noise[i] + renew * rng.standard_normal()
         exchange_bartlett(bartlett, dim, count, new_noise, True)
-        multiply(bartlett, matrix(walk, INVERSE_FACTOR), dim, trial)
-        new_mass = _log_mass(walk, trial, count, False, rng)
+        multiply(bartlett, matrix(state, INVERSE_FACTOR), dim, trial)
+        new_mass = _log_mass(state, trial, count, False, rng)
         hastings = 0.5 * (dot(new_noise, new_noise, width) - dot(noise, noise, width))
         accepted = math.log(rng.random()) < new_mass - log_mass + hastings
         if accepted:
@@ -163,5 +176,5 @@ def update_correlations(walk: Walk, slot: int, adapting: bool, rng: np.random.Ge
         tally(move, accepted, adapting, 0.3, 8.0)
     if moved:
         scale_columns(whitener, dim, own_logs)
-        write_elliptical(walk, slot)
-        score(walk, slot)
+        write_elliptical(state, slot)
+        score(state, slot)

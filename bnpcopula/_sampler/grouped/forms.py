@@ -38,7 +38,7 @@ from .state import (
     MEANS,
     PATTERN,
     SPARE_VECTOR,
-    Walk,
+    State,
     is_archimedean,
     matrix,
     scratch_slot,
@@ -60,10 +60,18 @@ def df_level(df: float) -> float:
 
 
 @compact
-def _guess_reflections(walk: Walk) -> None:
+def _guess_reflections(state: State) -> None:
     """The signs of the leading eigenvector of the correlations."""
-    n, dim, correlations = walk.scalars[0]["size"], walk.rows.shape[1], matrix(walk, CORRELATIONS)
-    pattern, doubts, last = vector(walk, PATTERN), vector(walk, DOUBTS), vector(walk, SPARE_VECTOR)
+    n, dim, correlations = (
+        state.scalars[0]["size"],
+        state.rows.shape[1],
+        matrix(state, CORRELATIONS),
+    )
+    pattern, doubts, last = (
+        vector(state, PATTERN),
+        vector(state, DOUBTS),
+        vector(state, SPARE_VECTOR),
+    )
     copy(correlations, dim, pattern)
     for _ in range(4):
         copy(pattern, dim, last)
@@ -78,35 +86,35 @@ def _guess_reflections(walk: Walk) -> None:
 
 
 @compact
-def _set_form(walk: Walk, slot: int, index: int, level: float) -> None:
+def _set_form(state: State, slot: int, index: int, level: float) -> None:
     """``level`` is the place of df within its stratum."""
-    component, form, dim = row_of(walk.components, slot), walk.forms[index], walk.rows.shape[1]
+    component, form, dim = row_of(state.components, slot), state.forms[index], state.rows.shape[1]
     component[FAMILY], component[DF] = form["code"], math.inf
-    if walk.priors[form["code"]]["has_df"]:
+    if state.priors[form["code"]]["has_df"]:
         component[DF] = df_at((form["variant"] + level) / DF_STRATA)
-    reflected = walk.settings[0]["rotations"] and is_archimedean(walk, slot)
+    reflected = state.settings[0]["rotations"] and is_archimedean(state, slot)
     for j in range(dim):
-        reflections_at(component)[j] = reflected and vector(walk, PATTERN)[j] != form["variant"]
+        reflections_at(component)[j] = reflected and vector(state, PATTERN)[j] != form["variant"]
         exponents_at(component)[j] = 1.0
 
 
 @compact
-def rate_forms(walk: Walk) -> None:
+def rate_forms(state: State) -> None:
     """Set each form's chance for the summarised group."""
-    _guess_reflections(walk)
-    n, dim, forms = walk.scalars[0]["size"], walk.rows.shape[1], walk.forms
+    _guess_reflections(state)
+    n, dim, forms = state.scalars[0]["size"], state.rows.shape[1], state.forms
     if n < _FEWEST_RATED or len(forms) == 1:
         for index in range(len(forms)):
             forms[index]["chance"] = forms[index]["prior"]
         return
-    spare = scratch_slot(walk)
-    component, correlations = row_of(walk.components, spare), matrix(walk, CORRELATIONS)
+    spare = scratch_slot(state)
+    component, correlations = row_of(state.components, spare), matrix(state, CORRELATIONS)
     size, logs, ones = min(n, 16 * (3 + n // 256), BLOCK), scratch(), scratch()
     fill(ones, size, 1.0)
     for j in range(dim):
-        locations_at(component)[j] = vector(walk, MEANS)[j]
-        scales_at(component)[j] = math.exp(vector(walk, LOG_SCALES)[j])
-        if walk.settings[0]["full"]:
+        locations_at(component)[j] = vector(state, MEANS)[j]
+        scales_at(component)[j] = math.exp(vector(state, LOG_SCALES)[j])
+        if state.settings[0]["full"]:
             copy(
                 shifted(correlations, j * dim),
                 j,
@@ -114,24 +122,31 @@ def rate_forms(walk: Walk) -> None:
             )
     # All forms have the same margins, so one block with every feature serves them.
     rows, stride, flags = (
-        pointer_to(walk.gathered),
-        walk.gathered.shape[2],
+        pointer_to(state.scratch.gathered),
+        state.scratch.gathered.shape[2],
         reflections_at(component),
     )
-    every, room = 2**N_FEATURES - 1, pointer_to(walk.room)
+    every, room = 2**N_FEATURES - 1, pointer_to(state.scratch.room)
     block = Block(rows, stride, dim, size, flags, component, 0, 0, 0, every, room)
-    call_kernel(walk.kernels[forms[0]["code"]]["margins"], 0.0, block, logs)
+    call_kernel(state.kernels[forms[0]["code"]]["margins"], 0.0, block, logs)
     best, total = -1e300, 0.0
     for index in range(len(forms)):
-        _set_form(walk, spare, index, 0.5)
-        if is_archimedean(walk, spare):
-            place(walk.priors, walk.knots, component, guess_z(walk, spare))
+        _set_form(state, spare, index, 0.5)
+        if is_archimedean(state, spare):
+            place(state.priors, state.knots, component, guess_z(state, spare))
             component[FULL] = penalty = 0.0
         else:
-            component[THETA], component[FULL] = correlations[dim], walk.settings[0]["full"]
+            component[THETA], component[FULL] = correlations[dim], state.settings[0]["full"]
             penalty = 0.25 * (dim * (dim - 1) - 2) * math.log(n / 3) * size / n
         evaluate_block(
-            walk.kernels, component, walk.room, 0, size, dim, pointer_to(walk.work), logs
+            state.kernels,
+            component,
+            state.scratch.room,
+            0,
+            size,
+            dim,
+            pointer_to(state.scratch.work),
+            logs,
         )
         value = dot(logs, ones, size) - penalty
         forms[index]["chance"] = value if abs(value) < 1e300 else -1e300
@@ -147,30 +162,30 @@ def rate_forms(walk: Walk) -> None:
 
 
 @compact
-def draw_form(walk: Walk, slot: int, rng: np.random.Generator) -> None:
-    settings, component, left = walk.settings[0], row_of(walk.components, slot), rng.random()
+def draw_form(state: State, slot: int, rng: np.random.Generator) -> None:
+    settings, component, left = state.settings[0], row_of(state.components, slot), rng.random()
     index = 0
-    while index < len(walk.forms) - 1 and left > walk.forms[index]["chance"]:
-        left -= walk.forms[index]["chance"]
+    while index < len(state.forms) - 1 and left > state.forms[index]["chance"]:
+        left -= state.forms[index]["chance"]
         index += 1
-    _set_form(walk, slot, index, rng.random())
-    archimedean = is_archimedean(walk, slot)
+    _set_form(state, slot, index, rng.random())
+    archimedean = is_archimedean(state, slot)
     asymmetric = archimedean and settings["asymmetric"] and rng.random() < 0.5
     for j in range(settings["dim"]):
         locations_at(component)[j], scales_at(component)[j] = 0.0, 1.0
-        if archimedean and settings["rotations"] and rng.random() < vector(walk, DOUBTS)[j]:
+        if archimedean and settings["rotations"] and rng.random() < vector(state, DOUBTS)[j]:
             reflections_at(component)[j] = 1.0 - reflections_at(component)[j]
         if asymmetric:
             exponents_at(component)[j] = min(2.0 * (1.0 - rng.random()), 1.0)
 
 
 @compact
-def log_form_chance(walk: Walk, slot: int) -> float:
+def log_form_chance(state: State, slot: int) -> float:
     """The log density of `draw_form`; for df, with respect to its prior."""
-    settings, component = walk.settings[0], row_of(walk.components, slot)
-    archimedean, total, symmetric = is_archimedean(walk, slot), 0.0, True
-    for index in range(len(walk.forms)):
-        form = walk.forms[index]
+    settings, component = state.settings[0], row_of(state.components, slot)
+    archimedean, total, symmetric = is_archimedean(state, slot), 0.0, True
+    for index in range(len(state.forms)):
+        form = state.forms[index]
         if form["code"] != component[FAMILY]:
             continue
         chance = form["chance"]
@@ -180,7 +195,10 @@ def log_form_chance(walk: Walk, slot: int) -> float:
         for j in range(settings["dim"] if archimedean else 0):
             symmetric &= exponents_at(component)[j] == 1.0
             if settings["rotations"]:
-                guess, doubt = vector(walk, PATTERN)[j] != form["variant"], vector(walk, DOUBTS)[j]
+                guess, doubt = (
+                    vector(state, PATTERN)[j] != form["variant"],
+                    vector(state, DOUBTS)[j],
+                )
                 chance *= 1.0 - doubt if reflections_at(component)[j] == guess else doubt
         total += chance
     if archimedean and settings["asymmetric"]:
@@ -207,20 +225,20 @@ def log_noise_density(noise: Pointer, count: int) -> float:
 
 
 @compact
-def log_importance(walk: Walk, slot: int, fresh: bool, rng: np.random.Generator) -> float:
+def log_importance(state: State, slot: int, fresh: bool, rng: np.random.Generator) -> float:
     """Prior times likelihood over proposal, for a component and the rated group.
 
     If ``fresh``, it has only its form, and the rest is drawn first.
     The result is not above -inf if that fails.
     """
-    noise = row_of(walk.noise, 1)
+    noise = row_of(state.scratch.noise, 1)
     if fresh:
-        draw_noise(noise, noise_size(walk, slot), rng)
-    fit_reference(walk, slot)
-    if is_archimedean(walk, slot):
-        refine_reference(walk, slot)
-    log_mass = transport(walk, slot, noise, fresh)
+        draw_noise(noise, noise_size(state, slot), rng)
+    fit_reference(state, slot)
+    if is_archimedean(state, slot):
+        refine_reference(state, slot)
+    log_mass = transport(state, slot, noise, fresh)
     if fresh and log_mass > -math.inf:
-        score(walk, slot)
-    log_proposal = log_form_chance(walk, slot) + log_noise_density(noise, noise_size(walk, slot))
-    return log_mass + walk.atoms[slot]["log_likelihood"] - log_proposal
+        score(state, slot)
+    log_proposal = log_form_chance(state, slot) + log_noise_density(noise, noise_size(state, slot))
+    return log_mass + state.atoms[slot]["log_likelihood"] - log_proposal

@@ -11,7 +11,7 @@ from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, s
 from ..._kernels.block import row
 from ..._kernels.evaluation import evaluate_rows
 from ..component.prior import LOG_SCALE_MEAN, LOG_SCALE_SD
-from .state import CORRELATIONS, LOG_SCALES, MEANS, MOMENTS, Walk, matrix, vector
+from .state import CORRELATIONS, LOG_SCALES, MEANS, MOMENTS, State, matrix, vector
 
 
 @inline
@@ -20,45 +20,56 @@ def column_of(rows: Floats, j: int, start: int) -> Pointer:
 
 
 @apart
-def select(walk: Walk, labels: Integers, first: int, second: int, origin: int) -> None:
+def select(state: State, labels: Integers, first: int, second: int, origin: int) -> None:
     """List the rows with either label, in order from row ``origin`` round."""
-    members, n, size = walk.members, len(labels), 0
+    members, n, size = state.scratch.members, len(labels), 0
     for step in range(origin, origin + n):
         i = step - n if step >= n else step
         members[size] = i
         size += (labels[i] == first) | (labels[i] == second)
-    walk.scalars[0]["size"] = size
+    state.scalars[0]["size"] = size
 
 
 @apart
-def gather(walk: Walk) -> None:
-    members = walk.members
-    for j in range(walk.rows.shape[1]):
-        source, target = column_of(walk.rows, j, 0), column_of(walk.gathered, j, 0)
-        for i in range(walk.scalars[0]["size"]):
+def gather(state: State) -> None:
+    members = state.scratch.members
+    for j in range(state.rows.shape[1]):
+        source, target = column_of(state.rows, j, 0), column_of(state.scratch.gathered, j, 0)
+        for i in range(state.scalars[0]["size"]):
             target[i] = source[members[i]]
 
 
 @compact
-def fill_logs(walk: Walk, slot: int, rows: Floats, first: int, count: int, out: Pointer) -> float:
+def fill_logs(state: State, slot: int, rows: Floats, first: int, count: int, out: Pointer) -> float:
     """The log density of a component at ``count`` rows from ``first``. Return their sum."""
-    component, work, ones = row_of(walk.components, slot), pointer_to(walk.work), scratch()
+    component, work, ones = (
+        row_of(state.components, slot),
+        pointer_to(state.scratch.work),
+        scratch(),
+    )
     total, dim = 0.0, rows.shape[1]
     fill(ones, min(count, BLOCK), 1.0)
     for start in range(0, count, BLOCK):
         size, logs = min(BLOCK, count - start), shifted(out, start)
         evaluate_rows(
-            walk.kernels, component, rows, first + start, size, dim, walk.room, work, logs
+            state.kernels, component, rows, first + start, size, dim, state.scratch.room, work, logs
         )
         total += dot(logs, ones, size)
     return total
 
 
 @compact
-def score(walk: Walk, slot: int) -> float:
+def score(state: State, slot: int) -> float:
     """Work out, note and return the gathered group's log likelihood under a component."""
-    value = fill_logs(walk, slot, walk.gathered, 0, walk.scalars[0]["size"], row_of(walk.logs, 1))
-    walk.atoms[slot]["log_likelihood"] = value
+    value = fill_logs(
+        state,
+        slot,
+        state.scratch.gathered,
+        0,
+        state.scalars[0]["size"],
+        row_of(state.scratch.logs, 1),
+    )
+    state.atoms[slot]["log_likelihood"] = value
     return value
 
 
@@ -102,17 +113,17 @@ def fill_distances(
 
 
 @compact
-def summarise(walk: Walk) -> None:
+def summarise(state: State) -> None:
     """Gather the listed rows. Find their centred scatter, and guess what a component would be."""
-    gather(walk)
-    n, dim, own = walk.scalars[0]["size"], walk.rows.shape[1], walk.settings[0]["own_margins"]
-    moments, correlations, ones = matrix(walk, MOMENTS), matrix(walk, CORRELATIONS), scratch()
-    means, log_scales = vector(walk, MEANS), vector(walk, LOG_SCALES)
+    gather(state)
+    n, dim, own = state.scalars[0]["size"], state.rows.shape[1], state.settings[0]["own_margins"]
+    moments, correlations, ones = matrix(state, MOMENTS), matrix(state, CORRELATIONS), scratch()
+    means, log_scales = vector(state, MEANS), vector(state, LOG_SCALES)
     fill(moments, dim * dim + dim, 0.0)
     fill(ones, min(n, BLOCK), 1.0)
     for start in range(0, n, BLOCK):
-        values, size = column_of(walk.gathered, 0, start), min(BLOCK, n - start)
-        add_moments(values, walk.gathered.shape[2], dim, size, ones, moments)
+        values, size = column_of(state.scratch.gathered, 0, start), min(BLOCK, n - start)
+        add_moments(values, state.scratch.gathered.shape[2], dim, size, ones, moments)
     evidence, prior = 2.0 * (n - 1), 1.0 / LOG_SCALE_SD**2
     for j in range(dim):
         means[j] = moments[dim * dim + j] / n if own else 0.0

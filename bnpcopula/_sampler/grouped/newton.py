@@ -19,7 +19,7 @@ from .state import (
     FACTOR,
     SPARE,
     SPARE_VECTOR,
-    Walk,
+    State,
     copy_component,
     matrix,
     scratch_slot,
@@ -34,43 +34,50 @@ _MOST_STEPS, _NEAR = 8, 1.0  # standard deviations of the reference, for each pa
 
 
 @apart
-def _newton_step(walk: Walk, slot: int) -> float:
+def _newton_step(state: State, slot: int) -> float:
     """Return its length, or NaN if it fails. The curvature is the scatter of the rows' slopes."""
-    n, dim, width = walk.scalars[0]["size"], walk.rows.shape[1], noise_size(walk, slot)
-    probe, sums, step = scratch_slot(walk), matrix(walk, SPARE), vector(walk, SPARE_VECTOR + 1)
+    n, dim, width = state.scalars[0]["size"], state.rows.shape[1], noise_size(state, slot)
+    probe, sums, step = scratch_slot(state), matrix(state, SPARE), vector(state, SPARE_VECTOR + 1)
     component, factor, centre = (
-        row_of(walk.components, probe),
-        matrix(walk, FACTOR),
-        vector(walk, CENTRE),
+        row_of(state.components, probe),
+        matrix(state, FACTOR),
+        vector(state, CENTRE),
     )
-    copy_component(walk, slot, probe)
+    copy_component(state, slot, probe)
     fill(step, width, 0.0)
-    transport(walk, probe, step, True)
+    transport(state, probe, step, True)
     locations, logs, ones = locations_at(component), scratch(), scratch()
     fill(ones, BLOCK, 1.0)
     fill(sums, width * width + width, 0.0)
     for start in range(0, n, BLOCK):
         size = min(BLOCK, n - start)
-        place(walk.priors, walk.knots, component, centre[0] + _NUDGE)
-        fill_logs(walk, probe, walk.gathered, start, size, row_of(walk.slopes, 0))
-        place(walk.priors, walk.knots, component, centre[0])
-        fill_logs(walk, probe, walk.gathered, start, size, logs)
+        place(state.priors, state.knots, component, centre[0] + _NUDGE)
+        fill_logs(
+            state, probe, state.scratch.gathered, start, size, row_of(state.scratch.slopes, 0)
+        )
+        place(state.priors, state.knots, component, centre[0])
+        fill_logs(state, probe, state.scratch.gathered, start, size, logs)
         for i in range(size):
-            row_of(walk.slopes, 0)[i] = (row_of(walk.slopes, 0)[i] - logs[i]) * (1.0 / _NUDGE)
+            row_of(state.scratch.slopes, 0)[i] = (row_of(state.scratch.slopes, 0)[i] - logs[i]) * (
+                1.0 / _NUDGE
+            )
         for j in range(width // 2):
-            of_scale, of_location = row_of(walk.slopes, 1 + j), row_of(walk.slopes, 1 + dim + j)
+            of_scale, of_location = (
+                row_of(state.scratch.slopes, 1 + j),
+                row_of(state.scratch.slopes, 1 + dim + j),
+            )
             y, location, nudge = (
-                column_of(walk.gathered, j, start),
+                column_of(state.scratch.gathered, j, start),
                 locations[j],
                 _NUDGE * scales_at(component)[j],
             )
             locations[j] = location + nudge
-            fill_logs(walk, probe, walk.gathered, start, size, of_location)
+            fill_logs(state, probe, state.scratch.gathered, start, size, of_location)
             locations[j] = location
             for i in range(size):
                 of_location[i] = (of_location[i] - logs[i]) * (1.0 / nudge)
                 of_scale[i] = of_location[i] * (y[i] - location) - 1.0
-        add_moments(pointer_to(walk.slopes), BLOCK, width, size, ones, sums)
+        add_moments(pointer_to(state.scratch.slopes), BLOCK, width, size, ones, sums)
     trust, totals = n / (n + _ROWS_A_PARAMETER * width), shifted(sums, width * width)
     for j in range(width):
         step[j] = trust * totals[j]
@@ -89,13 +96,13 @@ def _newton_step(walk: Walk, slot: int) -> float:
 
 
 @compact
-def refine_reference(walk: Walk, slot: int) -> bool:
+def refine_reference(state: State, slot: int) -> bool:
     """False if it is left as it was."""
-    n, width = walk.scalars[0]["size"], noise_size(walk, slot)
+    n, width = state.scalars[0]["size"], noise_size(state, slot)
     if n < _ROWS_A_PARAMETER * (width + 3) or width > _WIDEST:
         return False
     for done in range(_MOST_STEPS):
-        length = _newton_step(walk, slot)
+        length = _newton_step(state, slot)
         if not length > _NEAR:
             return done > 0 or length <= _NEAR
     return True

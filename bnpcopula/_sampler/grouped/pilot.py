@@ -24,9 +24,9 @@ from ..._kernels.evaluation import log_runs
 from ..._kernels.layout import locations_of, scales_of
 from ..latent.start import normal_fill
 from ..model import Cells, Model
-from ..walker import COMPONENT, SIZE, TRACES
+from ..recorder import COMPONENT, SIZE, TRACES
+from .chain import GroupedChain
 from .start import PILOT_GROWTH, complexity, drawn_labels, explore, settle_cells
-from .walker import GroupedWalker
 
 # Sweeps, and whether a column is then fitted given the others. That is the sharper fit, but
 # columns that depend strongly on each other would hold each other back from a distant start.
@@ -73,17 +73,17 @@ def _filled(limits: Cells, scales: list[Scale], rng: np.random.Generator) -> Flo
     return normal_fill(cells.low, cells.high, rng)
 
 
-def _walker(
+def _chain(
     rows: Floats, limits: Cells, scales: list[Scale], model: Model, rng: np.random.Generator
-) -> GroupedWalker:
+) -> GroupedChain:
     cells = _on_scale(limits, scales)
-    return GroupedWalker(np.clip(snapped(rows), cells.low, cells.high), cells, model, rng)
+    return GroupedChain(np.clip(snapped(rows), cells.low, cells.high), cells, model, rng)
 
 
-def _expected(walker: GroupedWalker, scores: Floats, j: int) -> tuple[Floats, Floats]:
+def _expected(chain: GroupedChain, scores: Floats, j: int) -> tuple[Floats, Floats]:
     """The normal that each row's log density resembles, as a function of its score in column j."""
-    order = np.argsort(walker.walk.labels, kind="stable")
-    components, sizes = walker.components, np.bincount(walker.walk.labels)
+    order = np.argsort(chain.state.labels, kind="stable")
+    components, sizes = chain.components, np.bincount(chain.state.labels)
     locations, spreads = (
         np.repeat(of(components), sizes, axis=0) for of in (locations_of, scales_of)
     )
@@ -98,14 +98,14 @@ def _expected(walker: GroupedWalker, scores: Floats, j: int) -> tuple[Floats, Fl
 
 
 def _refit_columns(
-    walker: GroupedWalker, limits: Cells, scales: list[Scale], jointly: bool
+    chain: GroupedChain, limits: Cells, scales: list[Scale], jointly: bool
 ) -> Floats:
-    """Improve ``scales`` in place, given the walker's groups. Return its rows on the new ones."""
-    rows, labels, components = walker.rows.copy(), walker.walk.labels, walker.components
+    """Improve ``scales`` in place, given the chain's groups. Return its rows on the new ones."""
+    rows, labels, components = chain.rows.copy(), chain.state.labels, chain.components
     scores = (rows - locations_of(components)[labels]) / scales_of(components)[labels]
     for j, scale in enumerate(scales):
         normal = (
-            _expected(walker, scores, j) if jointly else (np.zeros(len(rows)), np.ones(len(rows)))
+            _expected(chain, scores, j) if jointly else (np.zeros(len(rows)), np.ones(len(rows)))
         )
         expected = Expected(labels, scores[:, j], *normal)
         scales[j], rows[:, j], scores[:, j] = refitted(
@@ -141,50 +141,50 @@ def _take_turns(
     limits: Cells,
     scales: list[Scale],
     model: Model,
-    pilot: GroupedWalker | None,
+    pilot: GroupedChain | None,
     rng: np.random.Generator,
-) -> GroupedWalker:
-    """Improve ``scales`` in place. Return a walker on the last of them."""
+) -> GroupedChain:
+    """Improve ``scales`` in place. Return a chain on the last of them."""
     rows = _filled(limits, scales, rng)
     labels = drawn_labels(pilot, rows, rng) if pilot else np.zeros(len(rows), np.int64)
     rounds = _LATER_ROUNDS if pilot else _FIRST_ROUNDS
     for n_sweeps, jointly in (*rounds, (_LAST_SWEEPS, None)):
-        walker = _walker(_standardised(rows, scales), limits, scales, model, rng)
-        walker.begin(labels, pilot)
-        settle_cells(walker, lambda _: None)
-        explore(walker, n_sweeps, lambda _: None)
-        labels, pilot = walker.walk.labels, walker
+        chain = _chain(_standardised(rows, scales), limits, scales, model, rng)
+        chain.begin(labels, pilot)
+        settle_cells(chain, lambda _: None)
+        explore(chain, n_sweeps, lambda _: None)
+        labels, pilot = chain.state.labels, chain
         if jointly is not None:
-            rows = _refit_columns(walker, limits, scales, jointly)
-    return walker
+            rows = _refit_columns(chain, limits, scales, jointly)
+    return chain
 
 
 def _without_turns(
-    limits: Cells, scales: list[Scale], pilot: GroupedWalker, rng: np.random.Generator
-) -> GroupedWalker:
-    """A walker on these scales, which are only standardised, from the pilot's groups."""
+    limits: Cells, scales: list[Scale], pilot: GroupedChain, rng: np.random.Generator
+) -> GroupedChain:
+    """A chain on these scales, which are only standardised, from the pilot's groups."""
     rows = _standardised(_filled(limits, scales, rng), scales)
-    walker = _walker(rows, limits, scales, pilot.model, rng)
-    walker.begin(drawn_labels(pilot, rows, rng), pilot)
-    settle_cells(walker, lambda _: None)
-    walker.warm_up(_RIVAL_SWEEPS, lambda _: None)
-    return walker
+    chain = _chain(rows, limits, scales, pilot.model, rng)
+    chain.begin(drawn_labels(pilot, rows, rng), pilot)
+    settle_cells(chain, lambda _: None)
+    chain.warm_up(_RIVAL_SWEEPS, lambda _: None)
+    return chain
 
 
-def _merit(walker: GroupedWalker, scales: list[Scale], table: Table, rows: Integers) -> float:
+def _merit(chain: GroupedChain, scales: list[Scale], table: Table, rows: Integers) -> float:
     """Schwarz's criterion, in the data's units."""
-    margins, weights = Margins(tuple(scales)), np.bincount(walker.walk.labels) / len(rows)
+    margins, weights = Margins(tuple(scales)), np.bincount(chain.state.labels) / len(rows)
     given = table.values[rows], None if table.censored is None else table.censored[rows]
-    logs = log_boxes(walker.components, weights, [0, len(weights)], *margins.boxes(*given))[0]
+    logs = log_boxes(chain.components, weights, [0, len(weights)], *margins.boxes(*given))[0]
     bends = sum(map(is_bent, scales)) * np.log(len(rows)) / 2
-    return float((logs + margins.log_scales(*given)).sum() - complexity(walker) - bends)
+    return float((logs + margins.log_scales(*given)).sum() - complexity(chain) - bends)
 
 
-def _foresight(walker: GroupedWalker, scales: list[Scale], table: Table) -> float:
+def _foresight(chain: GroupedChain, scales: list[Scale], table: Table) -> float:
     """Watanabe's estimate of how well new rows would be predicted, in the data's units."""
     thin = min(_JUDGED_CELLS // table.values.size, 20)
-    explore(walker, _JUDGED_DRAWS * thin // 4, lambda _: None)
-    draws, margins = walker.sample(_JUDGED_DRAWS, thin, 0, lambda _: None), Margins(tuple(scales))
+    explore(chain, _JUDGED_DRAWS * thin // 4, lambda _: None)
+    draws, margins = chain.sample(_JUDGED_DRAWS, thin, 0, lambda _: None), Margins(tuple(scales))
     bounds = np.r_[0, draws.traces[:, TRACES.index("n_components")].cumsum()]
     mixtures = draws.atoms[:, COMPONENT:], draws.atoms[:, SIZE] / len(table.values), bounds
     logs = log_boxes(*mixtures, *margins.boxes(table.values, table.censored))

@@ -38,7 +38,7 @@ from .state import (
     SPARE,
     SPARE_VECTOR,
     TYPICAL,
-    Walk,
+    State,
     is_archimedean,
     matrix,
     vector,
@@ -48,33 +48,33 @@ _Z_GUESS, _Z_PRECISION = 0.4, 6.0  # roughly the prior of z
 
 
 @compact
-def guess_z(walk: Walk, slot: int) -> float:
+def guess_z(state: State, slot: int) -> float:
     """From the mean correlation of the gathered group, under this component's reflections."""
-    component, correlations = row_of(walk.components, slot), matrix(walk, CORRELATIONS)
-    n, dim, flags = walk.scalars[0]["size"], walk.rows.shape[1], reflections_at(component)
+    component, correlations = row_of(state.components, slot), matrix(state, CORRELATIONS)
+    n, dim, flags = state.scalars[0]["size"], state.rows.shape[1], reflections_at(component)
     total = 0.0
     for j in range(dim):
         for k in range(j):
             total += correlations[j * dim + k] * (1.0 if flags[j] == flags[k] else -1.0)
     z = math.atanh(math.asin(total * 2 / (dim * (dim - 1))) * (2 / math.pi))
     z += (_Z_GUESS - z) * _Z_PRECISION / (_Z_PRECISION + 2.0 * n)
-    prior, margin = walk.priors[int(component[FAMILY])], 0.3 / (n + 2)
+    prior, margin = state.priors[int(component[FAMILY])], 0.3 / (n + 2)
     return math.atanh(min(max(math.tanh(z), prior["low"] + margin), prior["high"] - margin))
 
 
 @compact
-def _fit_archimedean(walk: Walk, slot: int) -> None:
+def _fit_archimedean(state: State, slot: int) -> None:
     """A normal for (z, log scales, locations), as precise as for equally correlated normal rows."""
-    n, dim = walk.scalars[0]["size"], walk.rows.shape[1]
-    centre, precision = vector(walk, CENTRE), matrix(walk, FACTOR)
-    flags, log_scales = reflections_at(row_of(walk.components, slot)), vector(walk, LOG_SCALES)
-    centre[0], closeness = guess_z(walk, slot), walk.settings[0]["closeness"]
+    n, dim = state.scalars[0]["size"], state.rows.shape[1]
+    centre, precision = vector(state, CENTRE), matrix(state, FACTOR)
+    flags, log_scales = reflections_at(row_of(state.components, slot)), vector(state, LOG_SCALES)
+    centre[0], closeness = guess_z(state, slot), state.settings[0]["closeness"]
     tau = max(math.tanh(centre[0]), 0.0)
     rho, slope = math.sin(tau * math.pi / 2), math.cos(tau * math.pi / 2) * (1 - tau * tau)
     slope *= math.pi / 2
     along, across = 1.0 + (dim - 1) * rho, 1.0 - rho
     between = -rho / (along * across)  # the inverse correlation matrix, off its diagonal
-    width, diagonal = 1 + 2 * dim * walk.settings[0]["own_margins"], 1.0 / across + between
+    width, diagonal = 1 + 2 * dim * state.settings[0]["own_margins"], 1.0 / across + between
     information = 0.5 * n * (dim - 1) * ((dim - 1) / along**2 + 1.0 / across**2)
     fill(precision, width * width, 0.0)
     precision[0] = information * slope * slope + _Z_PRECISION
@@ -90,17 +90,17 @@ def _fit_archimedean(walk: Walk, slot: int) -> None:
         of_location[j] = (n * diagonal + closeness) * math.exp(-2.0 * log_scales[j])
         centre[1 + j], centre[1 + dim + j] = (
             log_scales[j],
-            vector(walk, MEANS)[j] * n / (n + closeness),
+            vector(state, MEANS)[j] * n / (n + closeness),
         )
     factorise(precision, width, precision)
 
 
 @compact
-def fit_unit_variances(walk: Walk, total: float) -> None:
+def fit_unit_variances(state: State, total: float) -> None:
     """Turn ``SCATTER`` into ``total`` times its likeliest correlations, by Fisher scoring."""
-    dim, scatter, shifts = walk.rows.shape[1], matrix(walk, SCATTER), vector(walk, SPARE_VECTOR)
-    fitted, trial, square = matrix(walk, SPARE), matrix(walk, SPARE + 1), matrix(walk, SPARE + 2)
-    weighted = vector(walk, SPARE_VECTOR + 1)
+    dim, scatter, shifts = state.rows.shape[1], matrix(state, SCATTER), vector(state, SPARE_VECTOR)
+    fitted, trial, square = matrix(state, SPARE), matrix(state, SPARE + 1), matrix(state, SPARE + 2)
+    weighted = vector(state, SPARE_VECTOR + 1)
     normalise(scatter, dim, fitted)
     for _ in range(3):
         for j in range(dim):
@@ -124,16 +124,16 @@ def fit_unit_variances(walk: Walk, total: float) -> None:
 
 
 @apart
-def _student_scatter(walk: Walk, df: float, out: Pointer) -> None:
+def _student_scatter(state: State, df: float, out: Pointer) -> None:
     """One EM step from ``SCATTER``: the scatter of the t scores, each row by its latent weight."""
-    n, dim, means = walk.scalars[0]["size"], walk.rows.shape[1], vector(walk, MEANS)
+    n, dim, means = state.scalars[0]["size"], state.rows.shape[1], vector(state, MEANS)
     own, moments, factor = (
-        walk.settings[0]["own_margins"],
-        matrix(walk, MOMENTS),
-        matrix(walk, SPARE),
+        state.settings[0]["own_margins"],
+        matrix(state, MOMENTS),
+        matrix(state, SPARE),
     )
-    scores, origin, weights = pointer_to(walk.room), vector(walk, SPARE_VECTOR), scratch()
-    normalise(matrix(walk, SCATTER), dim, factor)
+    scores, origin, weights = pointer_to(state.scratch.room), vector(state, SPARE_VECTOR), scratch()
+    normalise(matrix(state, SCATTER), dim, factor)
     factorise(factor, dim, factor)
     fill(out, dim * dim + dim, 0.0)
     fill(origin, dim, 0.0)
@@ -141,12 +141,14 @@ def _student_scatter(walk: Walk, df: float, out: Pointer) -> None:
     for start in range(0, n, BLOCK):
         size = min(BLOCK, n - start)
         for j in range(dim):
-            y, x, mean = column_of(walk.gathered, j, start), row(scores, j), means[j]
+            y, x, mean = column_of(state.scratch.gathered, j, start), row(scores, j), means[j]
             scale = stretch * (n / moments[j * dim + j] if own else 1.0)
             for i in range(size):
                 gap = y[i] - mean
                 x[i] = math.copysign(math.sqrt(df * expm1(smaller(scale * gap * gap, 200.0))), gap)
-        fill_distances(scores, BLOCK, dim, size, origin, factor, pointer_to(walk.work), weights)
+        fill_distances(
+            scores, BLOCK, dim, size, origin, factor, pointer_to(state.scratch.work), weights
+        )
         for i in range(size):
             weights[i] = (df + dim) / (df + weights[i])
         add_moments(scores, BLOCK, dim, size, weights, out)
@@ -158,35 +160,39 @@ def _student_scatter(walk: Walk, df: float, out: Pointer) -> None:
 
 
 @compact
-def _fit_elliptical(walk: Walk, slot: int) -> None:
+def _fit_elliptical(state: State, slot: int) -> None:
     """The normal and inverse Wishart posterior of rows with a suitable scatter."""
-    now, dim, own = walk.scalars[0], walk.rows.shape[1], walk.settings[0]["own_margins"]
-    n, df, closeness = now["size"], row_of(walk.components, slot)[DF], walk.settings[0]["closeness"]
-    scatter, means, of_rows = matrix(walk, SCATTER), vector(walk, MEANS), matrix(walk, SPARE + 3)
+    now, dim, own = state.scalars[0], state.rows.shape[1], state.settings[0]["own_margins"]
+    n, df, closeness = (
+        now["size"],
+        row_of(state.components, slot)[DF],
+        state.settings[0]["closeness"],
+    )
+    scatter, means, of_rows = matrix(state, SCATTER), vector(state, MEANS), matrix(state, SPARE + 3)
     share = n / (n + closeness)
-    copy(matrix(walk, MOMENTS), dim * dim, of_rows)
+    copy(matrix(state, MOMENTS), dim * dim, of_rows)
     for refinement in range(1 if df == math.inf or n < 8 + dim else 3 - own):
         if refinement:
-            _student_scatter(walk, df, of_rows)
-        copy(matrix(walk, TYPICAL), dim * dim, scatter)
+            _student_scatter(state, df, of_rows)
+        copy(row_of(state.shared, TYPICAL), dim * dim, scatter)
         if not own:
             normalise(scatter, dim, scatter)
         for j in range(dim):
-            vector(walk, CENTRE)[j] = share * means[j]
+            vector(state, CENTRE)[j] = share * means[j]
             for k in range(j + 1):
                 pull = share * closeness * means[j] * means[k]
                 at = j * dim + k
                 scatter[at] = now["firmness"] * scatter[at] + of_rows[at] + pull
         if not own:
-            fit_unit_variances(walk, now["firmness"] + n)
-    factorise(scatter, dim, matrix(walk, FACTOR))
-    invert(matrix(walk, FACTOR), dim, matrix(walk, INVERSE_FACTOR))
+            fit_unit_variances(state, now["firmness"] + n)
+    factorise(scatter, dim, matrix(state, FACTOR))
+    invert(matrix(state, FACTOR), dim, matrix(state, INVERSE_FACTOR))
 
 
 @compact
-def fit_reference(walk: Walk, slot: int) -> None:
+def fit_reference(state: State, slot: int) -> None:
     """For the summarised group, and the form of the component in this slot."""
-    if is_archimedean(walk, slot):
-        _fit_archimedean(walk, slot)
+    if is_archimedean(state, slot):
+        _fit_archimedean(state, slot)
     else:
-        _fit_elliptical(walk, slot)
+        _fit_elliptical(state, slot)

@@ -10,8 +10,8 @@ from ..._compiled.arrays import Record
 from ..._compiled.jit import compact
 from ..._compiled.matrices import add, add_gram, copy, factorise, fill, invert, multiply
 from ..._compiled.pointers import Pointer, row_of
-from ..marginal.state import jump, tally
-from .state import PRIOR_FACTOR, SHARED, SPARE, TYPICAL, Walk, is_archimedean, matrix
+from ..steps import jump, tally
+from .state import PRIOR_FACTOR, SHARED, SPARE, TYPICAL, State, is_archimedean, matrix
 
 # The prior stops here. Columns that repeat each other would drive the typical one to nothing.
 _SMALLEST_RESIDUAL = 1e-3
@@ -40,19 +40,19 @@ def _log_evidence(
 
 
 @compact
-def update_shared(walk: Walk, rng: np.random.Generator) -> None:
-    settings = walk.settings[0]
-    now, dim, move = walk.scalars[0], walk.rows.shape[1], walk.moves[SHARED]
+def update_shared(state: State, rng: np.random.Generator) -> None:
+    settings = state.settings[0]
+    now, dim, move = state.scalars[0], state.rows.shape[1], state.moves[SHARED]
     precisions, factor, spare = (
-        matrix(walk, SPARE),
-        matrix(walk, SPARE + 1),
-        matrix(walk, SPARE + 2),
+        matrix(state, SPARE),
+        matrix(state, SPARE + 1),
+        matrix(state, SPARE + 2),
     )
     count, log_det = 0, 0.0
     fill(precisions, dim * dim, 0.0)
     for slot in range(now["n_atoms"]):
-        if not is_archimedean(walk, slot):
-            whitener = row_of(walk.whiteners, slot)
+        if not is_archimedean(state, slot):
+            whitener = row_of(state.whiteners, slot)
             add_gram(whitener, dim, precisions)
             count += 1
             for j in range(dim):
@@ -68,7 +68,7 @@ def update_shared(walk: Walk, rng: np.random.Generator) -> None:
     if accepted:
         firmness, factor, spare = trial, spare, factor
 
-    bartlett, typical = precisions, matrix(walk, SPARE + 3)
+    bartlett, typical = precisions, matrix(state, SPARE + 3)
     df = settings["typical_df"] - dim + 1 + count * (dim - 1 + firmness)
     for j in range(dim):
         for k in range(j):
@@ -83,6 +83,6 @@ def update_shared(walk: Walk, rng: np.random.Generator) -> None:
         if not factor[j * dim + j] > _SMALLEST_RESIDUAL:
             return
     now["firmness"] = firmness
-    copy(typical, dim * dim, matrix(walk, TYPICAL))
-    fill(matrix(walk, PRIOR_FACTOR), dim * dim, 0.0)
-    add(factor, dim * dim, math.sqrt(firmness), matrix(walk, PRIOR_FACTOR))
+    copy(typical, dim * dim, row_of(state.shared, TYPICAL))
+    fill(row_of(state.shared, PRIOR_FACTOR), dim * dim, 0.0)
+    add(factor, dim * dim, math.sqrt(firmness), row_of(state.shared, PRIOR_FACTOR))

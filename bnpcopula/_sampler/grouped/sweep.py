@@ -20,11 +20,9 @@ import numpy as np
 
 from ..._compiled.by_reference import by_reference
 from ..._compiled.jit import compact, entry
-from ..._compiled.matrices import copy
-from ..._compiled.pointers import row_of, shifted
-from ..marginal.masses import update_discount_and_strength
-from ..marginal.state import unseen_mass
-from ..walker import COMPONENT, SIZE, WEIGHT
+from ..._compiled.pointers import row_of
+from ..mixing.pitman_yor import update_discount_and_strength
+from ..recorder import ATOMS, Recorder, record_draw, record_likelihood
 from .cells import move_cells
 from .forms import draw_form, log_importance, rate_forms
 from .groups import select, summarise
@@ -37,7 +35,7 @@ from .state import (
     NARROW_CELLS,
     SPARE_SLOTS,
     SPLIT,
-    Walk,
+    State,
     copy_component,
     drop_empty_atoms,
 )
@@ -47,98 +45,75 @@ _FEWEST_TRIES, _MOST_TRIES = 5, 1000
 
 
 @compact
-def _record(walk: Walk, rng: np.random.Generator) -> None:
-    """All of a draw but its likelihood, which the relabelling finds."""
-    now, kept = walk.scalars[0], walk.kept_atoms
-    a, first, draw = now["discount"], now["n_kept_atoms"], now["n_draws"]
-    trace = row_of(walk.traces, draw)
-    trace[0], trace[1], trace[2] = now["n_atoms"], a, now["discount_plus_strength"] - a
-    total = rng.standard_gamma(unseen_mass(now))
-    for slot in range(now["n_atoms"]):
-        line = row_of(kept, first + slot)
-        line[SIZE] = walk.atoms[slot]["n_rows"]
-        line[WEIGHT] = rng.standard_gamma(line[SIZE] - a)
-        total += line[WEIGHT]
-        copy(row_of(walk.components, slot), walk.components.shape[1], shifted(line, COMPONENT))
-    for slot in range(now["n_atoms"]):
-        row_of(kept, first + slot)[WEIGHT] /= total
-    now["n_kept_atoms"] += now["n_atoms"]
-    place, wanted = now["n_label_draws"], len(walk.kept_labels)
-    if place < wanted and draw == place * len(walk.traces) // wanted:
-        for i in range(len(walk.labels)):
-            walk.kept_labels[place, i] = walk.labels[i]
-        now["n_label_draws"] += 1
-
-
-@compact
-def _found_components(walk: Walk, rng: np.random.Generator) -> None:
+def _found_components(state: State, rng: np.random.Generator) -> None:
     """Give each group the likeliest of a few proposed components."""
-    now, atoms, labels = walk.scalars[0], walk.atoms, walk.labels
+    now, atoms, labels = state.scalars[0], state.atoms, state.labels
     for slot in range(now["n_atoms"]):
-        select(walk, labels, slot, slot, 0)
-        summarise(walk)
+        select(state, labels, slot, slot, 0)
+        summarise(state)
         spare, best = now["n_atoms"], -math.inf
-        rate_forms(walk)
+        rate_forms(state)
         for tries in range(_MOST_TRIES):
-            draw_form(walk, spare, rng)
-            sound = log_importance(walk, spare, True, rng) > -math.inf
+            draw_form(state, spare, rng)
+            sound = log_importance(state, spare, True, rng) > -math.inf
             if sound and atoms[spare]["log_likelihood"] > best:
-                copy_component(walk, spare, slot)
+                copy_component(state, spare, slot)
                 best = atoms[spare]["log_likelihood"]
             if tries >= _FEWEST_TRIES and best > -math.inf:
                 break
 
 
 @compact
-def _sweep(walk: Walk, stop: int, rng: np.random.Generator) -> None:
-    now, settings, atoms, labels = walk.scalars[0], walk.settings[0], walk.atoms, walk.labels
+def _sweep(state: State, recorder: Recorder, stop: int, rng: np.random.Generator) -> None:
+    now, settings, atoms, labels = state.scalars[0], state.settings[0], state.atoms, state.labels
     while now["sweep"] < stop:
         since_burn_in = now["sweep"] + 1 - settings["burn_in"]
         keeping = since_burn_in > 0 and since_burn_in % settings["thin"] == 0
         if now["next_row"] == 0:
-            room = min(len(atoms), len(walk.kept_atoms) - now["n_kept_atoms"])
+            room = min(len(atoms), len(recorder.atoms) - recorder.counts[ATOMS])
             if now["n_atoms"] + SPARE_SLOTS >= room:
                 return
             if keeping:
-                _record(walk, rng)
+                record_draw(state, recorder, rng)
             now["log_likelihood"] = 0.0
             for slot in range(now["n_atoms"]):
                 atoms[slot]["share"] = atoms[slot]["n_rows"] / len(labels)
         while now["next_row"] < len(labels):
             if now["n_atoms"] + SPARE_SLOTS >= len(atoms):
                 return
-            relabel_block(walk, rng)
+            relabel_block(state, rng)
         now["next_row"] = 0
         if keeping:
-            row_of(walk.traces, now["n_draws"])[3] = now["log_likelihood"]
-            now["n_draws"] += 1
-        drop_empty_atoms(walk)
+            record_likelihood(recorder, now["log_likelihood"])
+        drop_empty_atoms(state)
 
         for kind in range(NARROW_CELLS, CELLS_AND_LABEL + 1):
-            for _ in range(int(walk.moves[kind]["frequency"] + rng.random())):
-                move_cells(walk, kind, rng)
+            for _ in range(int(state.moves[kind]["frequency"] + rng.random())):
+                move_cells(state, kind, rng)
         for slot in range(now["n_atoms"]):
-            select(walk, labels, slot, slot, int(rng.random() * len(labels)))
-            total, logs = 0.0, row_of(walk.logs, 0)
+            select(state, labels, slot, slot, int(rng.random() * len(labels)))
+            total, logs = 0.0, row_of(state.scratch.logs, 0)
             for i in range(now["size"]):
-                total += logs[walk.members[i]]
+                total += logs[state.scratch.members[i]]
             atoms[slot]["log_likelihood"] = total
-            summarise(walk)
-            update_component(walk, slot, rng)
-        for _ in range(int(walk.moves[SPLIT]["frequency"] + rng.random())):
-            split_or_merge(walk, rng)
-        for _ in range(int(walk.moves[EJECT]["frequency"] + rng.random())):
-            eject_or_absorb(walk, rng)
-        update_shared(walk, rng)
+            summarise(state)
+            update_component(state, slot, rng)
+        for _ in range(int(state.moves[SPLIT]["frequency"] + rng.random())):
+            split_or_merge(state, rng)
+        for _ in range(int(state.moves[EJECT]["frequency"] + rng.random())):
+            eject_or_absorb(state, rng)
+        update_shared(state, rng)
         for _ in range(0 if settings["single"] else 2):
-            update_discount_and_strength(settings, walk, rng)  # type: ignore[arg-type]
+            update_discount_and_strength(settings, state, rng)
         now["sweep"] += 1
 
 
 @entry
-def run_sweeps(arguments: Walk, founding: bool, stop: int, rng: np.random.Generator) -> None:
+def run_sweeps(
+    arguments: State, recorder: Recorder, founding: bool, stop: int, rng: np.random.Generator
+) -> None:
     """Sweep until number ``stop``, or until Python must make room."""
-    walk = by_reference(arguments)
+    state = by_reference(arguments)
     if founding:
-        _found_components(walk, rng)
-    _sweep(walk, stop, rng)
+        _found_components(state, rng)
+    _sweep(state, by_reference(recorder), stop, rng)

@@ -47,7 +47,7 @@ from .state import (
     PRIOR_FACTOR,
     SPARE,
     SPARE_VECTOR,
-    Walk,
+    State,
     is_archimedean,
     matrix,
     vector,
@@ -59,28 +59,32 @@ SMALLEST_RESIDUAL = 1e-6
 
 
 @inline
-def noise_size(walk: Walk, slot: int) -> int:
-    dim, own = walk.rows.shape[1], walk.settings[0]["own_margins"]
-    return 1 + 2 * dim * own if is_archimedean(walk, slot) else dim * (dim + 1) // 2 + dim * own
+def noise_size(state: State, slot: int) -> int:
+    dim, own = state.rows.shape[1], state.settings[0]["own_margins"]
+    return 1 + 2 * dim * own if is_archimedean(state, slot) else dim * (dim + 1) // 2 + dim * own
 
 
 @compact
-def _transport_archimedean(walk: Walk, slot: int, noise: Pointer, from_noise: bool) -> float:
-    dim, width = walk.rows.shape[1], noise_size(walk, slot)
-    component, whitener = row_of(walk.components, slot), row_of(walk.whiteners, slot)
-    factor, centre, values = matrix(walk, FACTOR), vector(walk, CENTRE), vector(walk, SPARE_VECTOR)
-    atom, locations = walk.atoms[slot], locations_at(component)
+def _transport_archimedean(state: State, slot: int, noise: Pointer, from_noise: bool) -> float:
+    dim, width = state.rows.shape[1], noise_size(state, slot)
+    component, whitener = row_of(state.components, slot), row_of(state.whiteners, slot)
+    factor, centre, values = (
+        matrix(state, FACTOR),
+        vector(state, CENTRE),
+        vector(state, SPARE_VECTOR),
+    )
+    atom, locations = state.atoms[slot], locations_at(component)
     if from_noise:
         copy(noise, width, values)
         solve_transposed(factor, width, values)
         add(centre, width, 1.0, values)
         atom["z"], component[FULL] = values[0], 0.0
-        fill(correlations_at(component), walk.settings[0]["full"] * dim * (dim - 1) // 2, 0.0)
+        fill(correlations_at(component), state.settings[0]["full"] * dim * (dim - 1) // 2, 0.0)
         for j in range(width // 2):
             whitener[j * dim + j], locations[j] = math.exp(-values[1 + j]), values[1 + dim + j]
             scales_at(component)[j] = min(1.0 / whitener[j * dim + j], LARGEST_SCALE)
-    values[0], closeness = atom["z"], walk.settings[0]["closeness"]
-    log_mass = place(walk.priors, walk.knots, component, atom["z"])
+    values[0], closeness = atom["z"], state.settings[0]["closeness"]
+    log_mass = place(state.priors, state.knots, component, atom["z"])
     for j in range(width // 2):
         values[1 + j], values[1 + dim + j] = -math.log(whitener[j * dim + j]), locations[j]
         of_scale = (values[1 + j] - LOG_SCALE_MEAN) / LOG_SCALE_SD
@@ -100,11 +104,11 @@ def _transport_archimedean(walk: Walk, slot: int, noise: Pointer, from_noise: bo
 
 @compact
 def fit_inverse_scales(
-    walk: Walk, inverse: Pointer, factor: Pointer, df: float, centre: Pointer, root: Pointer
+    state: State, inverse: Pointer, factor: Pointer, df: float, centre: Pointer, root: Pointer
 ) -> float:
     """A normal for the log inverse scales of an inverse Wishart, given its ``inverse``
     correlations: its ``centre``, and the ``root`` of its precision, whose log det is returned."""
-    dim, step, form = walk.rows.shape[1], vector(walk, SPARE_VECTOR + 3), matrix(walk, SPARE + 5)
+    dim, step, form = state.rows.shape[1], vector(state, SPARE_VECTOR + 3), matrix(state, SPARE + 5)
     total = log_det = 0.0
     for j in range(dim):
         own = shifted(factor, j * dim)
@@ -141,9 +145,9 @@ def scale_columns(whitener: Pointer, dim: int, logs: Pointer) -> None:
 
 
 @compact
-def strip_scales(walk: Walk, whitener: Pointer, logs: Pointer, inverse: Pointer) -> None:
+def strip_scales(state: State, whitener: Pointer, logs: Pointer, inverse: Pointer) -> None:
     """Leave the whitener of the correlations. Give the log inverse scales, and the inverse."""
-    dim = walk.rows.shape[1]
+    dim = state.rows.shape[1]
     invert(whitener, dim, inverse)
     for j in range(dim):
         logs[j] = 0.5 * math.log(dot(shifted(inverse, j * dim), shifted(inverse, j * dim), j + 1))
@@ -170,20 +174,20 @@ def exchange_bartlett(
 
 
 @compact
-def _exchange_scales(walk: Walk, whitener: Pointer, to_prior: bool) -> float:
+def _exchange_scales(state: State, whitener: Pointer, to_prior: bool) -> float:
     """Move the scales from the reference's range to the prior's, or back. Return the log
     Jacobian of the former."""
-    now, dim, inverse = walk.scalars[0], walk.rows.shape[1], matrix(walk, SPARE + 2)
-    logs, centre = vector(walk, SPARE_VECTOR), vector(walk, SPARE_VECTOR + 1)
-    root, log_jacobian = matrix(walk, SPARE + 4), 0.0
-    strip_scales(walk, whitener, logs, inverse)
+    now, dim, inverse = state.scalars[0], state.rows.shape[1], matrix(state, SPARE + 2)
+    logs, centre = vector(state, SPARE_VECTOR), vector(state, SPARE_VECTOR + 1)
+    root, log_jacobian = matrix(state, SPARE + 4), 0.0
+    strip_scales(state, whitener, logs, inverse)
     for j in range(dim):
         log_jacobian -= (dim - j) * logs[j]
     for leaving in (True, False):
         at_prior = leaving != to_prior
-        factor = matrix(walk, PRIOR_FACTOR if at_prior else FACTOR)
+        factor = row_of(state.shared, PRIOR_FACTOR) if at_prior else matrix(state, FACTOR)
         df = dim - 1 + now["firmness"] + (0 if at_prior else now["size"])
-        log_det = fit_inverse_scales(walk, inverse, factor, df, centre, root)
+        log_det = fit_inverse_scales(state, inverse, factor, df, centre, root)
         log_jacobian += log_det if leaving else -log_det
         if leaving:
             add(centre, dim, -1.0, logs)
@@ -197,11 +201,15 @@ def _exchange_scales(walk: Walk, whitener: Pointer, to_prior: bool) -> float:
 
 
 @compact
-def write_elliptical(walk: Walk, slot: int) -> bool:
+def write_elliptical(state: State, slot: int) -> bool:
     """A component's scales and correlations, from its whitener. False if it is degenerate."""
-    settings, dim, component = walk.settings[0], walk.rows.shape[1], row_of(walk.components, slot)
-    lower, scales = matrix(walk, SPARE), vector(walk, SPARE_VECTOR)
-    invert(row_of(walk.whiteners, slot), dim, lower)
+    settings, dim, component = (
+        state.settings[0],
+        state.rows.shape[1],
+        row_of(state.components, slot),
+    )
+    lower, scales = matrix(state, SPARE), vector(state, SPARE_VECTOR)
+    invert(row_of(state.whiteners, slot), dim, lower)
     total, sound = 0.0, True
     for j in range(dim):
         own = shifted(lower, j * dim)
@@ -218,21 +226,21 @@ def write_elliptical(walk: Walk, slot: int) -> bool:
 
 
 @compact
-def _transport_elliptical(walk: Walk, slot: int, noise: Pointer, from_noise: bool) -> float:
-    now, dim, own = walk.scalars[0], walk.rows.shape[1], walk.settings[0]["own_margins"]
-    component, whitener = row_of(walk.components, slot), row_of(walk.whiteners, slot)
-    bartlett, spare = matrix(walk, SPARE), matrix(walk, SPARE + 1)
-    factor, prior_factor = matrix(walk, FACTOR), matrix(walk, PRIOR_FACTOR)
-    log_mass = math.log(walk.priors[int(component[FAMILY])]["probability"])
+def _transport_elliptical(state: State, slot: int, noise: Pointer, from_noise: bool) -> float:
+    now, dim, own = state.scalars[0], state.rows.shape[1], state.settings[0]["own_margins"]
+    component, whitener = row_of(state.components, slot), row_of(state.whiteners, slot)
+    bartlett, spare = matrix(state, SPARE), matrix(state, SPARE + 1)
+    factor, prior_factor = matrix(state, FACTOR), row_of(state.shared, PRIOR_FACTOR)
+    log_mass = math.log(state.priors[int(component[FAMILY])]["probability"])
     if not from_noise:
         copy(whitener, dim * dim, spare)
-        log_mass += 0.0 if own else _exchange_scales(walk, spare, False)
+        log_mass += 0.0 if own else _exchange_scales(state, spare, False)
         multiply(spare, factor, dim, bartlett)
     exchange_bartlett(bartlett, dim, now["firmness"] + now["size"], noise, from_noise)
     if from_noise:
-        multiply(bartlett, matrix(walk, INVERSE_FACTOR), dim, whitener)
-        log_mass += 0.0 if own else _exchange_scales(walk, whitener, True)
-        if not write_elliptical(walk, slot):
+        multiply(bartlett, matrix(state, INVERSE_FACTOR), dim, whitener)
+        log_mass += 0.0 if own else _exchange_scales(state, whitener, True)
+        if not write_elliptical(state, slot):
             return -math.inf
 
     multiply(whitener, prior_factor, dim, bartlett)
@@ -244,9 +252,9 @@ def _transport_elliptical(walk: Walk, slot: int, noise: Pointer, from_noise: boo
     if not own:
         return log_mass
 
-    locations, centre = locations_at(component), vector(walk, CENTRE)
+    locations, centre = locations_at(component), vector(state, CENTRE)
     coordinates = shifted(noise, dim * (dim + 1) // 2)
-    closeness = walk.settings[0]["closeness"]
+    closeness = state.settings[0]["closeness"]
     root = math.sqrt(closeness + now["size"])
     if from_noise:
         fill(locations, dim, 0.0)
@@ -262,11 +270,11 @@ def _transport_elliptical(walk: Walk, slot: int, noise: Pointer, from_noise: boo
 
 
 @compact
-def transport(walk: Walk, slot: int, noise: Pointer, from_noise: bool) -> float:
+def transport(state: State, slot: int, noise: Pointer, from_noise: bool) -> float:
     """Set a component from its noise, or the reverse, under the fitted reference.
 
     The result is not above -inf if there is no such component.
     """
-    if is_archimedean(walk, slot):
-        return _transport_archimedean(walk, slot, noise, from_noise)
-    return _transport_elliptical(walk, slot, noise, from_noise)
+    if is_archimedean(state, slot):
+        return _transport_archimedean(state, slot, noise, from_noise)
+    return _transport_elliptical(state, slot, noise, from_noise)

@@ -11,7 +11,7 @@ from ..._compiled.matrices import add, copy, dot, fill, times_transposed
 from ..._compiled.pointers import Pointer, row_of, shifted
 from ..._kernels.layout import DF, FAMILY, exponents_at, reflections_at
 from ..component.base_measure import df_at
-from ..marginal.state import below, jump, tally
+from ..steps import below, jump, tally
 from .correlations import update_correlations
 from .forms import df_level, draw_form, log_form_chance, log_importance, rate_forms
 from .groups import score
@@ -31,7 +31,7 @@ from .state import (
     SPARE_VECTOR,
     STUDENT_STEP,
     WALK,
-    Walk,
+    State,
     copy_component,
     is_archimedean,
     matrix,
@@ -43,12 +43,12 @@ _LARGEST_STEP, _SHARPENINGS, _SPECIAL_SHARE = 8.0, 3.0, 0.7
 
 
 @inline
-def _applies(walk: Walk, slot: int, kind: int, sharp: bool) -> bool:
-    if is_archimedean(walk, slot):
+def _applies(state: State, slot: int, kind: int, sharp: bool) -> bool:
+    if is_archimedean(state, slot):
         return kind == EXPONENT or (
             kind == SHARP_STEP if sharp else kind in (ARCHIMEDEAN_STEP, WALK)
         )
-    if row_of(walk.components, slot)[DF] < math.inf:
+    if row_of(state.components, slot)[DF] < math.inf:
         return kind in (STUDENT_STEP, LEADING_STEP, DF_STEP)
     return kind == NORMAL_STEP
 
@@ -60,23 +60,23 @@ def _folded(x: float) -> float:
 
 
 @compact
-def _nudge_df(walk: Walk, kind: int, rng: np.random.Generator) -> None:
-    now = walk.scalars[0]
-    component = row_of(walk.components, now["n_atoms"])
-    change = walk.moves[kind]["step"] * jump(rng) / math.sqrt(0.05 * now["size"] + 1.0)
+def _nudge_df(state: State, kind: int, rng: np.random.Generator) -> None:
+    now = state.scalars[0]
+    component = row_of(state.components, now["n_atoms"])
+    change = state.moves[kind]["step"] * jump(rng) / math.sqrt(0.05 * now["size"] + 1.0)
     component[DF] = df_at(_folded(df_level(component[DF]) + change))
 
 
 @compact
-def _fill_leading_direction(walk: Walk, out: Pointer, count: int) -> None:
+def _fill_leading_direction(state: State, out: Pointer, count: int) -> None:
     """The unit noise that stretches an elliptical component along what its columns have in common.
 
     Scales and correlations change together that way, which steps of either alone cannot follow.
     """
-    dim, factor, loads = walk.rows.shape[1], matrix(walk, FACTOR), vector(walk, SPARE_VECTOR)
+    dim, factor, loads = state.rows.shape[1], matrix(state, FACTOR), vector(state, SPARE_VECTOR)
     for j in range(dim):
         own = shifted(factor, j * dim)
-        loads[j] = matrix(walk, CORRELATIONS)[j] / math.sqrt(dot(own, own, j + 1))
+        loads[j] = matrix(state, CORRELATIONS)[j] / math.sqrt(dot(own, own, j + 1))
     times_transposed(factor, dim, loads)
     fill(out, count, 0.0)
     scale = math.sqrt(2.0) / dot(loads, loads, dim)
@@ -88,20 +88,20 @@ def _fill_leading_direction(walk: Walk, out: Pointer, count: int) -> None:
 
 @compact
 def _propose(
-    walk: Walk, slot: int, kind: int, noise: Pointer, trial: Pointer, rng: np.random.Generator
+    state: State, slot: int, kind: int, noise: Pointer, trial: Pointer, rng: np.random.Generator
 ) -> float:
     """Give the spare slot a form, and ``trial`` its noise. Return the log Hastings ratio."""
-    now = walk.scalars[0]
-    spare, count, step = now["n_atoms"], noise_size(walk, slot), walk.moves[kind]["step"]
-    component = row_of(walk.components, spare)
-    copy_component(walk, slot, spare)
+    now = state.scalars[0]
+    spare, count, step = now["n_atoms"], noise_size(state, slot), state.moves[kind]["step"]
+    component = row_of(state.components, spare)
+    copy_component(state, slot, spare)
     copy(noise, count, trial)
     if kind == DF_STEP:
-        _nudge_df(walk, kind, rng)
+        _nudge_df(state, kind, rng)
         return 0.0
     if kind == EXPONENT:
         # Twice a uniform number, cut at 1, has an exponent's prior; the part cut is drawn afresh.
-        exponents, j = exponents_at(component), below(rng, walk.rows.shape[1])
+        exponents, j = exponents_at(component), below(rng, state.rows.shape[1])
         level = 0.5 * (exponents[j] if exponents[j] < 1.0 else 1.0 + rng.random())
         reach = 1.0 if rng.random() < 0.4 else step / math.sqrt(now["size"] + 1.0)
         exponents[j] = min(2.0 * _folded(level + reach * (2.0 * rng.random() - 1.0)), 1.0)
@@ -112,7 +112,7 @@ def _propose(
         angle *= min(0.2 + 1.6 * rng.random(), 1.0)
     keep, renew = math.cos(angle), math.sin(angle)
     if kind == LEADING_STEP:
-        _fill_leading_direction(walk, trial, count)
+        _fill_leading_direction(state, trial, count)
         old = dot(trial, noise, count)
         new = keep * old + renew * rng.standard_normal()
         for i in range(count):
@@ -126,85 +126,89 @@ def _propose(
 
 
 @compact
-def _accepts(walk: Walk, slot: int, log_ratio: float, rng: np.random.Generator) -> bool:
+def _accepts(state: State, slot: int, log_ratio: float, rng: np.random.Generator) -> bool:
     """Whether the spare component replaces this one. ``log_ratio`` lacks their likelihoods."""
-    spare = walk.scalars[0]["n_atoms"]
+    spare = state.scalars[0]["n_atoms"]
     if not log_ratio > -math.inf:
         return False
-    log_ratio += score(walk, spare) - walk.atoms[slot]["log_likelihood"]
+    log_ratio += score(state, spare) - state.atoms[slot]["log_likelihood"]
     accepted = math.log(rng.random()) < log_ratio
     if accepted:
-        copy_component(walk, spare, slot)
+        copy_component(state, spare, slot)
     return accepted
 
 
 @compact
 def _change_form(
-    walk: Walk, slot: int, noise: Pointer, log_mass: float, rng: np.random.Generator
+    state: State, slot: int, noise: Pointer, log_mass: float, rng: np.random.Generator
 ) -> None:
     """A like form may keep the noise, which spares it the reference's errors."""
-    spare, move = walk.scalars[0]["n_atoms"], walk.moves[FORM]
-    rate_forms(walk)
-    draw_form(walk, spare, rng)
-    old, new = row_of(walk.components, slot), row_of(walk.components, spare)
+    spare, move = state.scalars[0]["n_atoms"], state.moves[FORM]
+    rate_forms(state)
+    draw_form(state, spare, rng)
+    old, new = row_of(state.components, slot), row_of(state.components, spare)
     same = old[FAMILY] == new[FAMILY] and old[DF] == new[DF]
-    for j in range(walk.rows.shape[1]):
+    for j in range(state.rows.shape[1]):
         same &= reflections_at(old)[j] == reflections_at(new)[j]
         same &= exponents_at(old)[j] == exponents_at(new)[j]
     if same:
         return
     move["tried"] += 1
-    if is_archimedean(walk, slot) == is_archimedean(walk, spare) and rng.random() < 0.75:
-        fit_reference(walk, spare)
-        log_ratio = log_form_chance(walk, slot) - log_form_chance(walk, spare) - log_mass
+    if is_archimedean(state, slot) == is_archimedean(state, spare) and rng.random() < 0.75:
+        fit_reference(state, spare)
+        log_ratio = log_form_chance(state, slot) - log_form_chance(state, spare) - log_mass
         move["accepted"] += _accepts(
-            walk, slot, log_ratio + transport(walk, spare, noise, True), rng
+            state, slot, log_ratio + transport(state, spare, noise, True), rng
         )
         return
-    log_ratio = log_importance(walk, spare, True, rng) - log_importance(walk, slot, False, rng)
+    log_ratio = log_importance(state, spare, True, rng) - log_importance(state, slot, False, rng)
     if math.log(rng.random()) < log_ratio < math.inf:
-        copy_component(walk, spare, slot)
+        copy_component(state, spare, slot)
         move["accepted"] += 1
 
 
 @compact
-def update_component(walk: Walk, slot: int, rng: np.random.Generator) -> None:
+def update_component(state: State, slot: int, rng: np.random.Generator) -> None:
     """Every move that applies, on the summarised group. Those that refit the reference are last."""
-    now, noise, trial = walk.scalars[0], row_of(walk.noise, 0), row_of(walk.noise, 1)
-    spare, share = now["n_atoms"], now["size"] / len(walk.labels)
+    now, noise, trial = (
+        state.scalars[0],
+        row_of(state.scratch.noise, 0),
+        row_of(state.scratch.noise, 1),
+    )
+    spare, share = now["n_atoms"], now["size"] / len(state.labels)
     # Small groups come and go, so they get less effort, and no say in the steps.
-    adapting = now["sweep"] < walk.settings[0]["burn_in"] and share * now["n_atoms"] > 0.3
+    adapting = now["sweep"] < state.settings[0]["burn_in"] and share * now["n_atoms"] > 0.3
     effort = min(0.25 + now["size"] / 16, 1.0)
     # Routes that overwrite the reference leave out the change of form. They do so whether or not
     # they apply, since the chance of trying that change must not depend on the form.
-    route, dim, archimedean = rng.random(), walk.rows.shape[1], is_archimedean(walk, slot)
-    student = row_of(walk.components, slot)[DF] < math.inf
-    inexact = not archimedean and (student or not walk.settings[0]["own_margins"])
+    route, dim, archimedean = rng.random(), state.rows.shape[1], is_archimedean(state, slot)
+    student = row_of(state.components, slot)[DF] < math.inf
+    inexact = not archimedean and (student or not state.settings[0]["own_margins"])
     if route < _SPECIAL_SHARE and inexact and dim > 2 and now["size"] >= 8 + dim:
         if student:
-            copy_component(walk, slot, spare)
-            _nudge_df(walk, DF_ALONE, rng)
+            copy_component(state, slot, spare)
+            _nudge_df(state, DF_ALONE, rng)
             tally(
-                walk.moves[DF_ALONE], _accepts(walk, slot, 0.0, rng), adapting, 0.3, _LARGEST_STEP
+                state.moves[DF_ALONE], _accepts(state, slot, 0.0, rng), adapting, 0.3, _LARGEST_STEP
             )
-        update_correlations(walk, slot, adapting, rng)
+        update_correlations(state, slot, adapting, rng)
         return
-    fit_reference(walk, slot)
+    fit_reference(state, slot)
     # A sharper reference costs a pass for each column, so it is made seldom, for several steps.
-    sharp = archimedean and route * (dim + 3) < _SHARPENINGS and refine_reference(walk, slot)
-    log_mass = transport(walk, slot, noise, False)
+    sharp = archimedean and route * (dim + 3) < _SHARPENINGS and refine_reference(state, slot)
+    log_mass = transport(state, slot, noise, False)
     for kind in range(FORM):
-        move = walk.moves[kind]
-        if not _applies(walk, slot, kind, sharp):
+        move = state.moves[kind]
+        if not _applies(state, slot, kind, sharp):
             continue
         for _ in range(int(effort * move["frequency"] + rng.random())):
-            log_ratio = _propose(walk, slot, kind, noise, trial, rng) - log_mass
+            log_ratio = _propose(state, slot, kind, noise, trial, rng) - log_mass
             if kind == DF_STEP:
-                fit_reference(walk, spare)
-            new_mass = transport(walk, spare, trial, True)
-            accepted = _accepts(walk, slot, log_ratio + new_mass, rng)
+                fit_reference(state, spare)
+            new_mass = transport(state, spare, trial, True)
+            accepted = _accepts(state, slot, log_ratio + new_mass, rng)
             if accepted:
                 noise, trial, log_mass = trial, noise, new_mass
             tally(move, accepted, adapting, 0.3, _LARGEST_STEP)
-    if route >= _SPECIAL_SHARE and rng.random() < walk.moves[FORM]["frequency"]:
-        _change_form(walk, slot, noise, log_mass, rng)
+    if route >= _SPECIAL_SHARE and rng.random() < state.moves[FORM]["frequency"]:
+        _change_form(state, slot, noise, log_mass, rng)

@@ -12,8 +12,8 @@ from ..._compiled.arrays import Floats, Integers, Records, record_type
 from ..._compiled.pointers import BLOCK
 from ..._data.margins.positions import stored_positions
 from ..._kernels.block import N_FEATURES
-from ..marginal.state import MAX_COMPONENTS, TUNING
 from ..model import Cells
+from ..steps import MAX_COMPONENTS, TUNING
 
 # A latent stays this far from 0 and 1, where the vectorised normal quantile ends.
 EDGE = 1e-10

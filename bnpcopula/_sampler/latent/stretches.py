@@ -9,7 +9,7 @@ import numpy as np
 from ..._compiled.jit import inline, internal
 from ..._compiled.pointers import pointer_to, row_of
 from ..._compiled.vector_math import larger, log, smaller
-from ..marginal.state import below, jump, tally
+from ..steps import below, jump, tally
 from .state import (
     EDGE,
     STRETCH,

@@ -9,6 +9,7 @@ import numpy as np
 from ..._compiled.jit import inline, internal
 from ..._compiled.pointers import row_of
 from ..._kernels.layout import FAMILY
+from ..steps import below, jump, tally
 from .likelihood import settle
 from .moves import propose_birth_or_death, propose_split_or_merge, propose_transfer, replace
 from .shapes import propose_df, propose_exponent, propose_family, propose_reflection, propose_reform
@@ -16,21 +17,18 @@ from .state import (
     BIRTH,
     DEATH,
     DF_MOVE,
-    DISCOUNT_MOVE,
     FAMILY_MOVE,
     MERGE,
     REFLECTION_MOVE,
     REFORM_MOVE,
     RIDGE_MOVE,
     SPLIT,
+    SURROGATE_MOVE,
     SYMMETRY_MOVE,
     THETA_MOVE,
     WEIGHT_MOVE,
     State,
     Target,
-    below,
-    jump,
-    tally,
 )
 
 
@@ -91,7 +89,7 @@ def scan(target: Target, state: State, rng: np.random.Generator) -> None:
     """``frequency`` is a count of attempts a sweep, for each atom or for the whole set. The count
     of births, deaths, splits and merges must not depend on the number of atoms."""
     now = state.scalars[0]
-    for kind in range(DISCOUNT_MOVE):
+    for kind in range(SURROGATE_MOVE):
         frequency = state.tuning[kind]["frequency"]
         if frequency == 0:
             continue

@@ -12,7 +12,8 @@ from ..._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
 from ..._kernels.evaluation import evaluate_block
 from ..._kernels.layout import THETA
 from ..component.base_measure import place
-from .state import LIGHTEST_MASS, State, Target, swap
+from ..mixing.process import LIGHTEST_MASS, log_intensity
+from .state import State, Target, swap
 
 
 @apart
@@ -116,21 +117,18 @@ def settle(target: Target, state: State, log_hastings: float, rng: np.random.Gen
     """Accept or reject the trial masses and staged atoms. A NaN ratio rejects."""
     now, slots = state.scalars[0], state.slots
     first, stop = now["n_held"], now["n_atoms"] + now["n_staged"]
-    log_ratio, power = log_hastings, 1.0 + now["discount"]
+    log_ratio = log_hastings
     for position in range(first, stop):
         atom = state.atoms[slots[position]]
         if position >= now["n_atoms"]:
             component = row_of(state.components, slots[position])
             atom["mass"] = 0.0
             atom["log_prior"] = place(target.priors, target.knots, component, atom["z"])
-        old, new, log_prior = atom["mass"], atom["trial"], now["log_rate"] + atom["log_prior"]
+        old, new, log_prior = atom["mass"], atom["trial"], atom["log_prior"]
         if new != old and new != 0:
-            log_ratio += (
-                log_prior - power * math.log(new) - new if new > LIGHTEST_MASS else -math.inf
-            )
+            log_ratio += log_intensity(now, new, log_prior) if new > LIGHTEST_MASS else -math.inf
         if new != old and old != 0:
-            log_ratio -= log_prior - power * math.log(old) - old
-
+            log_ratio -= log_intensity(now, old, log_prior)
     accepted = -math.inf < log_ratio < math.inf and _likelihood_agrees(
         target, state, log_ratio, rng
     )

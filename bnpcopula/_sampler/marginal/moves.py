@@ -14,8 +14,9 @@ from ..._compiled.jit import inline, internal
 from ..._compiled.pointers import Pointer, row_of
 from ..._kernels.layout import THETA
 from ..component.base_measure import place
+from ..steps import jump
 from .shapes import log_offspring_density, vary_offspring
-from .state import State, Target, jump
+from .state import State, Target
 
 _WIDEST_SPLIT = 0.4  # mean distance in z between the halves of a light split
 _LIGHTEST_BIRTH = 1.0  # lighter atoms come and go by themselves at the start of each sweep

@@ -14,7 +14,7 @@ from ..._compiled.jit import compact, inline, internal
 from ..._compiled.pointers import Pointer, shifted
 from ..._kernels.layout import DF, FAMILY, exponents_at, reflections_at
 from ..component.base_measure import DF_RANGE, df_at
-from .state import below, jump
+from ..steps import below, jump
 
 _KEEP_FAMILY = 0.5
 _KEEP_EXPONENT = 0.7

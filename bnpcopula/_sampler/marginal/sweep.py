@@ -32,40 +32,45 @@ from ..._compiled.jit import entry
 from ..._compiled.pointers import pointer_to, row_of
 from ..latent.state import Latents
 from ..latent.sweep import record_latents, update_latents
+from ..mixing.pitman_yor import DISCOUNT, update_discount_and_strength
+from ..mixing.process import plan_empty_atoms
+from ..recorder import ATOMS, DRAWS, Recorder, record_draw, record_likelihood
 from .allocation import draw_labels
 from .attempts import scan
 from .likelihood import fill_densities, renew_log_likelihood
-from .masses import draw_masses, plan_empty_atoms, update_discount_and_strength
-from .record import Output, record_draw
-from .stand_in import StandIn, bin_rows, leap
-from .state import DISCOUNT_MOVE, State, Target
+from .masses import draw_masses
+from .ordinates import Ordinates, add_row_terms
+from .state import State, Target
+from .surrogate import Surrogate, bin_rows, leap
 
 
 @entry
 def run_sweeps(
-    arguments: tuple[Target, State, Output, Latents, StandIn], stop: int, rng: np.random.Generator
+    arguments: tuple[Target, State, Recorder, Latents, Surrogate, Ordinates],
+    stop: int,
+    rng: np.random.Generator,
 ) -> bool:
     """Sweep until number ``stop``, or until Python must make room. True: renew ``log_scale``."""
     target, state = by_reference(arguments[0]), by_reference(arguments[1])
-    output, latents = by_reference(arguments[2]), by_reference(arguments[3])
-    stand_in = by_reference(arguments[4])
-    now, settings, binning = state.scalars[0], target.settings[0], stand_in.plan[0]
+    recorder, latents = by_reference(arguments[2]), by_reference(arguments[3])
+    surrogate, ordinates = by_reference(arguments[4]), by_reference(arguments[5])
+    now, settings, binning = state.scalars[0], target.settings[0], surrogate.plan[0]
     while now["sweep"] < stop:
         extra = now["n_candidates"] + settings["headroom"]
-        room = min(len(state.slots), len(output.atoms) - output.counts[0]) - now["n_atoms"]
+        room = min(len(state.slots), len(recorder.atoms) - recorder.counts[ATOMS]) - now["n_atoms"]
         if extra > min(room, now["pool_left"] - binning["n_steps"]):
             break
         draw_masses(target, state, rng)
         if now["n_atoms"] > now["n_held"] and binning["n_steps"]:
             if binning["n_points"] == 0:
-                binning["n_points"] = bin_rows(stand_in, target.features)
-            leap(target, state, stand_in, binning["n_points"], rng)
+                binning["n_points"] = bin_rows(surrogate, target.features)
+            leap(target, state, surrogate, binning["n_points"], rng)
         elif now["n_atoms"] > now["n_held"]:
             renew_log_likelihood(target, state, now["n_atoms"])
             scan(target, state, rng)
         rescale = draw_labels(state, rng)
         if not settings["single"]:
-            for _ in range(int(state.tuning[DISCOUNT_MOVE]["frequency"])):
+            for _ in range(int(state.mixing_moves[DISCOUNT]["frequency"])):
                 update_discount_and_strength(settings, state, rng)
             plan_empty_atoms(state, rng)
         since_burn_in = now["sweep"] - settings["burn_in"]
@@ -84,8 +89,9 @@ def run_sweeps(
             for position in range(now["n_atoms"]):
                 fill_densities(target, state, state.slots[position], 0, len(state.labels))
         if since_burn_in >= 0 and since_burn_in % settings["thin"] == 0:
-            record_latents(latents, row_of(output.latents, output.counts[1]))
-            record_draw(state, output, rng)
+            record_latents(latents, row_of(recorder.latents, recorder.counts[DRAWS]))
+            record_draw(state, recorder, rng)
+            record_likelihood(recorder, add_row_terms(state, ordinates))
         now["sweep"] += 1
         if rescale:
             return True

@@ -8,14 +8,10 @@ import numpy as np
 
 from ..._compiled.arrays import Records
 from ..component.base_measure import base_measure
+from ..mixing.pitman_yor import prior_settings, starting_scalars
 from ..model import USUAL_THIN, Cells, Model
-from .masses import prior_settings, starting_scalars
-from .state import (
-    MOVES,
-    SCALARS,
-    SETTINGS,
-    TUNING,
-)
+from ..steps import TUNING
+from .state import MOVES, SCALARS, SETTINGS
 
 _FEWEST_BINNED_ROWS = 12_000
 
@@ -26,7 +22,7 @@ def screen(n: int) -> tuple[int, float]:
 
 
 def binning(model: Model, n: int) -> tuple[float, int]:
-    """The first width of a stand-in's bins, and its steps a sweep; none where it would not pay."""
+    """The first width of a surrogate's bins, and its steps a sweep; none where it would not pay."""
     if model.dim > 2 or n < _FEWEST_BINNED_ROWS or model.is_single_copula:
         return 1.0, 0
     return 1.8 * n**-0.125, int(np.clip(n / 350, 130, 900))
@@ -38,7 +34,7 @@ def pace(model: Model, cells: Cells | None, n: int) -> tuple[int, int]:
         return 150 if n < _FEWEST_BINNED_ROWS else 50, 3  # every such chain has had a pilot
     if not binning(model, n)[1]:
         return 400 if n < _FEWEST_BINNED_ROWS else 200, USUAL_THIN  # many rows have had a pilot
-    # The many steps on a stand-in give an almost independent draw, unless latents lag behind.
+    # The many steps on a surrogate give an almost independent draw, unless latents lag behind.
     return (40, 1) if cells is None else (120, USUAL_THIN)
 
 
@@ -56,7 +52,7 @@ def first_settings(model: Model, n: int) -> Records:
 def move_frequencies(model: Model, n: int) -> dict[str, float]:
     """Attempts a sweep; see `scan`. Chosen for effective samples a second."""
     mixture = not model.is_single_copula
-    # On a stand-in there are steps to spare, and the number of components is what lags.
+    # On a surrogate there are steps to spare, and the number of components is what lags.
     many = {"weight": 1.5, "ridge": 1.0, "birth": 8.0, "split": 5.0} if binning(model, n)[1] else {}
     return {
         "theta": 1.0,
@@ -70,7 +66,6 @@ def move_frequencies(model: Model, n: int) -> dict[str, float]:
         "ridge": 0.07 * mixture,
         "birth": (0.5 if n < 1000 else 2.0) * mixture,
         "split": (1.0 if n < 1000 else 2.0) * mixture,
-        "discount": 1 if n < 500 else 3,  # and strength; they cost nothing beside many rows
     } | many
 
 

@@ -15,8 +15,8 @@ from bnpcopula._kernels.evaluation import log_runs
 from bnpcopula._kernels.simulation import draw_rows
 from bnpcopula._sampler.component import prior
 from bnpcopula._sampler.component.base_measure import base_measure
+from bnpcopula._sampler.grouped.chain import GroupedChain
 from bnpcopula._sampler.grouped.state import PRIOR_FACTOR, TYPICAL
-from bnpcopula._sampler.grouped.walker import GroupedWalker
 from bnpcopula._sampler.model import Cells
 
 MOST_GROUPS = 12
@@ -93,43 +93,43 @@ def coarsened(rows):
     return Cells(low, high, False)
 
 
-def walker_at(truth, rows, model, rng, coarse=False):
+def chain_at(truth, rows, model, rng, coarse=False):
     """``rows`` are real numbers."""
     given = rows if model.own_margins else stats.norm.cdf(rows)
-    walker = GroupedWalker(given, coarsened(rows) if coarse else None, model, rng)
-    walker._make_room(MOST_GROUPS + len(rows))
-    walk, count, square = walker.walk, len(truth.z), model.dim**2
-    walk.rows[0], walk.labels[:], walk.scalars["n_atoms"] = rows.T, truth.labels, count
-    walk.components[:count], walk.whiteners[:count] = truth.components, truth.whiteners
-    walk.atoms["z"][:count], walk.atoms["n_rows"][:count] = truth.z, np.bincount(truth.labels)
+    chain = GroupedChain(given, coarsened(rows) if coarse else None, model, rng)
+    chain._make_room(MOST_GROUPS + len(rows))
+    state, count, square = chain.state, len(truth.z), model.dim**2
+    state.rows[0], state.labels[:], state.scalars["n_atoms"] = rows.T, truth.labels, count
+    state.components[:count], state.whiteners[:count] = truth.components, truth.whiteners
+    state.atoms["z"][:count], state.atoms["n_rows"][:count] = truth.z, np.bincount(truth.labels)
     for name, value in truth.scalars.items():
-        walk.scalars[name] = value
-    walk.matrices[TYPICAL, :square] = truth.typical.ravel()
+        state.scalars[name] = value
+    state.shared[TYPICAL, :square] = truth.typical.ravel()
     factor = np.linalg.cholesky(truth.scalars["firmness"] * truth.typical)
-    walk.matrices[PRIOR_FACTOR, :square] = factor.ravel()
-    walk.settings["thin"] = 10**9  # it neither adapts nor keeps draws
-    return walker
+    state.shared[PRIOR_FACTOR, :square] = factor.ravel()
+    state.settings["thin"] = 10**9  # it neither adapts nor keeps draws
+    return chain
 
 
-def snapshot(walker):
-    walk, now, first = walker.walk, walker.now, walker.walk.labels[0]
-    sizes, dim = np.bincount(walk.labels), walker.model.dim
-    typical = walk.matrices[TYPICAL, : dim * dim].reshape(dim, dim)
-    whitener = walk.whiteners[first].reshape(dim, dim)
+def snapshot(chain):
+    state, now, first = chain.state, chain.now, chain.state.labels[0]
+    sizes, dim = np.bincount(state.labels), chain.model.dim
+    typical = state.shared[TYPICAL, : dim * dim].reshape(dim, dim)
+    whitener = state.whiteners[first].reshape(dim, dim)
     numbers = {
         "groups": len(sizes),
         "singletons": (sizes == 1).sum(),
         "largest": sizes.max(),
-        "together": (walk.labels == first).mean(),
+        "together": (state.labels == first).mean(),
         "discount": now["discount"],
         "strength": np.sqrt(now["discount_plus_strength"]),
         "firmness": np.log(now["firmness"]),
         "typical variance": np.log(typical[0, 0]),
         "typical determinant": np.linalg.slogdet(typical)[1],
         "whitener": np.arcsinh(whitener[-1, -1])
-        * (walk.priors[int(walker.components[first, 0])]["archimedean"] == 0),
+        * (state.priors[int(chain.components[first, 0])]["archimedean"] == 0),
     }
-    return numbers, walker.components[walk.labels], walker.rows.copy()
+    return numbers, chain.components[state.labels], chain.rows.copy()
 
 
 def statistics(snapshots):
@@ -172,14 +172,14 @@ def drifts(model, n, count, n_sweeps, coarse=False, tamper=None, seed=0):
     """Each statistic's mean change in standard errors, and the moves tried and accepted."""
     rng, before, after, moves = np.random.default_rng(seed), [], [], 0
     for truth, rows in replicates(model, n, count, rng):
-        walker = walker_at(truth, rows, model, rng, coarse)
+        chain = chain_at(truth, rows, model, rng, coarse)
         if tamper:
-            tamper(walker)
-        before.append(snapshot(walker))
-        walker.sweeps_a_call = n_sweeps
-        walker.advance(n_sweeps, lambda sweeps: None)
-        after.append(snapshot(walker))
-        moves += np.array(walker.walk.moves[["tried", "accepted"]].tolist())
+            tamper(chain)
+        before.append(snapshot(chain))
+        chain.sweeps_a_call = n_sweeps
+        chain.advance(n_sweeps, lambda sweeps: None)
+        after.append(snapshot(chain))
+        moves += np.array(chain.state.moves[["tried", "accepted"]].tolist())
     old, new = statistics(before), statistics(after)
     changes = {name: new[name] - old[name] for name in old}
     errors = {name: change.std() / np.sqrt(count) for name, change in changes.items()}

@@ -5,10 +5,10 @@ import pytest
 
 from bnpcopula._kernels.registry import family_names
 from bnpcopula._sampler.grouped import state
-from bnpcopula._sampler.grouped.invariants import broken_invariants
 from bnpcopula._sampler.model import Model
 
-from .joint import drifts, replicates, walker_at
+from .invariants import broken_invariants
+from .joint import chain_at, drifts, replicates
 
 MIXING = {"discount_prior": (1.0, 5.0), "strength_prior": (2.0, 4.0)}
 ALL = tuple(family_names())
@@ -64,8 +64,8 @@ def test_sweeps_keep_the_joint_distribution(case, count):
 @pytest.mark.parametrize("model", [PAIR, UNIFORM], ids=["own margins", "uniform margins"])
 @pytest.mark.parametrize("kind", [state.SPLIT, state.EJECT], ids=["split", "eject"])
 def test_rarely_accepted_moves_keep_it_when_they_are_made_often(model, kind):
-    def often(walker):
-        frequencies = walker.walk.moves["frequency"]
+    def often(chain):
+        frequencies = chain.state.moves["frequency"]
         frequencies[[state.SPLIT, state.EJECT]], frequencies[kind] = 0, state.MOST_SPLITS - 1
 
     changes, moves = drifts(model, 12, 2000, 12, tamper=often)
@@ -73,22 +73,22 @@ def test_rarely_accepted_moves_keep_it_when_they_are_made_often(model, kind):
     assert moves[kind, 1] > 1000
 
 
-def wrong_closeness(walker):
-    walker.walk.settings["closeness"] *= 2.5
+def wrong_closeness(chain):
+    chain.state.settings["closeness"] *= 2.5
 
 
-def wrong_odds_of_t(walker):
-    priors = walker.walk.priors.copy()
+def wrong_odds_of_t(chain):
+    priors = chain.state.priors.copy()
     priors["probability"][ALL.index("t")] *= 2.5
-    walker.walk = walker.walk._replace(priors=priors)
+    chain.state = chain.state._replace(priors=priors)
 
 
-def wrong_shared_prior(walker):
-    walker.walk.settings["typical_variance"] *= 2
+def wrong_shared_prior(chain):
+    chain.state.settings["typical_variance"] *= 2
 
 
-def wrong_bounds(walker):
-    walker.walk.bounds[0][np.isinf(walker.walk.bounds[0])] = -3.0
+def wrong_bounds(chain):
+    chain.state.bounds[0][np.isinf(chain.state.bounds[0])] = -3.0
 
 
 @pytest.mark.parametrize(
@@ -109,9 +109,9 @@ def test_a_planted_fault_is_seen(fault, case):
 def test_invariants_hold_after_every_sweep(case):
     (model, n, coarse, _), rng = CASES[case], np.random.default_rng(0)
     for truth, rows in replicates(model, n, 10, rng):
-        walker = walker_at(truth, rows, model, rng, coarse)
+        chain = chain_at(truth, rows, model, rng, coarse)
         for sweep in range(1, 20):
-            walker.advance(sweep, lambda sweeps: None)
-            assert broken_invariants(walker) == []
-    walker.walk.atoms["log_likelihood"][0] += 0.01
-    assert broken_invariants(walker) == ["likelihoods are up to date"]
+            chain.advance(sweep, lambda sweeps: None)
+            assert broken_invariants(chain) == []
+    chain.state.atoms["log_likelihood"][0] += 0.01
+    assert broken_invariants(chain) == ["likelihoods are up to date"]

@@ -9,11 +9,11 @@ from bnpcopula._kernels.evaluation import log_mixture
 from bnpcopula._kernels.layout import correlation_matrices, has_own_margins, scales_of
 from bnpcopula._sampler.component.base_measure import base_nodes
 from bnpcopula._sampler.component.prior import LARGEST_SCALE
-from bnpcopula._sampler.grouped.invariants import broken_invariants
-from bnpcopula._sampler.grouped.start import make_walker
+from bnpcopula._sampler.grouped.start import make_chain
 from bnpcopula._sampler.model import Cells
-from bnpcopula._sampler.walker import COMPONENT, SIZE
+from bnpcopula._sampler.recorder import COMPONENT, SIZE
 
+from .invariants import broken_invariants
 from .test_exactness import TRIPLE, UNIFORM
 
 ROWS = np.random.default_rng(0).normal(size=(400, 3)) @ np.triu(np.full((3, 3), 0.6))
@@ -26,15 +26,15 @@ def silent(sweeps):
 def started(model, ranked=False):
     rows = ROWS if model.own_margins else ndtr(ROWS)
     cells = Cells(ROWS.round(1), ROWS.round(1), True) if ranked else None
-    walker = make_walker(rows, cells, model, np.random.default_rng(1), silent)
-    walker.warm_up(10, silent)
-    return rows, walker
+    chain = make_chain(rows, cells, model, np.random.default_rng(1), silent)
+    chain.warm_up(10, silent)
+    return rows, chain
 
 
 @pytest.mark.parametrize("model", [TRIPLE, UNIFORM], ids=["own margins", "uniform margins"])
 def test_a_draw_holds_its_own_likelihood_and_labels(model):
-    rows, walker = started(model._replace(strength=3.0))
-    segment = walker.sample(6, 2, 6, silent)
+    rows, chain = started(model._replace(strength=3.0))
+    segment = chain.sample(6, 2, 6, silent)
     draws = np.split(segment.atoms, segment.traces[:-1, 0].cumsum().astype(int))
     for atoms, trace, labels in zip(draws, segment.traces, segment.labels, strict=True):
         assert_array_equal(np.bincount(labels), atoms[:, SIZE])
@@ -44,19 +44,19 @@ def test_a_draw_holds_its_own_likelihood_and_labels(model):
 
 @pytest.mark.parametrize(("model", "ranked"), [(TRIPLE, False), (UNIFORM, True)])
 def test_draws_depend_neither_on_pickling_nor_on_how_calls_are_cut(model, ranked):
-    walker = started(model, ranked)[1]
-    twin = pickle.loads(pickle.dumps(walker))
+    chain = started(model, ranked)[1]
+    twin = pickle.loads(pickle.dumps(chain))
     twin.sweeps_a_call = 1
-    first, second = (each.sample(10, 2, 3, silent) for each in (walker, twin))
+    first, second = (each.sample(10, 2, 3, silent) for each in (chain, twin))
     for ours, theirs in zip(first[:4], second[:4], strict=True):
         assert_array_equal(ours, theirs)
-    assert broken_invariants(walker) == []
+    assert broken_invariants(chain) == []
 
 
 def test_slots_grow_in_the_middle_of_a_relabelling():
-    walker = started(TRIPLE._replace(discount=0.5, strength=1e5))[1]
-    assert walker.now["n_atoms"] > 100
-    assert broken_invariants(walker) == []
+    chain = started(TRIPLE._replace(discount=0.5, strength=1e5))[1]
+    assert chain.now["n_atoms"] > 100
+    assert broken_invariants(chain) == []
 
 
 @pytest.mark.parametrize("model", [TRIPLE, UNIFORM], ids=["own margins", "uniform margins"])

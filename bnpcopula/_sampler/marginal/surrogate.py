@@ -20,10 +20,11 @@ from ..._compiled.pointers import BLOCK, pointer_to, row_of, scratch, shifted
 from ..._compiled.vector_math import larger, log, smaller
 from ..._kernels.block import N_FEATURES, U
 from ..._kernels.uniforms import transform_uniforms
+from ..mixing.process import update_given_masses
+from ..steps import below, tally
 from .attempts import attempt, effort
 from .likelihood import renew_log_likelihood
-from .masses import update_given_masses
-from .state import BIRTH, DISCOUNT_MOVE, STAND_IN_MOVE, WEIGHT_MOVE, State, Target, below, tally
+from .state import BIRTH, SURROGATE_MOVE, WEIGHT_MOVE, State, Target
 
 MOST_ATOMS = 40  # no step adds an atom beyond this number, or undoes that
 _PRIOR_SHARE = 0.4  # of the steps, for the discount and the strength; they read no point
@@ -35,8 +36,8 @@ _CORNERS = tuple(
 )
 
 
-class StandIn(NamedTuple):
-    """The arrays that differ from those of the rows proper. No steps means no stand-in."""
+class Surrogate(NamedTuple):
+    """The arrays that differ from those of the rows proper. No steps means no surrogate."""
 
     plan: Records
     settings: Records
@@ -52,7 +53,9 @@ class StandIn(NamedTuple):
     components: Floats
 
 
-def make_stand_in(target: Target, state: State, width: float, n_steps: int, reads: int) -> StandIn:
+def make_surrogate(
+    target: Target, state: State, width: float, n_steps: int, reads: int
+) -> Surrogate:
     plan, settings = np.zeros(1, _PLAN), target.settings.copy()
     plan["width"], plan["n_steps"], plan["reads"] = width, n_steps, reads
     settings["screen_rows"] = 0  # some of the bins say nothing of the rest
@@ -60,7 +63,7 @@ def make_stand_in(target: Target, state: State, width: float, n_steps: int, read
     settings["sharpest"] = math.atanh(max(1 - 0.5 * width, 0.3))
     side = int(2 * _REACH / width) + 1 if n_steps else 0
     room = min(3 * side * side, 3 * len(state.labels))
-    return StandIn(
+    return Surrogate(
         plan=plan,
         settings=settings,
         moments=np.zeros((side, side, _MOMENTS)),
@@ -76,9 +79,9 @@ def make_stand_in(target: Target, state: State, width: float, n_steps: int, read
 
 
 @internal
-def _add_moments(stand_in: StandIn, features: Floats) -> None:
-    moments, n, x, y = stand_in.moments, features.shape[2], scratch(), scratch()
-    cells, scale = pointer_to(moments), 1.0 / stand_in.plan[0]["width"]
+def _add_moments(surrogate: Surrogate, features: Floats) -> None:
+    moments, n, x, y = surrogate.moments, features.shape[2], scratch(), scratch()
+    cells, scale = pointer_to(moments), 1.0 / surrogate.plan[0]["width"]
     for k in range(moments.size):
         cells[k] = 0.0
     for start in range(0, n, BLOCK):
@@ -96,12 +99,12 @@ def _add_moments(stand_in: StandIn, features: Floats) -> None:
 
 
 @internal
-def bin_rows(stand_in: StandIn, features: Floats) -> int:
+def bin_rows(surrogate: Surrogate, features: Floats) -> int:
     """Fill in the points and their features, and count them."""
-    _add_moments(stand_in, features)
-    plan, side, n_points = stand_in.plan[0], len(stand_in.moments), 0
+    _add_moments(surrogate, features)
+    plan, side, n_points = surrogate.plan[0], len(surrogate.moments), 0
     for cell in range(side * side):
-        sums = shifted(pointer_to(stand_in.moments), cell * _MOMENTS)
+        sums = shifted(pointer_to(surrogate.moments), cell * _MOMENTS)
         count = sums[0]
         if count == 0:
             continue
@@ -114,26 +117,26 @@ def bin_rows(stand_in: StandIn, features: Floats) -> int:
             s, t = _CORNERS[2 * k], _CORNERS[2 * k + 1]
             for j in range(2):
                 at = cell % side + b + shear * s + up * t if j else cell // side + a + across * s
-                stand_in.points[j, n_points] = 1.0 / (1.0 + math.exp(_REACH - at * plan["width"]))
-            stand_in.counts[n_points] = count / copies
+                surrogate.points[j, n_points] = 1.0 / (1.0 + math.exp(_REACH - at * plan["width"]))
+            surrogate.counts[n_points] = count / copies
             n_points += 1
     for j in range(2):
-        u = row_of(stand_in.points, j)
-        transform_uniforms(u, n_points, plan["reads"], stand_in.features, j, 0)
+        u = row_of(surrogate.points, j)
+        transform_uniforms(u, n_points, plan["reads"], surrogate.features, j, 0)
     return n_points
 
 
 @compact
-def _copy_atoms(stand_in: StandIn, state: State, n_atoms: int, back: bool) -> None:
+def _copy_atoms(surrogate: Surrogate, state: State, n_atoms: int, back: bool) -> None:
     for position in range(len(state.slots)):
         if back:
-            state.slots[position] = stand_in.slots[position]
-        slot = stand_in.slots[position] = state.slots[position]
+            state.slots[position] = surrogate.slots[position]
+        slot = surrogate.slots[position] = state.slots[position]
         if position < n_atoms:
-            (state.atoms if back else stand_in.atoms)[slot] = (
-                stand_in.atoms if back else state.atoms
+            (state.atoms if back else surrogate.atoms)[slot] = (
+                surrogate.atoms if back else state.atoms
             )[slot]
-            own, kept = row_of(state.components, slot), row_of(stand_in.components, slot)
+            own, kept = row_of(state.components, slot), row_of(surrogate.components, slot)
             for j in range(state.components.shape[1]):
                 own[j] = kept[j] = kept[j] if back else own[j]
 
@@ -145,10 +148,10 @@ def _random_step(target: Target, state: State, rng: np.random.Generator) -> None
     if rng.random() < _PRIOR_SHARE:
         update_given_masses(target.settings[0], state, rng)
         return
-    for k in range(DISCOUNT_MOVE):
+    for k in range(SURROGATE_MOVE):
         total += state.tuning[k]["frequency"] * (3.0 if k < WEIGHT_MOVE else 1.0)
     total *= rng.random()
-    for k in range(DISCOUNT_MOVE):
+    for k in range(SURROGATE_MOVE):
         frequency = state.tuning[k]["frequency"] * (3.0 if k < WEIGHT_MOVE else 1.0)
         kind = k if total >= 0 and frequency > 0 else kind
         total -= frequency
@@ -165,11 +168,11 @@ def _random_step(target: Target, state: State, rng: np.random.Generator) -> None
 
 @internal
 def leap(
-    target: Target, state: State, stand_in: StandIn, n_points: int, rng: np.random.Generator
+    target: Target, state: State, surrogate: Surrogate, n_points: int, rng: np.random.Generator
 ) -> None:
-    now, zeros = state.scalars[0], stand_in.zeros[:n_points]
+    now, zeros = state.scalars[0], surrogate.zeros[:n_points]
     binned = by_reference(
-        Target(stand_in.settings, stand_in.features, target.kernels, target.priors, target.knots)
+        Target(surrogate.settings, surrogate.features, target.kernels, target.priors, target.knots)
     )
     twin = by_reference(
         State(
@@ -177,29 +180,30 @@ def leap(
             state.slots,
             state.atoms,
             state.components,
-            stand_in.densities,
+            surrogate.densities,
             zeros,
             zeros,
             zeros,
-            stand_in.counts,
+            surrogate.counts,
             state.pool,
             state.tuning,
+            state.mixing_moves,
             state.work,
         )
     )
     first, n_atoms = now["n_held"], now["n_atoms"]
-    _copy_atoms(stand_in, state, n_atoms, False)
+    _copy_atoms(surrogate, state, n_atoms, False)
     prior = now["discount"], now["discount_plus_strength"], now["log_rate"]
     log_ratio = -renew_log_likelihood(target, state, n_atoms)
     log_ratio += renew_log_likelihood(binned, twin, first)
-    for _ in range(stand_in.plan[0]["n_steps"]):
+    for _ in range(surrogate.plan[0]["n_steps"]):
         _random_step(binned, twin, rng)
     log_ratio -= now["head_log_likelihood"] + now["tail_log_likelihood"]
     log_ratio += renew_log_likelihood(target, state, first)
     accepted = math.log(rng.random()) < log_ratio
-    tally(state.tuning[STAND_IN_MOVE], accepted, False)
+    tally(state.tuning[SURROGATE_MOVE], accepted, False)
     if not accepted:
-        _copy_atoms(stand_in, state, n_atoms, True)
+        _copy_atoms(surrogate, state, n_atoms, True)
         now["n_atoms"] = n_atoms
         now["discount"], now["discount_plus_strength"], now["log_rate"] = prior
         renew_log_likelihood(target, state, first)

@@ -1,0 +1,263 @@
+"""A chain that moves components given the labels: its arrays, and its start."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..._compiled.arrays import Floats, Integers, Records
+from ..._compiled.by_reference import by_reference
+from ..._compiled.jit import entry
+from ..._compiled.pointers import BLOCK, pointer_to
+from ..._kernels.block import SCORE, U, transform, workspace
+from ..._kernels.evaluation import feature_room, kernel_table
+from ..._kernels.layout import pack, with_uniform_margins
+from ..chain import Chain, Report
+from ..component.base_measure import base_measure
+from ..component.prior import (
+    CLOSENESS,
+    FIRMNESS_RANGE,
+    TYPICAL_EXTRA_DF,
+    TYPICAL_VARIANCE,
+)
+from ..latent.start import WIDE
+from ..latent.state import Latents, make_latents
+from ..latent.sweep import record_latents, update_latents
+from ..mixing.pitman_yor import first_mixing_moves, prior_settings, starting_scalars
+from ..model import Cells, Model
+from ..recorder import COMPONENT, DRAWS, Segment
+from ..steps import TUNING
+from .forms import DF_STRATA
+from .state import (
+    ARCHIMEDEAN_STEP,
+    ATOM,
+    CELLS_AND_LABEL,
+    EJECT,
+    EXPONENT,
+    FORM,
+    FORM_RECORD,
+    LEADING_STEP,
+    MATRIX_STEP,
+    MOVES,
+    N_MATRICES,
+    N_VECTORS,
+    NARROW_CELLS,
+    SCALARS,
+    SETTINGS,
+    SHARP_STEP,
+    SPARE_SLOTS,
+    SPLIT,
+    WALK,
+    WIDE_CELLS,
+    Scratch,
+    State,
+)
+from .sweep import run_sweeps
+
+
+def move_frequencies(model: Model, n: int, narrow: bool, wide: bool) -> Floats:
+    """Attempts a sweep, in the order of `MOVES`. Chosen for effective samples a second."""
+    frequencies, mixture = np.ones(len(MOVES)), not model.is_single_copula
+    frequencies[EXPONENT] = 0.5 * min(model.dim, 10) * model.asymmetric
+    frequencies[[ARCHIMEDEAN_STEP, WALK, FORM]] = 0.4, 0.3, 0.7
+    frequencies[SHARP_STEP] = 2.0 + min(model.dim, 12) / 2
+    frequencies[LEADING_STEP] = 2.0 * (model.own_margins and model.full)
+    frequencies[MATRIX_STEP] = min(2 * model.dim, 60)
+    thrift = mixture * min(8 / model.dim, 1.0)  # with many columns few such moves are accepted
+    frequencies[SPLIT], frequencies[EJECT] = thrift * np.array([np.clip(300 / n, 0.4, 1.5), 1.0])
+    frequencies[NARROW_CELLS], frequencies[WIDE_CELLS] = 0.5 * narrow, 1.0 * wide
+    frequencies[CELLS_AND_LABEL] = 1.0 * wide * mixture
+    return frequencies
+
+
+def _forms(model: Model) -> Records:
+    base, forms = base_measure(model), []
+    for code in base.codes:
+        prior = base.priors[code]
+        count = DF_STRATA if prior["has_df"] else 1 + bool(prior["archimedean"] and model.rotations)
+        forms += [(prior["probability"] / count, 0.0, code, variant) for variant in range(count)]
+    return np.array(forms, FORM_RECORD)
+
+
+def _kernels(model: Model) -> tuple[Records, int]:
+    codes, dim = base_measure(model).codes, model.dim
+    return kernel_table(codes, dim, dim, model.rotations, model.asymmetric, own_margins=True)
+
+
+def _scratch(n: int, dim: int, n_slots: int) -> Scratch:
+    return Scratch(
+        densities=np.zeros((n_slots, BLOCK)),
+        targets=np.zeros(n, np.int64),
+        logs=np.zeros((4, n)),
+        members=np.zeros(n + 1, np.int64),
+        gathered=np.zeros((1, dim, n)),
+        matrices=np.zeros((N_MATRICES, (2 * dim + 2) ** 2)),
+        vectors=np.zeros((N_VECTORS, 2 * dim + 1)),
+        noise=np.zeros((2, dim * (dim + 3) // 2)),
+        slopes=np.zeros((2 * dim + 1, BLOCK)),
+        room=feature_room(dim),
+        work=workspace(dim),
+    )
+
+
+def _blank_state(model: Model, rows: Floats, cells: Cells | None) -> State:
+    """``rows`` are real numbers, and ``cells`` their fixed bounds. It has no slots yet."""
+    (n, dim), base = rows.shape, base_measure(model)
+    settings, scalars = np.zeros(1, SETTINGS), np.zeros(1, SCALARS)
+    prior_settings(settings, model)
+    starting_scalars(scalars, model)
+    settings["least_firmness"], settings["most_firmness"] = FIRMNESS_RANGE
+    settings["typical_df"], settings["typical_variance"] = dim + TYPICAL_EXTRA_DF, TYPICAL_VARIANCE
+    settings["closeness"], scalars["firmness"] = CLOSENESS, 2 * FIRMNESS_RANGE[0]
+    for name in ("dim", "own_margins", "full", "rotations", "asymmetric"):
+        settings[name] = getattr(model, name)
+    settings["n_rows"], typical = n, np.eye(dim).ravel() * TYPICAL_VARIANCE
+    bounds = np.array([cells.low.T, cells.high.T], order="C") if cells else np.empty((2, dim, 0))
+    widths = bounds[1] - bounds[0]
+    wide_rows = np.flatnonzero((widths >= WIDE).any(axis=0)).astype(np.int64)
+    moves = np.zeros(len(MOVES), TUNING)
+    moves["step"] = 1.0
+    narrow = bool(((widths > 0) & (widths < WIDE)).any())
+    moves["frequency"] = move_frequencies(model, n, narrow, len(wide_rows) > 0)
+    length = pack(0, 0.0, dim, wide=model.full).shape[1]
+    return State(
+        settings=settings,
+        scalars=scalars,
+        mixing_moves=first_mixing_moves(2),
+        moves=moves,
+        kernels=_kernels(model)[0],
+        priors=base.priors,
+        knots=base.knots,
+        forms=_forms(model),
+        slots=np.empty(0, np.int64),
+        atoms=np.empty(0, ATOM),
+        components=np.empty((0, length)),
+        whiteners=np.empty((0, dim * dim)),
+        shared=np.array([typical, np.sqrt(scalars["firmness"] * typical)]),
+        rows=np.array(rows.T[None], order="C"),
+        bounds=bounds,
+        wide_rows=wide_rows,
+        labels=np.zeros(n, np.int64),
+        scratch=_scratch(n, dim, 0),
+    )
+
+
+@entry
+def _move_latents(
+    arguments: Latents,
+    kernels: Records,
+    components: Floats,
+    labels: Floats,
+    features: Floats,
+    work: Floats,
+    adapting: bool,
+    rng: np.random.Generator,
+    knots: Floats,
+) -> None:
+    latents = by_reference(arguments)
+    update_latents(latents, kernels, components, labels, features, pointer_to(work), adapting, rng)
+    record_latents(latents, pointer_to(knots))
+
+
+class GroupedChain(Chain):
+    """It moves components given the labels; see `sweep`.
+
+    ``rows`` are on the mixture's scale, with a value in every cell. Call `begin` first.
+    """
+
+    def __init__(
+        self, rows: Floats, cells: Cells | None, model: Model, rng: np.random.Generator
+    ) -> None:
+        # Latent uniforms have moves of their own, which work on the features.
+        uniform_cells = None if model.own_margins else cells
+        reads = (_kernels(model)[1] if uniform_cells else 0) | 1 << U | 1 << SCORE
+        super().__init__(model, len(rows), make_latents(uniform_cells, model.dim, reads), rng)
+        self.features = None
+        if not model.own_margins:
+            features = transform(rows, reads)
+            rows, self.features = features[SCORE].T, features if cells else None
+        self.state = _blank_state(model, rows, cells if model.own_margins else None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"state": self.state._replace(scratch=None)}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        super().__setstate__(fields)
+        scratch = _scratch(len(self.rows), self.model.dim, len(self.state.slots))
+        self.state = self.state._replace(kernels=_kernels(self.model)[0], scratch=scratch)
+
+    def _own_moves(self) -> tuple[tuple[str, ...], Records]:
+        return MOVES, self.state.moves
+
+    @property
+    def settings(self) -> Records:
+        return self.state.settings
+
+    @property
+    def rows(self) -> Floats:
+        """As real numbers: normal scores, if margins are uniform."""
+        return self.state.rows[0].T
+
+    @property
+    def components(self) -> Floats:
+        """For `rows`."""
+        return self.state.components[: self.now["n_atoms"]]
+
+    def begin(
+        self, labels: Integers, pilot: GroupedChain | None = None, keep: bool = False
+    ) -> None:
+        """From these groups, and what a ``pilot`` has learned. Their components are fitted afresh,
+        unless ``keep`` says that the labels are places among the pilot's."""
+        used, self.state.labels[:], sizes = np.unique(
+            labels, return_inverse=True, return_counts=True
+        )
+        self._make_room(len(used))
+        state, self.now["n_atoms"] = self.state, len(used)
+        if pilot is not None:
+            for name in ("discount", "discount_plus_strength", "firmness"):
+                self.now[name] = pilot.now[name]
+            state.shared[:], state.moves["step"] = pilot.state.shared, pilot.state.moves["step"]
+            for name in ("atoms", "components", "whiteners") if keep else ():
+                getattr(state, name)[: len(used)] = getattr(pilot.state, name)[used]
+        state.atoms["n_rows"][: len(used)] = sizes
+        run_sweeps(state, self.recorder, not keep, 0, self.rng)
+
+    def _make_room(self, count: int) -> None:
+        state = self.state
+        if count + SPARE_SLOTS < len(state.slots):
+            return
+        size = 2 * (count + SPARE_SLOTS)
+        self._record_slots(count, size)
+        extra = size - len(state.slots)
+        blank = pack(0, np.zeros(extra), self.model.dim, wide=self.model.full)
+        self.state = state._replace(
+            slots=np.arange(size, dtype=np.int64),
+            atoms=np.concatenate([state.atoms, np.zeros(extra, ATOM)]),
+            components=np.vstack([state.components, blank]),
+            whiteners=np.pad(state.whiteners, ((0, extra), (0, 0))),
+            scratch=state.scratch._replace(densities=np.zeros((size, BLOCK))),
+        )
+
+    def _move_latents(self, features: Floats) -> None:
+        state, draw = self.state, self.recorder.counts[DRAWS]
+        adapting = bool(self.now["sweep"] < self.settings[0]["burn_in"])
+        knots = np.empty(self.recorder.latents.shape[1])
+        given = self.components, state.labels.astype(np.float64), features, state.scratch.work
+        _move_latents(self.latents, state.kernels, *given, adapting, self.rng, knots)
+        state.rows[0] = features[SCORE]
+        self.recorder.latents[draw : draw + 1] = knots  # until that draw is made
+
+    def _sweep_toward(self, stop: int) -> None:
+        self._make_room(int(self.now["n_atoms"]))
+        if self.features is not None:
+            stop = int(self.now["sweep"]) + 1
+            if self.now["next_row"] == 0:
+                self._move_latents(self.features)
+        run_sweeps(self.state, self.recorder, False, stop, self.rng)
+
+    def sample(self, n_draws: int, thin: int, n_label_draws: int, report: Report) -> Segment:
+        segment = super().sample(n_draws, thin, n_label_draws, report)
+        if not self.model.own_margins:
+            segment.atoms[:, COMPONENT:] = with_uniform_margins(segment.atoms[:, COMPONENT:])
+        return segment

@@ -1,0 +1,1 @@
+"""The Pitman-Yor prior on the weights. No other module knows its formulas."""
