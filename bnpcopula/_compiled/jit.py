@@ -15,7 +15,7 @@ from numba.extending import register_jitable
 
 from .cache import cache_for
 from .generators import borrow_generators
-from .linking import Apart, Compact, LinkOnly, Uncollected
+from .linking import Apart, Compact, Entry, LinkOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -65,9 +65,9 @@ def entry(function: Function) -> Function:
     if config.DISABLE_JIT:
         return cast(Function, _refuse)
     cache = cache_for(function)
-    compiled = numba.njit(
-        **_OPTIONS, nogil=True, no_cfunc_wrapper=True, pipeline_class=Uncollected
-    )(function)
+    compiled = numba.njit(**_OPTIONS, nogil=True, no_cfunc_wrapper=True, pipeline_class=Entry)(
+        function
+    )
     compiled._cache = cache
     borrow_generators(compiled)
     return compiled
@@ -78,7 +78,9 @@ def callback(function: Callable[..., None], signature: Any) -> Any:
     if config.DISABLE_JIT:
         _refuse()
     cache = cache_for(function)
-    compiled = ccallback.CFunc(function, sigutils.normalize_signature(signature), {}, {**_OPTIONS})
+    compiled = ccallback.CFunc(
+        function, sigutils.normalize_signature(signature), {}, {**_OPTIONS}, Entry
+    )
     compiled._cache = cache
     compiled.compile()
     return compiled

@@ -1,8 +1,11 @@
-"""Optimise a function once, in the entry that it ends up in.
+"""Link and optimise a function once, in the entry that it ends up in.
 
-numba optimises each function with all its callees, and turns that into machine code, at every
-level of calls. Functions that only compiled code calls never run in that form, and the sampler's
-calls are eight deep, so this was most of the time that a first fit takes.
+numba links each function with all its callees, optimises the lot and turns it into machine code, at
+every level of calls. Functions that only compiled code calls never run in that form, and the
+sampler's calls are eight deep, so this was most of the time that a first fit takes.
+
+That means replacing private methods of numba. If any is not as expected, none is replaced: the
+package then compiles in numba's usual way, which is only slower.
 """
 
 from __future__ import annotations
@@ -10,15 +13,48 @@ from __future__ import annotations
 import gc
 from typing import Any
 
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core import codegen, compiler, cpu
+
+# Each method that is relied on, and the names that it must use.
+_HOOKS = {
+    (codegen, "JITCodeLibrary.finalize"): (
+        "_linking_libraries _get_module_for_linking _optimize_final_module"
+    ),
+    (codegen, "JITCodeLibrary._ensure_finalized"): "_finalized finalize",
+    (codegen, "JITCodeLibrary.add_ir_module"): "add_llvm_module",
+    (codegen, "JITCodeLibrary.add_llvm_module"): "_optimize_functions",
+    (codegen, "JITCodeLibrary._optimize_functions"): "_codegen _data_layout",
+    (codegen, "JITCodeLibrary._optimize_final_module"): "_final_module",
+    (codegen, "JITCodeLibrary.enable_object_caching"): "",
+    (codegen, "JITCodeLibrary.get_pointer_to_function"): "",
+    (cpu, "CPUContext.get_executable"): "get_pointer_to_function codegen set_env",
+    (compiler, "Compiler.compile_extra"): "state",
+    (compiler, "Compiler.define_pipelines"): "",
+}
+# These serve features of Python that the package's compiled code does without.
+_IDLE_PASSES = {
+    *("WithLifting", "InlineClosureLikes", "RewriteDynamicRaises", "MakeFunctionToJitFunction"),
+    *("InlineInlinables", "FindLiterallyCalls", "LiteralUnroll", "DeadBranchPrune"),
+    *("LiteralPropagationSubPipelinePass", "RewriteSemanticConstants", "NopythonRewrites"),
+    "InlineOverloads",
+}
+
+
+def _uses(owner: Any, path: str, names: str) -> bool:
+    for part in (*path.split("."), "__code__"):
+        owner = getattr(owner, part, None)
+    return owner is not None and set(names.split()) <= set(owner.co_names)
+
+
+HAS_HOOKS = all(_uses(*place, names) for place, names in _HOOKS.items())
+_Library: Any = codegen.JITCodeLibrary if HAS_HOOKS else object
 
 
 class _WithoutMachineCode:
     """A code generator that skips the one step that needs the function's address."""
 
-    def __init__(self, codegen: Any) -> None:
-        self._codegen = codegen
+    def __init__(self, generator: Any) -> None:
+        self._codegen = generator
 
     def set_env(self, name: str, environment: Any) -> None:
         pass
@@ -27,8 +63,8 @@ class _WithoutMachineCode:
         return getattr(self._codegen, name)
 
 
-class _Ingredient(JITCodeLibrary):
-    """If numba renames these hooks they are never called, and compiling is only slower."""
+class _Part(_Library):
+    """One function, as it was generated."""
 
     attributes: tuple[str, ...] = ()  # LLVM's, for the function itself
 
@@ -45,10 +81,7 @@ class _Ingredient(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
@@ -56,14 +89,42 @@ class _Ingredient(JITCodeLibrary):
         return 0
 
 
-class LinkOnly(Compiler):
+class _Whole(_Library):
+    """An entry, with all that it calls."""
+
+    def finalize(self) -> None:
+        callees_first: dict[Any, None] = {}
+
+        def visit(library: Any) -> None:
+            for callee in library._linking_libraries:
+                if callee not in callees_first:
+                    if isinstance(callee, _Part):
+                        visit(callee)
+                    callees_first[callee] = None
+
+        visit(self)
+        # The linker drops a function that nothing calls yet.
+        self._linking_libraries = list(callees_first)[::-1]
+        super().finalize()
+
+
+class _Lean(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines if HAS_HOOKS else ():
+            pipeline.passes = [p for p in pipeline.passes if p[0].__name__ not in _IDLE_PASSES]
+        return pipelines
+
+
+class LinkOnly(_Lean):
     """The ``pipeline_class`` of functions that Python never calls."""
 
     attributes: tuple[str, ...] = ()
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Ingredient(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.attributes = self.attributes
+        if HAS_HOOKS:
+            self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.attributes = self.attributes
         return super().compile_extra(function)
 
 
@@ -75,11 +136,15 @@ class Compact(LinkOnly):
     attributes = ("noinline", "optsize")
 
 
-class Uncollected(Compiler):
-    """The ``pipeline_class`` of entries. Compiling makes millions of objects, and each collection
-    that they set off also walks all of pandas and scikit-learn."""
+class Entry(_Lean):
+    """The ``pipeline_class`` of functions that get machine code."""
 
     def compile_extra(self, function: Any) -> Any:
+        if HAS_HOOKS:
+            self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+        # Compiling makes millions of objects, and each collection that they set off also walks
+        # all of pandas and scikit-learn.
         collecting = gc.isenabled()
         gc.disable()
         try:

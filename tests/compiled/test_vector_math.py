@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.special import ndtri
 
 from bnpcopula._compiled import vector_math as vector
+from bnpcopula._compiled.linking import Entry
 from bnpcopula._compiled.normal_scores import normal_scores
 from bnpcopula._compiled.pointers import pointer_to
 
@@ -19,7 +20,7 @@ VALUES = np.r_[
 def test_matches_numpy_and_compiles_to_vector_instructions(name):
     function = getattr(vector, name)
 
-    @numba.njit(error_model="numpy")
+    @numba.njit(error_model="numpy", pipeline_class=Entry)
     def loop(values, out):
         for i in range(len(values)):
             out[i] = function(values[i])
@@ -41,7 +42,9 @@ def test_normal_scores():
 
 
 def test_sum_of_logs():
-    total = numba.njit(lambda values: vector.sum_of_logs(pointer_to(values), len(values)))
+    total = numba.njit(pipeline_class=Entry)(
+        lambda values: vector.sum_of_logs(pointer_to(values), len(values))
+    )
     values = 10.0 ** RNG.uniform(-300, 300, 1000)
     assert total(values) == pytest.approx(np.log(values).sum(), abs=1e-9)
     for unusable in (0.0, np.inf, np.nan):
