@@ -142,7 +142,7 @@ def _log_mean_density(components: Floats, low: Floats, high: Floats) -> Floats:
     return out
 
 
-def _log_hard_cases(components: Floats, boxes: Boxes) -> Floats:
+def log_hard_cases(components: Floats, boxes: Boxes) -> Floats:
     """Ways 3 and 4, for one box each."""
     low, high = (scores[:, 0] for scores in boxes.scores(components))
     out = np.full(len(components), np.nan)
@@ -160,7 +160,7 @@ def _log_hard_cases(components: Floats, boxes: Boxes) -> Floats:
     return np.fmax(out, -np.inf)
 
 
-def _log_groups(logs: Floats, bounds: Integers) -> Floats:
+def log_groups(logs: Floats, bounds: Integers) -> Floats:
     """`log_sum` over each group of components, of the terms that are not NaN."""
     if len(bounds) == len(logs) + 1:
         return np.fmax(logs, -np.inf)
@@ -203,14 +203,14 @@ def _log_piece(
     if empty.any():
         logs, errors = np.where(empty, -np.inf, logs), np.where(empty, -np.inf, errors)
     logs += log_weights
-    totals = _log_groups(logs, bounds)
+    totals = log_groups(logs, bounds)
     # A sum that has cancelled is let stand if the mixture hardly notices.
     allowed = np.repeat(totals, np.diff(bounds), axis=0) + _TOLERANCE
     owners, rows = np.nonzero(np.isnan(logs) | (errors + log_weights > allowed))
     for part in pieces(len(owners), components.shape[1] + 8 * kinds.shape[1]):
         k, i = owners[part], rows[part]
-        logs[k, i] = _log_hard_cases(components[k], boxes.cases(k, i)) + log_weights[k, 0]
-    return _log_groups(logs, bounds) if len(owners) else totals
+        logs[k, i] = log_hard_cases(components[k], boxes.cases(k, i)) + log_weights[k, 0]
+    return log_groups(logs, bounds) if len(owners) else totals
 
 
 def _patterns(boxes: Boxes, ends: tuple[float, float]) -> Integers:

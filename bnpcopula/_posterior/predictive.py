@@ -10,6 +10,7 @@ from .._kernels.cells import pieces
 from .._kernels.layout import DF, THETA, joined
 from .._kernels.mixture_margins import systematic
 from .._kernels.registry import kernel_tau
+from .._kernels.rows import log_rows
 from .._sampler.component.base_measure import base_nodes
 from .._sampler.model import Model
 from .components import Aligned
@@ -105,6 +106,14 @@ def log_measure(
     out, bounds = np.empty(len(low)), [0, len(weights)]
     for part in pieces(len(low), low.shape[1] * len(weights), 2**23):
         out[part] = log_boxes(components, weights, bounds, low[part], high[part], n_points)[0]
+    return out
+
+
+def log_scores(components: Floats, weights: Floats, low: Floats, high: Floats) -> Floats:
+    """`log_measure` for the rows of a table; see `log_rows`."""
+    out, bounds = np.empty(len(low)), [0, len(weights)]
+    for part in pieces(len(low), low.shape[1] * len(weights), 2**25):
+        out[part] = log_rows(components, weights, bounds, low[part], high[part])[0]
     return out
 
 

@@ -1,0 +1,50 @@
+"""The ends of many rows' cells, with each distinct end scored once for each component.
+
+A column of flags, counts or rounded values has few of them, however many rows there are.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compiled.arrays import Floats, Integers
+from .cells import Boxes
+from .layout import has_own_margins, margin
+from .own_margins import log_normal, log_score_slopes, scale_ends, scores_of
+
+START, END = 0, 1  # the positions of the scale's own ends
+
+
+class ScoreTable(NamedTuple):
+    """Shapes are (components, ends) for the floats, and (rows, dim) for the others."""
+
+    scores: Floats
+    log_slopes: Floats  # of the scores, on the components' scale
+    low: Integers  # positions among the ends
+    high: Integers
+    kinds: Integers
+
+
+def score_table(components: Floats, low: Floats, high: Floats) -> ScoreTable:
+    """For boxes of the shape (rows, dim), within the components' scale."""
+    (n, dim), (start, end) = low.shape, scale_ends(components)
+    ends, own = np.vstack([low, high]), has_own_margins(components)
+    positions = np.where(ends <= start, START, END)
+    scores, slopes = [np.tile([-np.inf, np.inf], (len(components), 1))], [np.zeros((1, 2))]
+    for j in range(dim):
+        theirs = margin(components if own else components[:1], [j])[:, None]
+        inside = (ends[:, j] > start) & (ends[:, j] < end)
+        values, which = np.unique(ends[inside, j], return_inverse=True)
+        positions[inside, j] = which + sum(part.shape[1] for part in scores)
+        scores.append(scores_of(theirs, values[None, :, None])[..., 0])
+        slopes.append(
+            log_score_slopes(theirs, values[:, None])[..., 0] if own else -log_normal(scores[-1])
+        )
+    whole = (
+        np.hstack([np.broadcast_to(part, (len(components), part.shape[1])) for part in parts])
+        for parts in (scores, slopes)
+    )
+    kinds = Boxes(low[None], high[None]).kinds((start, end))
+    return ScoreTable(next(whole), next(whole), positions[:n], positions[n:], kinds)
