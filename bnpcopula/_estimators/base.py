@@ -51,7 +51,7 @@ class MixtureEstimator(
             "n_components_": len(posterior.weights),
             "weights_": posterior.weights,
             "thetas_": posterior.thetas,
-            "labels_": posterior.membership(posterior.table.values).argmax(axis=1),
+            "labels_": posterior.labels.copy(),
             "log_cpo_": posterior.log_cpo,
             "lpml_mcse_": posterior.lpml_error,
             "acceptance_rates_": posterior.acceptance,

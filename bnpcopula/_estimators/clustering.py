@@ -9,18 +9,40 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._compiled.arrays import Floats, Integers
-from .._data.arguments import check_choice
+from .._data.arguments import check_choice, is_integer
+from .._data.exceptions import warn
 from .._posterior.partition import LOSSES
+from .._posterior.posterior import Posterior
 from ..copulas import Copula
 from .fitted import FittedMixture
 
 _MAX_SUMMARY_CLUSTERS = 1000
 
 
+def checked_n_clusters(value: Any) -> int | str | None:
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return value
+    if not is_integer(value) or value < 1:
+        raise ValueError(
+            f"n_clusters must be 'auto', an integer of 1 or more, or None; got {value!r}."
+        )
+    return int(value)
+
+
+def clustered(posterior: Posterior, wanted: int | str | None) -> Posterior:
+    posterior = posterior.with_clusters(wanted)
+    if isinstance(wanted, int) and (found := len(posterior.weights)) < wanted:
+        warn(
+            f"n_clusters is {wanted}, but the model tells only {found} apart in these rows, and "
+            "reports those. Use n_clusters='auto', or KMeans to cut a group into parts."
+        )
+    return posterior
+
+
 class ClusterQuestions(FittedMixture):
     @property
     def components_(self) -> list[Copula]:
-        """The reported components as `bnpcopula.copulas` objects, the heaviest first."""
+        """The clusters' copulas, as `bnpcopula.copulas` objects, the heaviest first."""
         return self._posterior.copulas()
 
     def fit_predict(self, X: ArrayLike, y: None = None, *, censored: Any = None) -> Integers:
@@ -28,15 +50,15 @@ class ClusterQuestions(FittedMixture):
         return self.fit(X, y, censored=censored).labels_.copy()
 
     def predict(self, X: ArrayLike) -> Integers:
-        """Each row's likeliest reported component; shape (n_samples,)."""
+        """Each row's likeliest cluster; shape (n_samples,)."""
         return self.predict_proba(X).argmax(axis=1)
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """Probabilities of the reported components; shape (n_samples, n_components_)."""
+        """Each row's probability of each cluster; shape (n_samples, n_components_)."""
         return self._posterior.membership(self._read(X))
 
     def summary(self, partition: ArrayLike | None = None) -> pd.DataFrame:
-        """A table of the components, with 95% credible intervals.
+        """A table of the clusters, with 95% credible intervals.
 
         Parameters
         ----------
@@ -49,16 +71,23 @@ class ClusterQuestions(FittedMixture):
         Returns
         -------
         DataFrame
-            A row a component, the heaviest first: ``family``, then ``weight``, ``theta`` and
+            A row a label, the heaviest first: ``family``, then ``weight``, ``theta`` and
             ``tau``, each with ``_low`` and ``_high``. The options add ``family_probability``,
             ``reflected`` (column names) and ``exponents`` (medians). ``theta`` is given the
             likeliest family and reflections; with exponents it is not the mean, but the value that
             keeps the mean tau at their medians. ``tau`` is that of the component's most dependent
             pair of columns; a reflection changes its sign only if there are just two. For a
             whole correlation matrix, ``theta`` and ``tau`` are means over its pairs. Family "t"
-            adds ``df``, a median. Components with their own margins add, for each column,
-            ``centre_<label>`` (the median) and ``spread_<label>`` (half the length of the central
-            68%, which is a normal's standard deviation), in the data's units.
+            adds ``df``, a median.
+
+            `BayesianCopulaMixture` adds a description of the training rows with that label: for
+            each column, ``centre_<label>`` (their median) and ``spread_<label>`` (half the length
+            of their central 68%, which is a normal's standard deviation), in the data's units;
+            and ``n_rows``. ``stability``, from 0 to 1, says how steadily the cluster holds
+            together: the share of rows that it has in common with its best match in a posterior
+            draw (the Jaccard index), on average. A cluster of several components has the family
+            "mixture". Its ``tau`` is the mean over pairs of columns, and its ``theta`` the
+            correlation of a Gaussian copula with that tau.
         """
         posterior = self._posterior
         if partition is None:

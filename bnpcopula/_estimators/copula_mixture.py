@@ -14,6 +14,7 @@ from .._data.arguments import Seed, make_generator
 from .._data.table import tables
 from .._sampler.grouped.pilot import learn_scales
 from .base import MixtureEstimator
+from .clustering import checked_n_clusters, clustered
 from .fitting import fit_posterior, without_empty_rows
 from .parameters import check_execution, checked_model, checked_schedule
 
@@ -32,6 +33,11 @@ class BayesianCopulaMixture(MixtureEstimator):
         The copulas that a component may choose from: "amh", "clayton", "frank", "gumbel", "joe",
         "gaussian" and "t". The Archimedean ones may reflect any columns, and the last two have a
         whole correlation matrix.
+    n_clusters : "auto", int or None, default="auto"
+        The clusters to report. The density may need several components for one skewed or curved
+        group, and "auto" joins those into one cluster. A number joins components until that many
+        clusters are left, and warns if the model has too few. None reports each component.
+        Densities and probabilities are the same whichever you choose.
     discount, strength : float or None, default=None
         The Poisson-Dirichlet parameters a in [0, 1) and b > -a. None learns one, a number
         fixes it. Larger values favour more components. Both 0 fits a single one.
@@ -58,12 +64,13 @@ class BayesianCopulaMixture(MixtureEstimator):
     Attributes
     ----------
     n_components_ : int
-        The number of reported components. Specks of under sqrt(n_samples) / 2 rows do not count.
+        The number of clusters. A group of under sqrt(n_samples) / 2 rows does not count.
     weights_, thetas_ : ndarray of shape (n_components_,)
         Their posterior means, the heaviest first. For a whole correlation matrix, theta is the
-        mean correlation. `summary` has each column's centre and spread.
+        mean correlation; for a cluster of several components, it is that of a Gaussian copula
+        with the same tau. `summary` has each column's centre and spread.
     components_ : list of Copula
-        The components' copulas, as `bnpcopula.copulas` objects.
+        The clusters' copulas, as `bnpcopula.copulas` objects.
     copula_ : Copula
         The copula of the whole posterior predictive.
     labels_ : ndarray of shape (n_samples,)
@@ -106,6 +113,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         self,
         family: str | Sequence[str] = "all",
         *,
+        n_clusters: int | str | None = "auto",
         discount: float | None = None,
         strength: float | None = None,
         discount_prior: tuple[float, float] = (1, 20),
@@ -119,6 +127,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         verbose: int = 0,
     ) -> None:
         self.family = family
+        self.n_clusters = n_clusters
         self.discount = discount
         self.strength = strength
         self.discount_prior = discount_prior
@@ -156,6 +165,7 @@ class BayesianCopulaMixture(MixtureEstimator):
             If the chains disagree.
         """
         check_execution(self.n_jobs, self.verbose)
+        wanted = checked_n_clusters(self.n_clusters)
         rng, parameters = make_generator(self.random_state), self.get_params(deep=False)
         table, columns = tables.read_copula_table(X, censored)
         tables.warn_if_flags(y, table)
@@ -166,5 +176,5 @@ class BayesianCopulaMixture(MixtureEstimator):
         posterior, n_iter = fit_posterior(
             table, margins, cells, model, schedule, rng, self.n_jobs, self.verbose
         )
-        self._commit_posterior(posterior, columns | {"n_iter_": n_iter})
+        self._commit_posterior(clustered(posterior, wanted), columns | {"n_iter_": n_iter})
         return self

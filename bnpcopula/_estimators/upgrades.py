@@ -63,6 +63,8 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
 
 def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
     """Parameters and attributes that it lacked get the values that keep its answers."""
+    if "n_iter" in state and "margins" not in state:  # a BayesianCopulaMixture
+        state["n_clusters"] = None
     if "_fitted_posterior" in state:
         posterior = state["_fitted_posterior"] = dict(state["_fitted_posterior"])
         components = with_room_for_bends(posterior["aligned"]["components"])

@@ -51,7 +51,7 @@ class Aligned(NamedTuple):
     weights: Floats  # (draw, component), summing to 1 in each draw
 
 
-def _shares(log_terms: Floats, weights: Floats) -> Floats:
+def normalised(log_terms: Floats, weights: Floats) -> Floats:
     """Normalise over the last axis but one. Where no term is positive, fall back on the weights."""
     top = log_terms.max(axis=-2, keepdims=True)
     if np.isinf(top).any():
@@ -82,7 +82,7 @@ def _matching(components: Floats, weights: Floats, probes: tuple[Floats, Floats]
     logs = log_each_box(components.reshape(n_draws * count, -1), *probes).reshape(
         n_draws, count, -1
     )
-    roots = np.sqrt(_shares(logs + np.log(weights)[..., None], weights))  # Hellinger geometry
+    roots = np.sqrt(normalised(logs + np.log(weights)[..., None], weights))  # Hellinger geometry
     # Begin from the draw that separates the rows most as the others do.
     sharpness = roots.max(axis=1)
     pivot = ((sharpness - sharpness.mean(axis=0)) ** 2).sum(axis=1).argmin()
@@ -137,7 +137,7 @@ def membership(aligned: Aligned, low: Floats, high: Floats | None = None) -> Flo
     (low, high), out = _as_boxes(components, low, high), np.empty((len(low), count))
     for part in pieces(len(low), low.shape[1] * len(weights), 2**23):
         logs = log_boxes(components, weights, bounds, low[part], high[part], n_points=32)
-        out[part] = _shares(logs, aligned.weights.mean(axis=0)).T
+        out[part] = normalised(logs, aligned.weights.mean(axis=0)).T
     return out
 
 

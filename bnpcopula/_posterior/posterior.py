@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,13 +13,14 @@ from .._compiled.arrays import Floats, Integers, evenly
 from .._data.margins.coupling import coupled
 from .._data.margins.joint import Margins
 from .._data.table.tables import Table
-from .._kernels.layout import THETA, margin
+from .._kernels.layout import margin
 from .._sampler.model import Model, Sample
 from ..copulas._base import Copula, TailDependence
-from ..copulas._derived import as_copula
 from ..copulas._fitted import PredictiveCopula
 from . import contours, dependence, goodness, prediction, predictive, probabilities, risk, scenarios
-from .components import Aligned, align, membership, representative
+from .cluster_summary import Cluster, summary_of_clusters
+from .clusters import Clusters, find_clusters, probe_rows, without_empty
+from .components import Aligned, align, membership
 from .diagnostics import diagnostic_table
 from .draws import Draws, Estimate, flattened, padded
 from .margin_table import margin_table
@@ -38,29 +39,46 @@ class Posterior:
     table: Table  # the training data
     margins: Margins
     arrays: dict[str, Any]  # the draws as users see them; see `padded`
-    aligned: Aligned
+    aligned: Aligned | None  # the reported components, unless `clusters` are reported
     label_draws: Any
     log_cpo: Floats
     lpml_error: float
     acceptance: dict[str, float]
     seed: int  # of the answers that are simulated, so that every call gives the same
     doubtful_cpo: float = 0.0  # the share of rows whose CPO cannot be trusted
+    clusters: Clusters | None = None
 
     @classmethod
     def from_sample(
         cls, sample: Sample, model: Model, table: Table, margins: Margins, rng: np.random.Generator
     ) -> Posterior:
         arrays = padded(sample, model)
-        aligned = align(flattened(arrays, model), margins.points(table.values))
+        aligned = None
+        if not model.own_margins:
+            aligned = align(flattened(arrays, model), margins.points(table.values))
         summaries = sample.labels, sample.log_cpo, sample.lpml_error, sample.acceptance
         seed, doubtful = int(rng.integers(2**63)), sample.doubtful_cpo
         margins = coupled(margins, table.values, np.random.default_rng(seed))
         return cls(model, table, margins, arrays, aligned, *summaries, seed, doubtful)
 
+    def with_clusters(self, wanted: int | str | None) -> Posterior:
+        """The same posterior, reporting clusters. ``wanted`` is ``n_clusters``."""
+        rng = np.random.default_rng(self.seed)
+        values, censored = self.table.values, self.table.censored
+        probes = probe_rows(len(values), rng)
+        boxes = self.margins.boxes(values[probes], None if censored is None else censored[probes])
+        clusters = find_clusters(self.draws, *boxes, wanted, rng)
+        while True:
+            found = replace(self, clusters=clusters)
+            if len(np.unique(found.labels)) == clusters.n_clusters:
+                return found
+            clusters = without_empty(clusters, found.labels)
+
     def fields(self) -> dict[str, Any]:
         """Arrays and built-in values only, so that a saved model names no private class."""
         plain = {field.name: getattr(self, field.name) for field in fields(self)}
-        tuples = {name: plain[name]._asdict() for name in ("model", "table", "aligned")}
+        tuples = {name: plain[name]._asdict() for name in ("model", "table")}
+        tuples |= {name: plain[name] and plain[name]._asdict() for name in ("aligned", "clusters")}
         return plain | tuples | {"margins": self.margins.fields()}
 
     @classmethod
@@ -68,7 +86,8 @@ class Posterior:
         whole: dict[str, Any] = {
             "model": Model(**plain["model"]),
             "table": Table(**plain["table"]),
-            "aligned": Aligned(**plain["aligned"]),
+            "aligned": plain["aligned"] and Aligned(**plain["aligned"]),
+            "clusters": plain.get("clusters") and Clusters(**plain["clusters"]),
             "margins": Margins.from_fields(plain["margins"]),
         }
         return cls(**plain | whole)
@@ -113,31 +132,44 @@ class Posterior:
 
     @cached_property
     def _small_mixtures(self) -> list[prediction.Mixture]:
-        return prediction.small_mixtures(self.draws, self.model, self.representatives, self.weights)
+        one = self._reported_draws.thinned(1)
+        return prediction.small_mixtures(self.draws, self.model, one.components, one.weights)
 
     @cached_property
-    def representatives(self) -> Floats:
-        """One component for each reported one, the heaviest first."""
-        return np.array([representative(d) for d in self.aligned.components.swapaxes(0, 1)])
+    def _reported_draws(self) -> Clusters:
+        found = self.clusters if self.aligned is None else Clusters.of_components(self.aligned)
+        assert found is not None
+        return found
+
+    @cached_property
+    def reported(self) -> list[Cluster]:
+        """What each label stands for, the heaviest first."""
+        found = self._reported_draws
+        return [Cluster(found, k, self.draws.n_rows, self.seed) for k in range(found.n_clusters)]
+
+    @cached_property
+    def labels(self) -> Integers:
+        return self.membership(self.table.values).argmax(axis=1)
 
     @property
     def weights(self) -> Floats:
-        return self.aligned.weights.mean(axis=0)
+        return self._reported_draws.totals.mean(axis=0)
 
     @property
     def thetas(self) -> Floats:
-        return self.representatives[:, THETA].copy()
+        return np.array([cluster.theta() for cluster in self.reported])
 
     def copulas(self) -> list[Copula]:
-        return [as_copula(component) for component in self.representatives]
+        return [cluster.copula() for cluster in self.reported]
 
     def summary(self, labels: Any = None) -> pd.DataFrame:
-        if labels is None:
-            return summary_of_draws(self.aligned, self.model, self.table, self.margins)
+        fit = self.model, self.table, self.margins
+        if labels is None and self.aligned is None:
+            return summary_of_clusters(self.reported, self.labels, *fit)
+        if labels is None and self.aligned is not None:
+            return summary_of_draws(self.aligned, *fit)
         rng = np.random.default_rng(self.seed)
-        return summary_given_partition(
-            labels, self.draws, self.model, self.table, self.margins, rng
-        )
+        return summary_given_partition(labels, self.draws, *fit, rng)
 
     @cached_property
     def copula(self) -> PredictiveCopula:
@@ -173,12 +205,14 @@ class Posterior:
     def tail_dependence(self, pair: tuple[int, int]) -> TailDependence:
         return dependence.tail_dependence(self.draws, self.model, pair)
 
-    def membership(self, values: Floats) -> Floats:
+    def membership(self, values: Floats, censored: Any = None) -> Floats:
         if len(self.weights) == 1:  # ranking the rows would be wasted
             return np.ones((len(values), 1))
-        return self._membership(*self.margins.boxes(values))
+        return self._membership(*self.margins.boxes(values, censored))
 
     def _membership(self, low: Floats, high: Floats) -> Floats:
+        if self.aligned is None:
+            return self._reported_draws.membership(low, high, self.draws.n_rows)
         return membership(predictive.deciding_draws(self.aligned, self.draws.n_rows), low, high)
 
     def log_density(self, values: Floats, censored: Any = None) -> Floats:

@@ -32,7 +32,7 @@ from .draws import Draws, estimate
 _CONDITIONAL_RUN = Schedule(n_iter=3000, burn_in=1000, thin=4, n_chains=2)
 
 
-def _with_interval(name: str, values: Floats, point: float | None = None) -> dict[str, float]:
+def with_interval(name: str, values: Floats, point: float | None = None) -> dict[str, float]:
     """The interval is stretched to hold the point, which a few far draws can pull outside."""
     mean, low, high = estimate(values)
     point = mean if point is None else float(point)
@@ -48,24 +48,31 @@ def _places(draws: Floats, margins: Margins, columns: Sequence[Any]) -> dict[str
     return {f"{name}_{c}": part[j] for j, c in enumerate(columns) for name, part in parts.items()}
 
 
-def _describe(
-    draws: Floats, weights: Floats, model: Model, columns: Sequence[Any], margins: Margins
+def describe_component(
+    draws: Floats, weights: Floats, model: Model, columns: Sequence[Any]
 ) -> dict[str, Any]:
     typical, kept = representative(draws), kindred(draws)
     own = kept[likeliest_form(kept)]
     line: dict[str, Any] = {"family": family_names()[int(typical[FAMILY])]}
     if len(model.families) > 1:
         line["family_probability"] = float(np.mean(draws[:, FAMILY] == typical[FAMILY]))
-    line |= _with_interval("weight", weights)
-    line |= _with_interval("theta", own[:, THETA], typical[THETA])
+    line |= with_interval("weight", weights)
+    line |= with_interval("theta", own[:, THETA], typical[THETA])
     # A whole matrix has a signed mean tau, and the other forms an unsigned one: they do not mix.
-    line |= _with_interval("tau", component_tau(kept[kept[:, FULL] == typical[FULL]]))
+    line |= with_interval("tau", component_tau(kept[kept[:, FULL] == typical[FULL]]))
     if np.isfinite(typical[DF]):
-        line |= _with_interval("df", own[:, DF], typical[DF])
+        line |= with_interval("df", own[:, DF], typical[DF])
     if model.rotations:
         line["reflected"] = tuple(compress(columns, reflections_of(typical)))
     if model.asymmetric:
         line["exponents"] = tuple(exponents_of(typical).round(3).tolist())
+    return line
+
+
+def _describe(
+    draws: Floats, weights: Floats, model: Model, columns: Sequence[Any], margins: Margins
+) -> dict[str, Any]:
+    line = describe_component(draws, weights, model, columns)
     return line | _places(draws, margins, columns) if model.own_margins else line
 
 

@@ -9,10 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._kernels.layout import FAMILY, THETA, reflections_of
-from .._kernels.registry import family_names
-from .._posterior.components import kindred, least_counted_size, likeliest_form
-from .._posterior.dependence import component_tau
+from .._kernels.layout import reflections_of
+from .._posterior.components import least_counted_size
 from ._canvas import legend_above_bars, one_axes
 from ._view import View
 
@@ -58,20 +56,20 @@ def plot_theta(model: Any, *, ax: Axes | None = None) -> Axes:
     """
     view, axes = View(model), one_axes(ax)
     posterior = view.posterior
-    parts = [kindred(draws) for draws in posterior.aligned.components.swapaxes(0, 1)]
+    parts = posterior.reported
     as_tau = len(posterior.model.families) > 1 or posterior.model.full
-    values = [component_tau(d) if as_tau else d[likeliest_form(d), THETA] for d in parts]
+    as_tau |= any(part.is_mixture for part in parts)
+    values = [part.taus() if as_tau else part.thetas() for part in parts]
     # Shared bins: on its own, a sharply known theta is a hair that dwarfs all the others.
     pooled = np.concatenate(values)
     edges = np.histogram_bin_edges(
         pooled, min(int(2 * len(pooled) ** 0.5), 40 * min(len(parts), 2))
     )
     handles, labels = [], []
-    for k, (typical, weight) in enumerate(
-        zip(posterior.representatives, posterior.weights, strict=True)
-    ):
-        label = f"{k}: {family_names()[int(typical[FAMILY])]}, weight {weight:.2f}"
-        if reflected := list(compress(range(len(view.names)), reflections_of(typical))):
+    for k, (part, weight) in enumerate(zip(parts, posterior.weights, strict=True)):
+        label = f"{k}: {part.family}, weight {weight:.2f}"
+        flags = () if part.is_mixture else reflections_of(part.typical)
+        if reflected := list(compress(range(len(view.names)), flags)):
             names = ", ".join(map(view.name, reflected))
             brief = len(names) <= 30 or len(reflected) == 1
             label += f"\nreflects {names if brief else f'{len(reflected)} columns'}"

@@ -1,0 +1,162 @@
+"""What is reported of each cluster: its copula, its dependence, and the rows with its label."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from .._compiled.arrays import Flags, Floats, Integers, evenly
+from .._data.margins.joint import Margins
+from .._data.table.tables import Table
+from .._kernels.box_draws import draw_in_boxes
+from .._kernels.boxes import log_each_box
+from .._kernels.layout import FAMILY, THETA, dim_of
+from .._kernels.registry import family_names
+from .._kernels.simulation import draw_mixture
+from .._sampler.model import Model
+from ..copulas._base import Copula
+from ..copulas._derived import as_copula
+from ..copulas._fitted import PredictiveCopula
+from .clusters import Clusters
+from .components import kindred, likeliest_form, representative
+from .dependence import component_tau, tail_level
+from .summary import describe_component, with_interval
+
+_WHOLE = 0.9  # a component with this share of a cluster's weight stands for it
+_MIXTURE_DRAWS = 48
+_SIMULATED_ROWS, _SIMULATED_CELLS = 20_000, 200_000
+_MOST_CENSORED_ROWS = 5000
+
+
+class Cluster:
+    """One cluster's components in all draws."""
+
+    def __init__(self, clusters: Clusters, label: int, n_rows: int, seed: int) -> None:
+        self.parts = clusters.select(clusters.owners == label)
+        self.n_rows, self.seed = n_rows, seed
+        self.weights = clusters.totals[:, label]
+        shares = self.parts.weights / self.weights[self.parts.draws]
+        self.alone = self.parts.components[shares >= _WHOLE]
+        self.share_alone = len(self.alone) / len(self.weights)
+
+    @property
+    def is_mixture(self) -> bool:
+        """Odds under two to one do not earn it a second component."""
+        return self.share_alone < 1 / 3
+
+    @cached_property
+    def typical(self) -> Floats:
+        """The component that stands for a cluster that is no mixture."""
+        return representative(self.alone)
+
+    @property
+    def family(self) -> str:
+        return "mixture" if self.is_mixture else family_names()[int(self.typical[FAMILY])]
+
+    def _pooled(self) -> tuple[Floats, Floats]:
+        few = self.parts.thinned(_MIXTURE_DRAWS)
+        return few.components, few.weights / few.weights.sum()
+
+    def copula(self) -> Copula:
+        if not self.is_mixture:
+            return as_copula(self.typical)
+        n_own = max(int(self.n_rows * self.weights.mean()), 1)
+        return PredictiveCopula(*self._pooled(), tail_level(n_own))
+
+    def _mean_tau(self) -> float:
+        return _simulated_tau(*self._pooled(), _SIMULATED_ROWS, np.random.default_rng(self.seed))
+
+    def theta(self) -> float:
+        """For a mixture, the correlation of a Gaussian copula with its tau."""
+        if self.is_mixture:
+            return float(np.sin(np.pi / 2 * self._mean_tau()))
+        return float(self.typical[THETA])
+
+    def thetas(self) -> Floats:
+        """A single component's theta, in the draws with its likeliest family and reflections."""
+        kept = kindred(self.alone)
+        return kept[likeliest_form(kept), THETA]
+
+    def taus(self) -> Floats:
+        """Its tau in some draws. A mixture's is simulated, with rows enough to add little noise."""
+        if not self.is_mixture:
+            return component_tau(kindred(self.alone))
+        few, rng = self.parts.thinned(_MIXTURE_DRAWS), np.random.default_rng(self.seed)
+        size = int(np.clip(10 * self.n_rows * self.weights.mean(), 1000, _SIMULATED_ROWS))
+        members = (few.draws == t for t in range(few.n_draws))
+        return np.array(
+            [_simulated_tau(few.components[own], few.weights[own], size, rng) for own in members]
+        )
+
+    def describe(self, model: Model, columns: Any) -> dict[str, Any]:
+        if not self.is_mixture:
+            line = describe_component(self.alone, self.weights, model, columns)
+            if "family_probability" in line:
+                line["family_probability"] *= self.share_alone
+            return line
+        line = {"family": self.family}
+        if len(model.families) > 1:
+            line["family_probability"] = 1 - self.share_alone
+        taus = self.taus()
+        return (
+            line
+            | with_interval("weight", self.weights)
+            | with_interval("theta", np.sin(np.pi / 2 * taus), self.theta())
+            | with_interval("tau", taus, self._mean_tau())
+            | {"reflected": ()}
+        )
+
+    def completed(self, low: Floats, high: Floats) -> Floats:
+        """A row of this cluster in each box."""
+        few, rng = self.parts.thinned(8), np.random.default_rng(self.seed)
+        logs = log_each_box(few.components, low, high, 32) + np.log(few.weights)[:, None]
+        chosen = (logs + rng.gumbel(size=logs.shape)).argmax(axis=0)
+        return draw_in_boxes(few.components[chosen], low, high, rng)
+
+
+def _simulated_tau(components: Floats, weights: Floats, n: int, rng: np.random.Generator) -> float:
+    """Kendall's tau of a mixture, as the mean over all pairs of columns."""
+    dim = dim_of(components)
+    n = min(n, _SIMULATED_CELLS // dim)
+    rows = draw_mixture(components, rng.choice(len(weights), n, p=weights / weights.sum()), rng)
+    sums = [np.sign(rows[lag:] - rows[:-lag]).sum(axis=1) for lag in range(1, 9)]
+    return float((np.mean(np.concatenate(sums) ** 2) - dim) / (dim * (dim - 1)))
+
+
+def _values(cluster: Cluster, table: Table, margins: Margins, own: Flags) -> Floats:
+    """The rows with one label. A censored cell is drawn from beyond its limit."""
+    values = table.values[own]
+    if table.censored is None or not table.censored[own].any():
+        return values
+    few = evenly(len(values), _MOST_CENSORED_ROWS)
+    values, censored = values[few], table.censored[own][few]
+    rows = censored.any(axis=1)
+    drawn = margins.quantiles(cluster.completed(*margins.boxes(values[rows], censored[rows])))
+    values[rows] = np.where(censored[rows] != 0, drawn, values[rows])
+    return values
+
+
+def places(values: Floats, table: Table) -> dict[str, Any]:
+    """Each column's median, and half the length of its central 68%, in the data's units."""
+    line: dict[str, Any] = {}
+    for label, column in zip(table.labels, values.T, strict=True):
+        seen = column[~np.isnan(column)]
+        low, centre, high = np.quantile(seen, ndtr([-1, 0, 1])) if len(seen) else [np.nan] * 3
+        line |= {f"centre_{label}": centre, f"spread_{label}": (high - low) / 2}
+    return line
+
+
+def summary_of_clusters(
+    clusters: list[Cluster], labels: Integers, model: Model, table: Table, margins: Margins
+) -> pd.DataFrame:
+    lines = [
+        cluster.describe(model, table.labels)
+        | places(_values(cluster, table, margins, labels == k), table)
+        | {"n_rows": int((labels == k).sum()), "stability": cluster.parts.stability[k]}
+        for k, cluster in enumerate(clusters)
+    ]
+    return pd.DataFrame(lines).rename_axis("component")
