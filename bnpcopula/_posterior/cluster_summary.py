@@ -13,9 +13,9 @@ from .._compiled.arrays import Flags, Floats, Integers, evenly
 from .._data.margins.joint import Margins
 from .._data.table.tables import Table
 from .._kernels.box_draws import draw_in_boxes
-from .._kernels.boxes import log_each_box
 from .._kernels.layout import FAMILY, THETA, dim_of
 from .._kernels.registry import family_names
+from .._kernels.rows import log_each_row
 from .._kernels.simulation import draw_mixture
 from .._sampler.model import Model
 from ..copulas._base import Copula
@@ -113,7 +113,7 @@ class Cluster:
     def completed(self, low: Floats, high: Floats) -> Floats:
         """A row of this cluster in each box."""
         few, rng = self.parts.thinned(8), np.random.default_rng(self.seed)
-        logs = log_each_box(few.components, low, high, 32) + np.log(few.weights)[:, None]
+        logs = log_each_row(few.components, low, high) + np.log(few.weights)[:, None]
         chosen = (logs + rng.gumbel(size=logs.shape)).argmax(axis=0)
         return draw_in_boxes(few.components[chosen], low, high, rng)
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compiled.arrays import Floats, Integers, evenly
-from .._kernels.boxes import log_boxes, log_each_box
 from .._kernels.cells import pieces
+from .._kernels.rows import log_each_row, log_rows
 from .._kernels.simulation import draw_rows
 from .components import Aligned, least_counted_size, normalised
 from .draws import Draws
@@ -25,7 +25,6 @@ _VOTERS, _MOST_DRAWS = 40, 400
 _PROBES = 1500
 _PROBES_A_CLUSTER = 48
 _MOSTLY_EXACT = 0.75
-_BOX_POINTS = 16
 _FIRST_DRAWS, _DECIDING_DRAWS = 4, 64
 _CLEAR = 0.998
 
@@ -85,7 +84,7 @@ class Clusters(NamedTuple):
         components, weights = self.components[order], self.weights[order]
         bounds = np.r_[0, np.cumsum(np.bincount(self.owners))]
         for part in pieces(len(low), low.shape[1] * len(weights), 2**23):
-            logs = log_boxes(components, weights, bounds, low[part], high[part], n_points=32)
+            logs = log_rows(components, weights, bounds, low[part], high[part])
             out[part] = normalised(logs, self.totals.mean(axis=0)).T
         return out
 
@@ -123,7 +122,7 @@ def _with_enough(draws: Draws, count: int) -> Draws:
 
 def _component_shares(draws: Draws, low: Floats, high: Floats) -> Floats:
     """P(component | box) within each draw; shape (component, row)."""
-    logs = log_each_box(draws.components, low, high, _BOX_POINTS)
+    logs = log_each_row(draws.components, low, high)
     logs = np.maximum(logs + np.log(draws.weights)[:, None], -1e15)
     terms = np.exp(logs - np.maximum.reduceat(logs, draws.bounds[:-1])[draws.owners])
     return terms / draws.total(terms)[draws.owners]

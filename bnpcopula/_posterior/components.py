@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 
 from .._compiled.arrays import Floats, evenly
 from .._kernels.bends import bent
-from .._kernels.boxes import log_boxes, log_each_box
+from .._kernels.boxes import log_boxes
 from .._kernels.cells import pieces
 from .._kernels.layout import (
     DF,
@@ -33,6 +33,7 @@ from .._kernels.layout import (
 )
 from .._kernels.own_margins import rows_at, scale_ends
 from .._kernels.registry import kernel_tau
+from .._kernels.rows import log_each_row
 from .._sampler.convergence import mean_pair_factor
 from .dependence import rough_tau
 from .draws import Draws
@@ -79,7 +80,7 @@ def _probes(components: Floats, low: Floats, high: Floats) -> tuple[Floats, Floa
 def _matching(components: Floats, weights: Floats, probes: tuple[Floats, Floats]) -> np.ndarray:
     """For each draw, the order of its components that best fits the mean memberships."""
     n_draws, count = weights.shape
-    logs = log_each_box(components.reshape(n_draws * count, -1), *probes).reshape(
+    logs = log_each_row(components.reshape(n_draws * count, -1), *probes).reshape(
         n_draws, count, -1
     )
     roots = np.sqrt(normalised(logs + np.log(weights)[..., None], weights))  # Hellinger geometry

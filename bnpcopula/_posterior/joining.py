@@ -120,7 +120,7 @@ def groups_of(pieces: Pieces) -> Integers:
     links, link_levels = np.flatnonzero(heavy | even | fringe), levels[pairs].min(axis=0)
     for link in links[np.lexsort((-overlaps[tuple(pairs)][links], -link_levels[links]))]:
         low, high = np.sort(groups[pairs[:, link]])
-        if low == high or ((low, high) == np.sort(groups[crossing], axis=0).T).all(axis=1).any():
+        if low == high or [low, high] in np.sort(groups[crossing].T).tolist():
             continue
         sparser = min(np.average(levels, weights=sizes * (groups == g)) for g in (low, high))
         if link_levels[link] > sparser - _SPARSE:
