@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._compiled.arrays import Floats
+from .._data.arguments import Seed, check_integer, make_generator
 from .._data.table import tables
 from . import levels as asked
 from . import record
@@ -65,8 +66,35 @@ class PredictionQuestions(FittedMixture):
         """A copy of ``X``, in the same container, with each missing cell at its conditional median.
 
         Each is given the observed cells of its row. Medians vary less than real values do: for
-        multiple imputation, use `sample_conditional`.
+        multiple imputation, use `sample_imputations`.
         """
         rows = self._read(X)
         record.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])
         return tables.like_input(X, self._posterior.impute(rows))
+
+    def sample_imputations(self, X: Any, n_draws: int = 20, random_state: Seed = None) -> list[Any]:
+        """Copies of ``X`` whose missing cells are drawn at random, for multiple imputation.
+
+        Each copy takes one posterior draw of the model, and draws each row's gaps together, given
+        its observed cells. So the copies differ both by the noise of the cells and by what is
+        unsure of the model, as Rubin's rules require. Fit the model to the same table, with every
+        column that the later analysis will use.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+        n_draws : int, default=20
+            The number of copies.
+        random_state : int, Generator, RandomState or None, default=None
+            None gives new copies on every call.
+
+        Returns
+        -------
+        list
+            Completed tables in the container of ``X``. Observed cells are the same in all.
+        """
+        count, rng = check_integer("n_draws", n_draws, 1), make_generator(random_state)
+        rows = self._read(X)
+        record.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])
+        filled = self._posterior.sample_imputations(rows, count, rng)
+        return [tables.like_input(X, table) for table in filled]

@@ -79,6 +79,12 @@ def pieces(count: int, cost: int, budget: int = 2**20) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, count, size))
 
 
+def runs(counts: Integers) -> tuple[Integers, Integers]:
+    """For runs of these lengths: the run that each item is in, and its place there."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+
+
 def log_at(components: Floats, rows: Floats, order: int) -> Floats:
     """`log_each` of rows that have the shape of a `Boxes`."""
     if len(rows) == 1:

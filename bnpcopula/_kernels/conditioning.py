@@ -25,7 +25,7 @@ from .._compiled.pointers import Pointer, pointer_to, scratch, shifted
 from .._compiled.student_scores import LARGEST_DF
 from .._compiled.student_tails import ENDLESS, log_student_density, peak_factors, tail_ratios
 from .._compiled.vector_math import exp, larger, log, log1p, smaller
-from .cells import BETWEEN, FREE, POINT
+from .cells import BETWEEN, FREE, POINT, runs
 from .elliptical_boxes import signed_matrices
 from .elliptical_draws import to_student
 from .evaluation import log_sum
@@ -38,10 +38,12 @@ LANES = 32
 _FARTHEST = 1e40  # t scores beyond this keep only their order
 _NARROW = 1e-4  # of a squared width, in local spreads: the middle then serves to 5e-6
 _REMOTE = 1e4  # a cell this many spreads away counts as its nearer end in what follows it
-_N_PARTS, _REACH = 4, 2.2  # slices of a cell, and the spreads that they reach
+_N_SLICES, _REACH = 4, 2.2  # slices of a cell, and the spreads that they reach
+_HEAVY = 5.0  # the df at which that reach doubles
 _TELLING = 0.25  # the variance that a cell passes on to others, over what is their own
-_WIDE = 0.5  # in normal scores
-_FEW = 3  # telling intervals. Among more, slicing one does little for the row's measure
+_SLIM_WIDTH = 0.5  # in normal scores
+_FEW = 3  # telling intervals. Among more, a further sliced one gains little
+_EXACT, _SLIM, _WIDE, _WANTED, _IGNORED = range(5)  # the order in which a row's cells are taken
 # The vectors that describe a row so far, and those that describe its latest cell.
 _LOG, _DF, _PRECISION, _MEAN, _VARIANCE, _PLACE, _SETTLED, _N_VECTORS = range(8)
 
@@ -123,11 +125,14 @@ def _interval_cell(
         units[i], log_far[i], far_ratios[i] = unit if b > -a else -unit, -math.inf, 1.0
         near[i], far[i] = larger(a, -b), smaller(ENDLESS, larger(b, -a))
     for i in range(size if part >= 0 else 0):
-        # Equal slices of the stretch that holds nearly all of the cell's mass.
-        start, top = larger(near[i], -_REACH), larger(near[i], 0.0)
-        step = (smaller(far[i], top + _REACH / (1.0 + 0.5 * top)) - start) * (1 / _N_PARTS)
-        a = start + part * step if part > 0 else near[i]
-        b = start + (part + 1) * step if part < _N_PARTS - 1 else far[i]
+        # Slices of the stretch that holds nearly all of the mass. In a heavy tail they grow.
+        start, top, heavy = larger(near[i], -_REACH), larger(near[i], 0.0), _HEAVY / dfs[i]
+        reach = _REACH / (1.0 + 0.5 * top) * (1.0 + heavy * (1.0 + top * top))
+        length = smaller(far[i], top + reach) - start
+        lean = heavy * length / (heavy * length + _REACH + top)
+        a, b = part * (1 / _N_SLICES), (part + 1) * (1 / _N_SLICES)
+        a = start + length * a * (1.0 - lean * (1.0 - a)) if part > 0 else near[i]
+        b = start + length * b * (1.0 - lean * (1.0 - b)) if part < _N_SLICES - 1 else far[i]
         units[i] = units[i] if b > -a else -units[i]
         near[i], far[i] = larger(a, -b), larger(b, -a)
     tail_ratios(dfs, near, log_near, near_ratios, size)
@@ -240,35 +245,39 @@ class _Plan(NamedTuple):
     counts: Integers  # of the known cells, and of those and the wanted ones
 
 
+def _sliced(components: Floats, widths: Floats, later: Flags, last: bool) -> Flags:
+    """The cells whose place within their interval says the most about the ``later`` ones.
+
+    If these are to come ``last`` they follow every cell, and otherwise only the columns before.
+    """
+    squares = (correlation_matrices(components) ** 2).mean(axis=0)
+    heavy = np.mean(4 / components[:, DF])  # a t cell also tells of the others' spread
+    odds = np.tril(squares / (1 + 1e-9 - squares) + heavy, -1)
+    passed = widths**2 / 12 * np.einsum("nj,jk->nk", later, odds + odds.T * last)
+    telling = passed > _TELLING
+    most = int(last) + (telling.sum(axis=1, keepdims=True) <= _FEW)
+    return np.asarray(telling & (np.argsort(np.argsort(-passed, kind="stable")) < most))
+
+
 def _plan(components: Floats, weights: Floats, table: ScoreTable, wanted: Flags | None) -> _Plan:
-    kinds = table.kinds
-    free, intervals = kinds == FREE, (kinds != POINT) & (kinds != FREE)
-    ranks = np.where(free, 3.0 if wanted is None else 3.0 - wanted, -1.0)
-    sliced = np.zeros(kinds.shape, bool)
-    if intervals.any():
-        typical = systematic(weights, 8)
-        places = table.scores[typical].clip(-2.5, 2.5).mean(axis=0)
-        widths = (places[table.high] - places[table.low]) * intervals
-        # Wide cells keep the order of their columns, so that a grid's measures add up to 1.
-        ranks = np.where(intervals, (widths > _WIDE) | (kinds != BETWEEN), ranks)
-        squares = (correlation_matrices(components[typical]) ** 2).mean(axis=0)
-        heavy = np.mean(4 / components[typical, DF])  # a t cell also tells of the others' spread
-        odds = (squares / (1 + 1e-9 - squares) + heavy) * (1 - np.eye(len(squares)))
-        if wanted is None:  # a cell then matters only to the intervals after it
-            passed = widths**2 / 12 * np.einsum("nj,jk->nk", ranks == 1, np.tril(odds))
-            passed[(passed > _TELLING).sum(axis=1) > _FEW] = 0.0
-        else:
-            passed = widths**2 / 12 * np.einsum("nj,jk->nk", kinds != POINT, odds)
-        sliced[np.arange(len(kinds)), passed.argmax(axis=1)] = passed.max(axis=1) > _TELLING
+    kinds, typical = table.kinds, systematic(weights, 8)
+    places = table.scores[typical].clip(-2.5, 2.5).mean(axis=0)
+    widths = (places[table.high] - places[table.low]) * (kinds != FREE)
+    # Wide cells keep the order of their columns, so that the measures of a grid add up to 1.
+    ranks = np.where(kinds == POINT, _EXACT, _SLIM + ((widths > _SLIM_WIDTH) | (kinds != BETWEEN)))
+    ranks = np.where(kinds == FREE, _IGNORED if wanted is None else _IGNORED - wanted, ranks)
+    later = ranks == _WIDE if wanted is None else ranks >= _WIDE
+    sliced = _sliced(components[typical], widths, later, wanted is not None)
     orders = np.argsort(ranks, axis=1, kind="stable")
     ends = np.stack([np.take_along_axis(a, orders, 1) for a in (table.low, table.high, sliced)], 2)
-    rows = np.repeat(np.arange(len(kinds)), np.where(sliced.any(axis=1), _N_PARTS, 1))
-    ends = ends[rows].astype(np.int64)
-    ends[..., 2] = (
-        ends[..., 2] * (np.arange(len(rows)) - np.searchsorted(rows, rows) + 1)[:, None] - 1
+    rows, parts = runs(_N_SLICES ** sliced.sum(axis=1))
+    ends, counts = ends[rows].astype(np.int64), [(ranks <= r).sum(axis=1) for r in (_WIDE, _WANTED)]
+    # The digits of a part's number are its slices.
+    digits = parts[:, None] // _N_SLICES ** (ends[..., 2].cumsum(axis=1) - ends[..., 2]) % _N_SLICES
+    ends[..., 2] = np.where(ends[..., 2], digits, -1)
+    return _Plan(
+        rows, orders[rows].astype(float), ends, np.column_stack(counts)[rows].astype(np.int64)
     )
-    counts = np.column_stack([(ranks < 2).sum(axis=1), (ranks < 3).sum(axis=1)])
-    return _Plan(rows, orders[rows].astype(float), ends, counts[rows].astype(np.int64))
 
 
 class Conditioned(NamedTuple):
@@ -281,10 +290,12 @@ class Conditioned(NamedTuple):
     @property
     def row_logs(self) -> Floats:
         """Shape (components, rows)."""
-        firsts = np.flatnonzero(np.diff(self.rows, prepend=-1))
-        logs, divided = self.logs[:, firsts], np.diff(firsts, append=len(self.rows)) > 1
-        parts = firsts[divided] + np.arange(_N_PARTS)[:, None]
-        logs[:, divided] = log_sum(self.logs[:, parts], axis=1)
+        counts = np.bincount(self.rows)
+        firsts = np.cumsum(counts) - counts
+        logs = self.logs[:, firsts]
+        for count in np.unique(counts[counts > 1]):
+            parts = firsts[counts == count] + np.arange(count)[:, None]
+            logs[:, counts == count] = log_sum(self.logs[:, parts], axis=1)
         return logs
 
 

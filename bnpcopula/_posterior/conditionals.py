@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from .._compiled.arrays import Flags, Floats, Integers
 from .._compiled.student_scores import LARGEST_DF
 from .._compiled.student_tails import student_tail
-from .._kernels.cells import ABOVE, BELOW, alike
+from .._kernels.cells import ABOVE, BELOW, alike, runs
 from .._kernels.conditioning import condition, student_scores
 from .._kernels.elliptical_draws import to_normal
 from .._kernels.evaluation import log_sum
@@ -21,12 +21,6 @@ from .roots import rising_roots
 
 _TOLERANCE = 0.005  # of a search, in normal scores of the probability
 _LAST_SCORE = 8.0  # beyond it a uniform rounds to 1
-
-
-def _runs(counts: Integers) -> tuple[Integers, Integers]:
-    """For runs of these lengths: the run that each item is in, and its place there."""
-    owners = np.repeat(np.arange(len(counts)), counts)
-    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
 
 
 class Conditionals:
@@ -59,7 +53,7 @@ class Conditionals:
             within = np.nan_to_num(np.exp(given.logs - rough[:, given.rows]))
         # A row in several parts has a law for each of them. Here those of one cell come together.
         per_row = wanted.sum(axis=1)
-        parts, places = _runs(per_row[given.rows])
+        parts, places = runs(per_row[given.rows])
         cells = (np.cumsum(per_row) - per_row)[given.rows[parts]] + places
         order = np.argsort(cells, kind="stable")
         self._laws = np.array(given.laws)[..., order]
@@ -88,7 +82,7 @@ class Conditionals:
         """The probability that each cell lies above its level, or else below it."""
         cells = np.arange(len(self._rows)) if cells is None else cells
         rows, scores = self._rows[cells], self._scores(levels, cells)
-        asked, (owners, places) = self._asked[:, rows], _runs(self._n_laws[cells])
+        asked, (owners, places) = self._asked[:, rows], runs(self._n_laws[cells])
         chosen = self._first_laws[cells][owners] + places
         centre, spread, df = self._laws[..., chosen]
         t = (student_scores(self._dfs, scores)[:, owners] - centre) / spread
@@ -106,7 +100,7 @@ class Conditionals:
         """Searched on the scores of each row's main component, where probits are near a line."""
         cells, above, target = np.arange(len(self._rows)), q > 0.5, ndtri(q)
         leaders = self._shares.argmax(axis=0)[self._rows]
-        owners = _runs(self._n_laws)[0]
+        owners = runs(self._n_laws)[0]
         own = leaders[owners], np.arange(len(owners))
         centre, spread, _ = self._laws[:, own[0], own[1]]
         x = centre[:, None] + spread[:, None] * [-1, 1]

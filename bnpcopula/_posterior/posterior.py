@@ -23,6 +23,7 @@ from .clusters import Clusters, find_clusters, probe_rows, without_empty
 from .components import Aligned, align, membership
 from .diagnostics import diagnostic_table
 from .draws import Draws, Estimate, flattened, padded
+from .imputations import sample_imputations
 from .margin_table import margin_table
 from .mixtures import Mixtures, fixed_mixtures, margins_vary, whole_mixtures
 from .partition import salso
@@ -131,9 +132,8 @@ class Posterior:
         return fixed_mixtures(*self.predictive, [0, len(self.predictive[1])], self.margins)
 
     @cached_property
-    def _small_mixtures(self) -> list[prediction.Mixture]:
-        one = self._reported_draws.thinned(1)
-        return prediction.small_mixtures(self.draws, self.model, one.components, one.weights)
+    def _small_mixture(self) -> prediction.Mixture:
+        return prediction.small_mixture(self.draws, self.model)
 
     @cached_property
     def _reported_draws(self) -> Clusters:
@@ -216,7 +216,7 @@ class Posterior:
         return membership(predictive.deciding_draws(self.aligned, self.draws.n_rows), low, high)
 
     def log_density(self, values: Floats, censored: Any = None) -> Floats:
-        logs = predictive.log_measure(*self.predictive, *self.margins.boxes(values, censored))
+        logs = predictive.log_scores(*self.predictive, *self.margins.boxes(values, censored))
         return logs + self.margins.log_scales(values, censored)
 
     def margin_summary(self) -> pd.DataFrame:
@@ -249,15 +249,25 @@ class Posterior:
         return risk.risk(self.mixtures, level, weights, given, self.draws.n_rows, self.seed)
 
     def conditional_cdf(self, values: Floats, column: int) -> Floats:
-        return prediction.conditional_cdf(self._small_mixtures[-1], self.margins, values, column)
+        return prediction.conditional_cdf(self._small_mixture, self.margins, values, column)
+
+    def conditional_masses(self, values: Floats, column: int, levels: Floats) -> Floats:
+        given = self._small_mixture, self.margins, values
+        return prediction.conditional_masses(*given, column, levels)
+
+    def conditional_choices(self, values: Floats, columns: list[int], choices: Floats) -> Floats:
+        given = self._small_mixture, self.margins, values
+        return prediction.conditional_choices(*given, columns, choices)
 
     def conditional_quantiles(self, values: Floats, column: int, q: Floats) -> Floats:
-        return prediction.conditional_quantiles(
-            self._small_mixtures, self.margins, values, column, q
-        )
+        given = self._small_mixture, self.margins, values
+        return prediction.conditional_quantiles(*given, column, q)
 
-    def impute(self, values: Floats) -> Floats:
-        return prediction.impute(self._small_mixtures, self.margins, values)
+    def impute(self, values: Floats, wanted: Any = None) -> Floats:
+        return prediction.impute(self._small_mixture, self.margins, values, wanted)
+
+    def sample_imputations(self, values: Floats, count: int, rng: np.random.Generator) -> Floats:
+        return sample_imputations(self.mixtures, values, count, rng)
 
     def sample(
         self, n: int, rng: np.random.Generator, given: Given | None = None
