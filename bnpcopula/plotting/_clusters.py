@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import partial
-from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._compiled.arrays import evenly
 from .._data.table.labels import DEFAULT_PAIR, column_indices
-from ._canvas import LITERAL, MOST_POINTS, axes_grid, dot_areas, legend, legend_beside
+from ._canvas import MOST_POINTS, axes_grid, dot_areas, jittered, legend, legend_beside, shortened
 from ._view import View
 
 _MOST_COLUMNS, _MOST_IN_LEGEND = 12, 15
@@ -50,8 +49,8 @@ def plot_clusters(
         raise ValueError(f"labels must have shape {fitted.shape}; got {groups.shape}.")
     kept = evenly(len(groups), MOST_POINTS)
     codes, names = pd.factorize(groups[kept], sort=True, use_na_sentinel=False)
-    rows, side = view.rows(shown, scale)[kept], len(shown) - 1
-    area = float(np.clip(16_000 / len(rows) / side, 1, 14))
+    rows, side = jittered(view.rows(shown, scale)[kept]), len(shown) - 1
+    area = float(np.clip(16_000 / len(rows) / side**0.5, 1.5, 14))
     numbers = names if labels is None else range(len(names))  # a component keeps its colour
     styles: list[dict[str, Any]] = [
         {"color": f"C{k}", "marker": _MARKERS[k // 10 % len(_MARKERS)]} for k in numbers
@@ -61,7 +60,7 @@ def plot_clusters(
         if j > i:
             cell.set_axis_off()
             continue
-        view.dress(cell, [shown[j], shown[i + 1]], scale)
+        view.dress(cell, [shown[j], shown[i + 1]], scale, 36 if side == 1 else 20)
         points = rows[:, [j, i + 1]]
         areas = dot_areas(points, area)
         for k, (name, style) in enumerate(zip(names, styles, strict=True)):
@@ -69,12 +68,13 @@ def plot_clusters(
             cell.scatter(*points[own].T, s=areas[own], linewidths=0, label=str(name), **style)
         if side > 1:
             _share_labels(cell, points, i == side - 1, j == 0)
-    listed = [str(name) for name in names[:_MOST_IN_LEGEND]]
+    listed = [shortened(str(name), 30) for name in names[:_MOST_IN_LEGEND]]
     title = "cluster" + f" ({len(listed)} of {len(names)})" * (len(listed) < len(names))
     handles = [Line2D([], [], linestyle="", **style) for style in styles[: len(listed)]]
     # A grid has an empty corner for it.
     place = partial(legend, loc="upper right") if side > 1 else legend_beside
-    place(grid[0, -1], handles, listed, title=title)
+    size = "medium" if side < 4 else "x-large"
+    place(grid[0, -1], handles, listed, title=title, fontsize=size, title_fontsize=size)
     return grid if side > 1 else grid[0, 0]
 
 
@@ -92,6 +92,8 @@ def _shown(view: View, columns: Any) -> list[int]:
 def _share_labels(cell: Any, points: Any, bottom: bool, left: bool) -> None:
     """Label only a grid's edges. Rows with gaps must then not give a panel limits of its own."""
     cell.update_datalim([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
-    cell.set_xlabel(fill(cell.get_xlabel(), 24) if bottom else "", **LITERAL)
-    cell.set_ylabel(fill(cell.get_ylabel(), 24) if left else "", **LITERAL)
+    for axis, at_edge in (cell.xaxis, bottom), (cell.yaxis, left):
+        if not at_edge:
+            axis.set_label_text("")
+            axis.get_offset_text().set_visible(False)
     cell.tick_params(which="both", labelbottom=bottom, labelleft=left)

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._kernels.layout import reflections_of
 from .._posterior.components import least_counted_size
-from ._canvas import legend_above_bars, one_axes
+from ._canvas import legend_above_bars, one_axes, shortened
 from ._view import View
 
 
@@ -19,7 +19,8 @@ def plot_n_components(model: Any, *, ax: Axes | None = None) -> Axes:
     """The posterior of the number of components, with and without specks, and the number reported.
 
     The reported number need not be the tallest bar. It leaves out specks, components of under
-    sqrt(n_samples) / 2 rows, and is then the lowest count at least half as likely as the likeliest.
+    sqrt(n_samples) / 2 rows. `ArchimedeanPDMixture` then reports the lowest count at least half as
+    likely as the likeliest, and `BayesianCopulaMixture` joins components into clusters.
     """
     posterior, axes = View(model).posterior, one_axes(ax)
     sizes = posterior.arrays["sizes"]
@@ -41,7 +42,9 @@ def plot_n_components(model: Any, *, ax: Axes | None = None) -> Axes:
     labels = [
         "all components",
         f"those of {int(np.ceil(least))} rows or more",
-        "reported: the fewest with a blue bar\nat least half as tall as the tallest",
+        "clusters, each of one or more components"
+        if posterior.aligned is None
+        else "reported: the fewest with a blue bar\nat least half as tall as the tallest",
     ]
     legend_above_bars(axes, handles, labels)
     axes.set_yticks([tick for tick in axes.get_yticks() if tick <= min(1, axes.get_ylim()[1])])
@@ -49,7 +52,7 @@ def plot_n_components(model: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_theta(model: Any, *, ax: Axes | None = None) -> Axes:
-    """The posterior of each reported component's strength, with areas equal to the weights.
+    """The posterior of each cluster's strength of dependence, with areas equal to the weights.
 
     It shows theta where all components have one family. Otherwise, and for whole correlation
     matrices, thetas cannot be compared, and it shows the Kendall's tau of `summary`.
@@ -71,8 +74,8 @@ def plot_theta(model: Any, *, ax: Axes | None = None) -> Axes:
         flags = () if part.is_mixture else reflections_of(part.typical)
         if reflected := list(compress(range(len(view.names)), flags)):
             names = ", ".join(map(view.name, reflected))
-            brief = len(names) <= 30 or len(reflected) == 1
-            label += f"\nreflects {names if brief else f'{len(reflected)} columns'}"
+            brief = len(names) <= 24 or len(reflected) == 1
+            label += f"\nreflects {shortened(names, 24) if brief else f'{len(reflected)} columns'}"
         height = weight * np.histogram(values[k], edges, density=True)[0]
         handles.append(axes.stairs(height, edges, fill=True, alpha=0.7, color=f"C{k}", label=label))
         labels.append(label)

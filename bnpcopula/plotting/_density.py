@@ -8,15 +8,17 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 from scipy.special import ndtr
 
-from .._compiled.arrays import Floats
+from .._compiled.arrays import Floats, Integers
 from .._data.table.labels import DEFAULT_PAIR
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import margin
-from ._canvas import frame, one_axes, scatter_rows
+from .._kernels.own_margins import rows_at, scores_of
+from ._canvas import few_values, frame, legend_above, one_axes, scatter_rows
 from ._view import View
 
 _CELLS, _MOST_COMPONENTS = 240, 1000
@@ -57,7 +59,9 @@ def plot_density(
     else:
         _shade_density(axes, view, columns, scale == "normal")
     if show_data:
+        dot = Line2D([], [], linestyle="", marker="o", markersize=3, color="0.15")
         scatter_rows(axes, rows, most=2000, alpha=0.6)
+        legend_above(axes, [dot], ["training rows"])
     return axes
 
 
@@ -79,8 +83,10 @@ def _shade_density(axes: Axes, view: View, columns: list[int], normal: bool) -> 
 def _shade_regions(axes: Axes, view: View, columns: list[int]) -> None:
     posterior = view.posterior
     points = view.from_uniform(ndtr(np.linspace(-3.7, 3.7, _CELLS)), columns).T
-    if posterior.model.own_margins:
-        points = np.linspace(points[:, 0], points[:, -1], _CELLS, axis=1)
+    if posterior.model.own_margins:  # in even steps on the scale where a component is normal
+        components, weights = posterior.predictive
+        typical = margin(components[[weights.argmax()]], columns)
+        points = rows_at(typical, np.linspace(*scores_of(typical, points.T[[0, -1]]), _CELLS)).T
     values = [posterior.margins.columns[j].quantile(points[k]) for k, j in enumerate(columns)]
     lines = view.in_units(np.column_stack(values), columns).T
     # All cells of one rounded or piled value count together, and are as dense as their densest.
@@ -92,15 +98,22 @@ def _shade_regions(axes: Axes, view: View, columns: list[int]) -> None:
     order, inside = np.argsort(-heights, axis=None), np.empty(masses.shape)
     inside.flat[order] = (masses.flat[order].cumsum() - masses.flat[order] / 2) / masses.sum()
     colours = _BLUES(np.linspace(1, 0.15, len(_SHARES)))
-    grid = _with_rim(x), _with_rim(y), np.pad(inside, 1, "edge")
-    filled = axes.contourf(*grid, [0, *_SHARES[::-1]], colors=colours)
+    (x, across), (y, up) = map(_drawn_at, (x, y), view.rows(columns, "data").T)
+    filled = axes.contourf(x, y, inside[np.ix_(up, across)], [0, *_SHARES[::-1]], colors=colours)
     axes.figure.colorbar(filled, ax=axes, label="predictive probability inside").ax.invert_yaxis()
 
 
-def _with_rim(ticks: Floats) -> Floats:
-    """So that a pile at either end lies within the shading, not on its edge."""
+def _drawn_at(ticks: Floats, training: Floats) -> tuple[Floats, Integers]:
+    """The lines of the drawn grid, and the tick that each one shows.
+
+    Each of a few values is a band. Otherwise a rim keeps a pile at either end within the shading.
+    """
+    positions = np.arange(len(ticks))
+    if len(ticks) > 1 and len(few_values(training)):
+        reach = 0.499 * np.diff(ticks).min()
+        return np.add.outer(ticks, [-reach, reach]).ravel(), positions.repeat(2)
     rim = 0.4 * (np.diff(ticks)[[0, -1]] if len(ticks) > 1 else np.ones(2))
-    return np.r_[ticks[0] - rim[0], ticks, ticks[-1] + rim[1]]
+    return np.r_[ticks[0] - rim[0], ticks, ticks[-1] + rim[1]], np.pad(positions, 1, "edge")
 
 
 def _masses(view: View, columns: list[int], points: Floats) -> Floats:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
 from .._compiled.arrays import evenly
-from ._canvas import LITERAL, one_axes
+from ._canvas import LITERAL, one_axes, shortened
 from ._view import View
 
 _TITLES = {
@@ -34,13 +34,13 @@ def plot_dependence(model: Any, measure: str = "tau", *, ax: Axes | None = None)
     view = View(model)
     matrix = view.mixture.dependence_matrix(measure).to_numpy()
     dim, signed = len(matrix), measure in ("tau", "rho")
-    side = min(3.5 + 0.4 * dim, 10)
+    ticks = evenly(dim, _MOST_NAMES)
+    names = [shortened(view.name(j), 40) for j in ticks]
+    side = min(3 + 0.4 * dim, 10) + 0.07 * max(map(len, names))
     axes = one_axes(ax, (side + 1, side))
     colours = Normalize(-1 if signed else 0, 1)
     image = axes.imshow(matrix, cmap="RdBu" if signed else "Blues", norm=colours)
-    axes.figure.colorbar(image, ax=axes, label=_TITLES[measure], shrink=0.8)
-    ticks = evenly(dim, _MOST_NAMES)
-    names = [view.name(j) for j in ticks]
+    axes.figure.colorbar(image, ax=axes, label=_TITLES[measure], shrink=0.6)
     axes.set_xticks(ticks, names, rotation=45, ha="right", rotation_mode="anchor", **LITERAL)
     axes.set_yticks(ticks, names, **LITERAL)
     if dim <= _MOST_WITH_NUMBERS:

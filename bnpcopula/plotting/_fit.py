@@ -12,7 +12,7 @@ from scipy.stats import rankdata
 from .._compiled.arrays import Floats
 from .._data.table.labels import DEFAULT_PAIR
 from .._posterior.goodness import TABLE_CELLS
-from ._canvas import LITERAL, axes_grid, legend, scatter_rows
+from ._canvas import LITERAL, axes_grid, legend, scatter_rows, shortened
 from ._view import View
 
 
@@ -69,7 +69,7 @@ def plot_fit(
         if k:
             cell.sharex(grid[0, 0])
             cell.sharey(grid[0, 0])
-    _draw_concentration(grid[1, 1], ranks, view.name(columns[1]))
+    _draw_concentration(grid[1, 1], ranks, shortened(view.name(columns[1]), 24))
     return grid
 
 

@@ -16,7 +16,9 @@ from .._data.margins.ranked import PseudoRanked, Ranked
 from .._data.table.labels import column_pair
 from ..model_selection import _unwrap
 from ..preprocessing import PseudoObservations
-from ._canvas import LITERAL, fit_scale
+from ._canvas import LITERAL, few_values, fit_scale, noise, shortened, wrapped
+
+_LONGEST_NAME = 80
 
 
 class View:
@@ -48,7 +50,7 @@ class View:
 
     def name(self, column: int) -> str:
         name = self.names[column]
-        return f"column {name}" if type(name) is int else str(name)
+        return f"column {name}" if type(name) is int else shortened(str(name), _LONGEST_NAME)
 
     def label(self, column: int, scale: str) -> str:
         """The column's name, and what the axis shows if that is not its own values."""
@@ -62,20 +64,35 @@ class View:
             return f"{name} (cdf)"
         return name
 
-    def dress(self, axes: Axes, columns: list[int], scale: str) -> None:
-        """Label the axes, and scale them to the data."""
-        axes.set_xlabel(self.label(columns[0], scale), **LITERAL)
-        axes.set_ylabel(self.label(columns[1], scale), **LITERAL)
-        if scale == "data":
-            for direction, values in zip("xy", self.rows(columns, scale).T, strict=True):
+    def dress(self, axes: Axes, columns: list[int], scale: str, width: int = 36) -> None:
+        """Label the axes in lines of ``width`` characters, and scale them to the data."""
+        for direction, column in zip("xy", columns, strict=True):
+            axis = getattr(axes, f"{direction}axis")
+            axis.set_label_text(wrapped(self.label(column, scale), width), **LITERAL)
+            if scale == "data":
+                values = self.rows([column], scale)[:, 0]
                 fit_scale(axes, direction, values)
+                if 0 < len(distinct := few_values(values)) <= 6:
+                    axis.set_ticks(distinct)
 
     def rows(self, columns: list[int], scale: str) -> Floats:
         """These columns of the training rows."""
         if scale == "data":
             return self.in_units(self.posterior.table.values[:, columns], columns)
-        rows = self.posterior.copula.to_copula_scale(self.posterior.rows)[:, columns]
+        rows = self._uniform_rows[:, columns]
         return ndtri(rows) if scale == "normal" else rows
+
+    @cached_property
+    def _uniform_rows(self) -> Floats:
+        """A column of few values is spread over the stretch of (0, 1) that each value covers."""
+        posterior, to_uniform = self.posterior, self.posterior.copula.to_copula_scale
+        rows, values = to_uniform(posterior.rows), posterior.table.values
+        few = np.array([len(few_values(column)) > 0 for column in values.T]) & ~np.isnan(values)
+        if not few.any():
+            return rows
+        low, high = map(to_uniform, posterior.margins.boxes(values))
+        shares = noise().uniform(0.001, 0.999, rows.shape)
+        return np.where(few, low + (high - low) * shares, rows)
 
     def in_units(self, values: Floats, columns: list[int]) -> Floats:
         """From what the mixture was given back to the data's units."""
