@@ -4,6 +4,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from bnpcopula import ArchimedeanPDMixture
+from bnpcopula._estimators.assumptions import tail_misfit
 from bnpcopula.copulas import Clayton, Elliptical, Frank, Gumbel, Mixture, StudentT
 
 from .common import show
@@ -62,7 +63,7 @@ def one_sample(truth, family, n, observe, seed):
     rows, censored = observe(truth.sample(n, rng), rng)
     model = ArchimedeanPDMixture(family, n_iter=600, n_chains=2, random_state=seed)
     p_values = model.fit(np.expm1(3 * rows), censored=censored).goodness_of_fit().p_value
-    warned = model._posterior.tail_misfit() is not None
+    warned = tail_misfit(model._posterior) is not None
     return [p_values.iloc[0] < 0.05, p_values.min() < 0.05, p_values.min() < 0.01, warned]
 
 

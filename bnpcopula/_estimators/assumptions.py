@@ -16,14 +16,20 @@ from .._compiled.arrays import Floats, evenly
 from .._data.margins.joint import Margins
 from .._data.margins.margin import Uniform
 from .._data.margins.uniformity import TIED_PAIRS, is_clearly_not_uniform, tied_share
+from .._data.table.pipelines import known_names
 from .._data.table.tables import Table
 from .._kernels.registry import FAMILIES, family_code
 from .._kernels.simulation import draw_rows
 from .._posterior.draws import Draws
+from .._posterior.goodness import CORNERS, WARNING_CELLS
+from .._posterior.misfit import TAILS, Corners, count_corners
+from .._posterior.posterior import Posterior
 from .._sampler.model import Model
+from . import remedies
 
 _FALSE_ALARM = 1e-4  # a check's chance of firing on data from the model, at most about this
 _FEWEST_ROWS, _MOST_ROWS = 20, 20_000
+_TAIL_FALSE_ALARMS = 0.01  # the same for `tail_misfit`, whose bound is loose
 _TAU_GAP = 0.03
 _SIMULATED_ROWS = 4000
 
@@ -31,7 +37,8 @@ _SIMULATED_ROWS = 4000
 def margin_problems(table: Table, margins: Margins) -> Iterator[str]:
     """Of the pseudo-likelihood, which takes each cell's point as exact and uniform."""
     tied, uneven, (low, high) = [], [], margins.boxes(table.values, table.censored)
-    for j, (name, margin) in enumerate(zip(table.labels, margins.columns, strict=True)):
+    names = known_names(table.labels)
+    for j, (name, margin) in enumerate(zip(names, margins.columns, strict=True)):
         values = low[low[:, j] == high[:, j], j]
         if len(values) >= _FEWEST_ROWS and tied_share(values) > TIED_PAIRS:
             counts = np.unique(values, return_counts=True)[1]
@@ -102,36 +109,32 @@ def dependence_problems(table: Table, model: Model) -> Iterator[str]:
     rows, kept = _comparable(table, allow_ties=False)
     if len(rows) < _FEWEST_ROWS or len(kept) < 2 or model.full:
         return
-    columns = [table.labels[j] for j in kept]
+    columns = list(map(known_names(table.labels).__getitem__, kept))
     pairs, rho = _rank_correlations(rows)
     weakest, strongest = pairs[rho.argmin()], pairs[rho.argmax()]
     least, most, n = _tau(rows, weakest), _tau(rows, strongest), len(rows)
     ranges = [FAMILIES[family_code(name)]._tau_range(model.dim) for name in model.families]
-    high, family = max(end for _, end in ranges), " or ".join(model.families)
+    high, family = max(end for _, end in ranges), remedies.family_of(model)
     low = -high if model.rotations else min(end for end, _ in ranges)
     for pair, tau, gap in ((weakest, least, low - least), (strongest, most, most - high)):
         if gap <= _TAU_GAP:
             continue
         # A sample that is extreme by chance also understates its variance; 4/9 is independence's.
         if _is_clear(gap, max(_influence(rows, pair).var(), 4 / 9), n, len(pairs)):
-            remedy = (
-                "Choose a family that reaches stronger dependence, such as family='frank'"
-                if abs(tau) > high
-                else "For negative dependence pass rotations=True"
-            )
+            remedy = "Pass rotations=True" if model.dim == 2 else remedies.WHOLE_MATRIX
             yield (
-                f"Columns {_named(columns, pair, tau)}, beyond the range of family {family} with "
+                f"Columns {_named(columns, pair, tau)}, beyond the range of {family} with "
                 f"{model.dim} columns ({low + 0.0:.2f} to {high:.2f}), so the fit understates it. "
-                f"{remedy}."
+                + ("Pass family='frank'." if abs(tau) > high else f"{remedy}.")
             )
+            return
     if most - least > 2 * _TAU_GAP and not (model.rotations or _has_exponents(model)):
         difference = _influence(rows, strongest) - _influence(rows, weakest)
         if _is_clear(most - least, difference.var(), n, len(pairs) ** 2):
             yield (
                 f"Columns {_named(columns, strongest, most)}, but "
-                f"{_named(columns, weakest, least)}. This model gives all pairs the same "
-                "dependence. Pass family='all' with correlation='full'; or asymmetric=True with an "
-                "Archimedean family, and rotations=True if the signs differ."
+                f"{_named(columns, weakest, least)}, and this model ({family}) gives all pairs "
+                f"the same dependence. {remedies.WHOLE_MATRIX}."
             )
 
 
@@ -144,7 +147,7 @@ def pair_misfit(table: Table, model: Model, draws: Draws, rng: np.random.Generat
     places = draw_rows(draws.components[chosen], rng)[:, kept].argsort(axis=0).argsort(axis=0)
     # Given the data's own ranks, so that the simulated rows are tied alike.
     simulated = np.take_along_axis(np.sort(rows, axis=0), places * len(rows) // len(places), axis=0)
-    columns = [table.labels[j] for j in kept]
+    columns = list(map(known_names(table.labels).__getitem__, kept))
     pairs, rho = _rank_correlations(rows)
     # The arcsine puts rho near the scale of tau.
     pair = pairs[np.abs(np.arcsin(rho) - np.arcsin(_rank_correlations(simulated)[1])).argmax()]
@@ -154,17 +157,32 @@ def pair_misfit(table: Table, model: Model, draws: Draws, rng: np.random.Generat
     variance = max(_influence(sample, pair).var() for sample in (rows, simulated))
     if not _is_clear(abs(seen - fitted), variance * (1 + n / _SIMULATED_ROWS), n, 2 * len(pairs)):
         return None
-    remedies = ["a wider theta_prior"] if model.theta_prior else []
-    if model.dim > 2 and not model.full:
-        remedies.append("family='all' with correlation='full'")
-    if len(model.families) == 1:
-        remedies.append("another family")
-    if not (_has_exponents(model) or model.own_margins):
-        remedies.append("asymmetric=True with an Archimedean family")
-    if not model.rotations:
-        remedies.append("rotations=True")
-    remedies.append("a fit to these two columns alone" if model.dim > 2 else "a larger strength")
     return (
-        f"Columns {_named(columns, pair, seen)}, but the fitted model gives them about "
-        f"{fitted:.2f}. Try {', or '.join(remedies)}."
+        f"Columns {_named(columns, pair, seen)}, but the fit with {remedies.family_of(model)} "
+        f"gives them about {fitted:.2f}. {remedies.for_pair(model)}."
     )
+
+
+def tail_message(posterior: Posterior, corners: Corners, worst: tuple[int, int, int]) -> str:
+    (corner, depth, pair), model = worst, posterior.model
+    seen, expected = corners.seen[worst], corners.expected[worst]
+    ends = [
+        f"column {posterior.names[j]!r} in its {'top' if side == 'high' else 'bottom'} "
+        f"{100 * TAILS[depth]:g}%"
+        for j, side in zip(corners.pairs[pair], CORNERS[corner], strict=True)
+    ]
+    counts = corners.seen[:, TAILS.index(0.1), pair]
+    return (
+        f"The fit with {remedies.family_of(model)} misses a joint tail: {seen:.0f} of "
+        f"{corners.n_rows:,} rows have {ends[0]} and {ends[1]}, where it expects {expected:.0f}. "
+        f"Its probabilities in that corner are too {'low' if seen > expected else 'high'}. "
+        f"{remedies.for_tail(model, counts, seen > expected)}."
+    )
+
+
+def tail_misfit(posterior: Posterior) -> str | None:
+    """What to tell the user if the count in some joint tail is clearly not the model's."""
+    corners = count_corners(posterior.replicas(WARNING_CELLS), WARNING_CELLS)
+    everywhere = np.ones((len(CORNERS), len(corners.pairs)), bool)
+    worst = corners.worst(everywhere, _TAIL_FALSE_ALARMS)
+    return worst and tail_message(posterior, corners, worst)

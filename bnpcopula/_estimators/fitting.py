@@ -20,7 +20,7 @@ from .._sampler.convergence import CURABLE_R_HAT, monitored, r_hat
 from .._sampler.grouped.pilot import snapped
 from .._sampler.model import Cells, Model, Sample, Schedule
 from .._sampler.run import sample_posterior
-from .assumptions import pair_misfit
+from .assumptions import pair_misfit, tail_misfit
 
 _R_HAT_LIMIT = 1.05
 _LONG_RUN = 3000  # sweeps
@@ -122,7 +122,7 @@ def fit_posterior(
     if (
         (is_long or not disagreement)
         and not doubted
-        and (misfit := wrong_pair or posterior.tail_misfit())
+        and (misfit := wrong_pair or tail_misfit(posterior))
     ):
         warn(misfit)
     return posterior, sample.n_iter

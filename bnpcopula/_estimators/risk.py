@@ -7,14 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.arguments import check_choice
+from .._compiled.arrays import Floats
+from .._data.exceptions import warn
 from .._data.table.labels import DEFAULT_PAIR
-from .._posterior import probabilities
+from .._posterior import contours, probabilities
 from .._posterior.draws import Estimate
-from .._posterior.risk import Risk, tempered_estimate
+from .._posterior.misfit import TAILS
+from .._posterior.risk import Question, Risk, open_record
 from . import levels as asked
-from . import record
+from . import risk_arguments as read
+from . import risk_warnings as doubts
 from .fitted import FittedMixture, Pair
+
+
+def _estimate(found: Floats, single: bool) -> Estimate:
+    """From rows of (mean, low, high)."""
+    return Estimate(*found[0].tolist()) if single else Estimate(*found.T)
 
 
 class RiskQuestions(FittedMixture):
@@ -29,25 +37,31 @@ class RiskQuestions(FittedMixture):
         """
         return self._posterior.margin_summary()
 
-    def cdf(self, X: Any) -> Any:
+    def cdf(self, X: Any, given: Any = None) -> Any:
         """Predictive probability that no column is above its level.
 
         Parameters
         ----------
         X : array-like of shape (n_features,) or (n_samples, n_features), or dict
             Levels, as for `exceedance_probability`.
+        given : dict or Series, default=None
+            As for `exceedance_probability`.
 
         Returns
         -------
         float, or ndarray of shape (n_samples,)
         """
-        rows, single = asked.read_levels(self, "X", X, free=np.inf)
-        record.warn_of_levels(self._posterior, rows, above=False)
-        result = self._posterior.cdf(rows)
+        posterior = self._posterior
+        event = read.read_event(posterior, "all", "low", given)
+        rows, single = read.read_event_levels(self, "X", X, event)
+        doubts.of_levels(posterior, rows, event)
+        result = posterior.chances(event, intervals=False).at(rows).mean
         return float(result[0]) if single else result
 
-    def exceedance_probability(self, levels: Any, how: str = "all") -> Estimate:
-        """The probability that columns are above their levels, as ``(mean, low, high)``.
+    def exceedance_probability(
+        self, levels: Any, how: str = "all", given: Any = None, tail: Any = "high"
+    ) -> Estimate:
+        """The probability that columns pass their levels, as ``(mean, low, high)``.
 
         Parameters
         ----------
@@ -55,44 +69,113 @@ class RiskQuestions(FittedMixture):
             On the scale that `fit` was given. A dict or Series, keyed by label or position,
             asks only about the columns in it. Levels may be infinite.
         how : {"all", "any"}, default="all"
-            Whether every column must be above its level, or at least one.
+            Whether every column must pass its level, or at least one.
+        given : dict or Series, default=None
+            Conditions: from columns to a value, a level of a category, or a range
+            ``(low, high)`` that includes its ends. An end may be None.
+        tail : {"high", "low"} or dict of these, default="high"
+            "high": a column passes its level by being above it. "low": by being at most that.
+            Columns that a dict leaves out are "high".
 
         Returns
         -------
         Estimate of floats, or of arrays of shape (n_samples,)
             The 95% interval covers the uncertainty of the dependence and of the margins.
         """
-        how = check_choice("how", how, probabilities.EVENTS)
-        rows, single = asked.read_levels(
-            self, "levels", levels, -np.inf if how == "all" else np.inf
-        )
-        record.warn_of_levels(self._posterior, rows, above=True)
-        result = self._posterior.exceedance(rows, how)
-        return Estimate(*(float(part[0]) for part in result)) if single else result
+        posterior = self._posterior
+        event = read.read_event(posterior, how, tail, given)
+        rows, single = read.read_event_levels(self, "levels", levels, event)
+        doubts.of_levels(posterior, rows, event)
+        return _estimate(np.transpose(posterior.chances(event).at(rows)), single)
 
-    def return_period(self, levels: Any, how: str = "all", events_per_year: float = 1) -> Estimate:
-        """The mean wait, in years, for a row that exceeds the levels.
+    def return_period(
+        self,
+        levels: Any,
+        how: str = "all",
+        events_per_year: float = 1,
+        given: Any = None,
+        tail: Any = "high",
+    ) -> Estimate:
+        """The mean wait, in years, for a row that passes the levels.
 
         Parameters
         ----------
-        levels, how
+        levels, how, given, tail
             As for `exceedance_probability`.
         events_per_year : float, default=1
             Rows a year: 1 for yearly maxima, 365.25 for days. Rows are taken as independent.
+            With ``given``, the period is that of years in which every row meets the conditions.
 
         Returns
         -------
         Estimate
             The reciprocals of the probability's mean and interval. ``high`` is infinite if a
-            tail may end below its level, and so is ``low`` if that is all but certain.
+            tail may end short of its level, and so is ``low`` if that is all but certain.
         """
         rate = asked.read_positive("events_per_year", events_per_year)
-        chances = Estimate(*map(np.asarray, self.exceedance_probability(levels, how)))
+        chances = Estimate(*map(np.asarray, self.exceedance_probability(levels, how, given, tail)))
         periods = probabilities.return_period(chances, rate)
         return periods if np.ndim(periods.mean) else Estimate(*map(float, periods))
 
+    def return_level(
+        self,
+        period: Any,
+        column: Any,
+        events_per_year: float = 1,
+        given: Any = None,
+        tail: Any = "high",
+    ) -> Estimate:
+        """The level that one column passes once in a period: the inverse of `return_period`.
+
+        Parameters
+        ----------
+        period : float or array-like of shape (n_periods,)
+            In years.
+        column : label or position
+        events_per_year, given, tail
+            As for `return_period`.
+
+        Returns
+        -------
+        Estimate of floats, or of arrays of shape (n_periods,)
+            `return_period` of ``mean`` is ``period``, or for a discrete column the first longer
+            one that can occur. From ``low`` to ``high``, its interval holds ``period``.
+        """
+        posterior, j = self._posterior, self._column(column)
+        periods = list(period) if np.ndim(period) == 1 and len(period) else [period]
+        wanted = [asked.read_period(each, events_per_year) for each in periods]
+        event = read.read_event(posterior, "all", tail, given)
+        read.check_not_fixed(posterior, event.given, [j])
+        doubts.of_period(posterior, min(wanted), event, [j])
+        chances = posterior.chances(event)
+        found = np.array(
+            [contours.return_level(chances, posterior.predictive, p, j) for p in wanted]
+        )
+        rarest, low = int(np.argmin(wanted)), event.low[j]
+        held = found[rarest] == open_record(posterior.margins.columns[j])[0 if low else 1]
+        there = chances.at(
+            np.where(np.arange(len(event.low)) == j, found[rarest, 0], event.free)[None]
+        )
+        if held.any():
+            what = "it" if held[0] else "its interval"
+            doubts.of_unreached_period(posterior, periods[rarest], event, [j], what)
+        elif there.mean[0] > 1.1 * wanted[rarest]:
+            warn(
+                f"No level of column {posterior.names[j]!r} is as rare as once in "
+                f"{periods[rarest]:g} years: even {found[rarest, 0]:g}, where it ends, comes once "
+                f"in {1 / (there.mean[0] * events_per_year):.3g}. Ask for a shorter period."
+            )
+        return _estimate(found, single=not np.ndim(period))
+
     def design_event(
-        self, period: float, how: str = "all", pair: Pair = DEFAULT_PAIR, events_per_year: float = 1
+        self,
+        period: float,
+        how: str = "all",
+        pair: Pair = DEFAULT_PAIR,
+        events_per_year: float = 1,
+        given: Any = None,
+        tail: Any = "high",
+        interval: bool = False,
     ) -> pd.Series:
         """The likeliest of all levels of two columns that have this return period.
 
@@ -100,33 +183,51 @@ class RiskQuestions(FittedMixture):
         ----------
         period : float
             In years.
-        how, events_per_year
+        how, events_per_year, given, tail
             As for `return_period`.
         pair : pair of labels or positions, default=the first two columns
+        interval : bool, default=False
+            Give each level as an `Estimate`, whose interval holds 95% of the design events of
+            single posterior draws.
 
         Returns
         -------
         Series
             The two levels, by column label, at which the predictive density in the data's units
-            is highest, leaving out each column's lowest 5%. Pass it to `return_period` for its
-            uncertainty. Discrete levels have at least the period asked for.
+            is highest, leaving out each column's mildest 5%. Discrete levels have at least the
+            period asked for.
         """
-        how, columns = check_choice("how", how, probabilities.EVENTS), self._pair(pair)
-        event = self._posterior.design_event(
-            asked.read_period(period, events_per_year), how, columns
+        posterior, columns = self._posterior, self._pair(pair)
+        event, chance = (
+            read.read_event(posterior, how, tail, given),
+            asked.read_period(period, events_per_year),
         )
-        labels = [self._posterior.table.labels[j] for j in columns]
-        if not event.known[0]:
-            record.warn_of_period(self._posterior, period, columns)
-        return pd.Series(event.levels[0], index=pd.Index(labels), name=period)
+        read.check_not_fixed(posterior, event.given, columns)
+        doubts.of_period(posterior, chance, event, columns)
+        found = posterior.pair(event, columns).design_event(chance)
+        if not found.known[0]:
+            doubts.of_unreached_period(posterior, period, event, columns, "the event")
+        levels: Any = found.levels[0]
+        if interval:
+            events = posterior.pair(event, columns, most_draws=300).design_events(chance)
+            low, high = np.quantile(events, [0.025, 0.975], axis=0)
+            ends = np.minimum(low, levels).tolist(), np.maximum(high, levels).tolist()
+            levels = list(map(Estimate, levels.tolist(), *ends))
+        labels = pd.Index([posterior.table.labels[j] for j in columns])
+        return pd.Series(levels, index=labels, name=period)
 
-    def _risk(self, level: float, weights: Any, given: Any) -> Risk:
-        posterior = self._posterior
-        return posterior.risk(
-            float(asked.read_probabilities("level", level, single=True)[0]),
-            asked.read_weights(weights, posterior.table.labels),
-            None if given is None else asked.read_given(posterior, given),
-        )
+    def _risk(self, method: str, level: float, weights: Floats, given: Any) -> Risk:
+        posterior, means = self._posterior, method != "value_at_risk"
+        level = float(asked.read_probabilities("level", level, single=True)[0])
+        given = read.read_optional_given(posterior, given)
+        if means:
+            doubts.of_low_level(posterior, method, level, weights)
+        side = int(level >= 1 - TAILS[-1]) - int(level <= TAILS[-1] and not means)
+        doubts.of_joint_tails(posterior, side * np.sign(weights), given)
+        doubts.of_given(posterior, given, np.flatnonzero(weights.any(axis=0)).tolist())
+        found = posterior.risk(Question(level, weights, given, means))
+        doubts.of_risk(posterior, found, shortfall=means)
+        return found
 
     def value_at_risk(self, level: float, weights: Any = None, given: Any = None) -> Estimate:
         """A quantile of the weighted sum of the columns, as ``(mean, low, high)``.
@@ -135,23 +236,23 @@ class RiskQuestions(FittedMixture):
         ----------
         level : float
             Such as 0.995. Large sums are the losses; for returns, give negative weights.
-        weights : array-like of shape (n_features,), dict or Series, default=None
-            None adds all columns. A column that a dict leaves out has weight 0.
+        weights : array-like of shape (n_features,) or (n_portfolios, n_features), default=None
+            None adds all columns. A dict, a Series or a DataFrame names its columns, and gives
+            weight 0 to the others. Many portfolios in one call share their simulated rows.
         given : dict or Series, default=None
-            Conditions, as for `sample_conditional`. The result is then a CoVaR.
+            Conditions, as for `exceedance_probability`.
 
         Returns
         -------
-        Estimate
-            Over posterior draws of the dependence and the margins; the same on every call. In
-            the mean, draws outside the 95% interval count as its ends.
+        Estimate of floats, or of arrays of shape (n_portfolios,)
+            ``mean`` is the quantile of the posterior predictive: a new row exceeds it with
+            probability ``1 - level``. The same on every call.
         """
-        found = self._risk(level, weights, given)
-        record.warn_of_risk(self._posterior, found, shortfall=False)
-        return tempered_estimate(found.value_at_risk)
+        rows, single = read.read_portfolios(self._posterior, weights)
+        return _estimate(self._risk("value_at_risk", level, rows, given).value_at_risk, single)
 
     def expected_shortfall(self, level: float, weights: Any = None, given: Any = None) -> Estimate:
-        """The mean of the weighted sum over its worst ``1 - level`` of outcomes.
+        """The mean of the weighted sum over its highest ``1 - level`` of outcomes.
 
         Parameters
         ----------
@@ -160,9 +261,35 @@ class RiskQuestions(FittedMixture):
 
         Returns
         -------
-        Estimate
-            ``high`` is infinite if a tail may have no mean, and ``mean`` is then the median.
+        Estimate of floats, or of arrays of shape (n_portfolios,)
+            ``high`` is infinite if a tail may have no mean. ``mean`` is then the median of the
+            posterior, which is infinite too if the tail most likely has none.
         """
-        found = self._risk(level, weights, given)
-        record.warn_of_risk(self._posterior, found, shortfall=True)
-        return tempered_estimate(found.shortfall)
+        rows, single = read.read_portfolios(self._posterior, weights)
+        return _estimate(self._risk("expected_shortfall", level, rows, given).shortfall, single)
+
+    def risk_contributions(
+        self, level: float, weights: Any = None, given: Any = None
+    ) -> pd.DataFrame:
+        """Each column's part of the expected shortfall: its weighted mean over the same outcomes.
+
+        Parameters
+        ----------
+        level, weights, given
+            As for `value_at_risk`, for one portfolio.
+
+        Returns
+        -------
+        DataFrame
+            A row a column, with ``mean``, ``low`` and ``high``. The means sum to that of
+            `expected_shortfall`. A column that hedges the others has a negative part.
+        """
+        rows, single = read.read_portfolios(self._posterior, weights)
+        if not single and len(rows) > 1:
+            raise ValueError(
+                f"risk_contributions takes the weights of one portfolio; got {len(rows)}. "
+                "Call it for each."
+            )
+        parts = self._risk("risk_contributions", level, rows, given).contributions[0]
+        labels = pd.Index(self._posterior.table.labels[: self.n_features_in_])
+        return pd.DataFrame(parts[: len(labels)], labels, pd.Index(Estimate._fields))

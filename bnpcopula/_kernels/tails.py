@@ -54,7 +54,12 @@ def tail_shares(components: Floats, weights: Floats, bounds: Integers, level: fl
 
 def mixture_tails(pairs: Floats, shares: Floats, bounds: Integers) -> Floats:
     """Lower and upper tail dependence of each mixture, from its `tail_shares`; (2, mixtures)."""
-    coefficients, less, more = tail_coefficients(pairs), shares.min(axis=2), shares.max(axis=2)
+    return mixed_tails(tail_coefficients(pairs), shares, bounds)
+
+
+def mixed_tails(coefficients: Floats, shares: Floats, bounds: Integers) -> Floats:
+    """`mixture_tails`, from the components' own coefficients."""
+    less, more = shares.min(axis=2), shares.max(axis=2)
     # Unequal shares enter as in the logistic tail copula that has the same coefficient.
     with np.errstate(divide="ignore", invalid="ignore"):
         depth = np.log2(1 / coefficients)

@@ -105,16 +105,12 @@ def tail_dependence(draws: Draws, model: Model, pair: tuple[int, int]) -> TailDe
     return TailDependence(*map(estimate, _tails_by_draw(draws, model, _shares(draws, pair), pair)))
 
 
-def _simulated_concordance(
-    measure: int, components: Floats, weights: Floats, seed: int
-) -> list[float]:
-    """Of every pair of columns of one mixture, from one large sample: good to about 0.002."""
-    dim = dim_of(components)
-    n = max(min(_SIMULATED_CELLS // dim, 400_000), 100_000) // _BINS * _BINS
-    rows = draw_mixture(components, systematic(weights, n), np.random.default_rng(seed))
+def simulated_concordance(measure: int, rows: Floats) -> list[float]:
+    """Tau or rho of every pair of columns, from a large sample."""
+    n, dim = rows.shape
     bins = np.empty((dim, n), np.int16)
     for column, values in zip(bins, rows.T, strict=True):
-        column[np.argsort(values)] = np.repeat(np.arange(_BINS), n // _BINS)
+        column[np.argsort(values)] = np.arange(n) * _BINS // n
     grid, found = np.zeros((1, _BINS + 1, _BINS + 1)), []
     for first, second in itertools.combinations(bins, 2):
         table = np.bincount(first * _BINS + second, minlength=_BINS**2).reshape(_BINS, _BINS)
@@ -137,8 +133,15 @@ def dependence_matrix(
     elif len(pairs) <= 3 or (model.is_single_copula and index == TAU and not model.asymmetric):
         values = [concordance(index, draws, model, pair).mean for pair in pairs]
     else:
-        values = _simulated_concordance(index, *predictive, seed)
-    matrix, upper = np.ones((model.dim, model.dim)), np.triu_indices(model.dim, 1)
+        n = max(min(_SIMULATED_CELLS // model.dim, 400_000), 100_000)  # good to about 0.002
+        chosen, rng = systematic(predictive[1], n // _BINS * _BINS), np.random.default_rng(seed)
+        values = simulated_concordance(index, draw_mixture(predictive[0], chosen, rng))
+    return symmetric(values, model.dim)
+
+
+def symmetric(values: list[float], dim: int) -> Floats:
+    """The matrix with these values above its diagonal, row by row, and ones on it."""
+    matrix, upper = np.ones((dim, dim)), np.triu_indices(dim, 1)
     matrix[upper] = matrix.T[upper] = values
     return matrix
 

@@ -6,31 +6,25 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, xlogy
 from scipy.stats import kendalltau
 
 from .._compiled.arrays import Floats, Integers, evenly
 from .._kernels.concordance import table_tau
-from .._sampler.model import Model
 from .replicas import Replicas
 
 # Rows are drawn at random from a table of more cells than these, though never fewer than 2,000.
 TABLE_CELLS, WARNING_CELLS = 100_000, 20_000
 _MOST_PAIRS = 300
 _LEVELS = (0.05, *np.arange(1, 10) / 10, 0.95)
-_CORNERS = (("high", "high"), ("low", "low"), ("high", "low"), ("low", "high"))
-
-_TAILS = (0.05, 0.1, 0.2)
-_FALSE_ALARMS = 0.01  # a bound on the chance that `tail_misfit` speaks of a model that is right
-_LEAST_RATIO = 1.15  # of a joint count to the model's, or the reverse, that is worth a warning
+CORNERS = (("high", "high"), ("low", "low"), ("high", "low"), ("low", "high"))
 
 
-def _pairs(dim: int) -> Integers:
+def checked_pairs(dim: int) -> Integers:
     pairs = np.transpose(np.triu_indices(dim, 1))
     return pairs[evenly(len(pairs), _MOST_PAIRS)]
 
 
-def _bins(ordered: Floats, levels: Sequence[float]) -> Integers:
+def position_bins(ordered: Floats, levels: Sequence[float]) -> Integers:
     """For each position, how many levels it is above. A level moves to the nearest end of a tie.
 
     The last entry, for a gap, is one more than any other.
@@ -41,7 +35,7 @@ def _bins(ordered: Floats, levels: Sequence[float]) -> Integers:
     return np.r_[np.searchsorted(cuts, np.arange(len(ordered)), side="right"), len(levels) + 1]
 
 
-def _tables(positions: np.ndarray, bins: list[Integers], pairs: Integers) -> Integers:
+def pair_tables(positions: np.ndarray, bins: list[Integers], pairs: Integers) -> Integers:
     """The rows in each cell of each pair's grid; shape (tables, pairs, bins, bins)."""
     count, side = len(positions), bins[0][-1] + 1
     codes = [column[positions[:, j]] for j, column in enumerate(bins)]
@@ -51,7 +45,7 @@ def _tables(positions: np.ndarray, bins: list[Integers], pairs: Integers) -> Int
     return out.reshape(len(pairs), count, side, side).swapaxes(0, 1)[..., :-1, :-1]
 
 
-def _corner(tables: np.ndarray, corner: tuple[str, str], depth: int) -> Floats:
+def corner_tables(tables: np.ndarray, corner: tuple[str, str], depth: int) -> Floats:
     """The 2 x 2 tables, in the last axes, whose first cell is ``depth`` bins of this corner."""
     first, second = (-1 if side == "high" else 1 for side in corner)
     turned = tables[..., ::first, ::second]
@@ -79,19 +73,21 @@ def _tau(replicas: Replicas, positions: Integers, pair: Integers) -> float:
 
 def goodness_table(replicas: Replicas) -> pd.DataFrame:
     dim, n = replicas.observed.shape
-    pairs, labels = _pairs(dim), replicas.labels
+    pairs, labels = checked_pairs(dim), replicas.labels
     count = int(np.clip(4e6 / (n * dim + 40 * len(pairs)), 199, 499))
-    bins = [_bins(ordered, _LEVELS) for ordered in replicas.ordered]
+    bins = [position_bins(ordered, _LEVELS) for ordered in replicas.ordered]
     batches = [b.astype(np.int32) for b in (replicas.observed[None], *replicas.batches(count))]
-    tables = np.concatenate([_tables(batch, bins, pairs).astype(np.float32) for batch in batches])
+    tables = np.concatenate(
+        [pair_tables(batch, bins, pairs).astype(np.float32) for batch in batches]
+    )
 
     sizes = np.maximum(tables.sum(axis=(2, 3), keepdims=True), 1)
     cdfs = tables.cumsum(axis=2).cumsum(axis=3) / sizes
     squares = sizes * (cdfs - cdfs.mean(axis=0)) ** 2
     distances = (squares * (tables / sizes).mean(axis=0)).sum(axis=(2, 3), dtype=float).mean(axis=1)
     lines = {"Cramér-von Mises distance": _line(distances, distances)}
-    for corner in _CORNERS:
-        counts = _corner(tables, corner, 1 if n >= 200 else 2)[..., 0, 0].astype(float)
+    for corner in CORNERS:
+        counts = corner_tables(tables, corner, 1 if n >= 200 else 2)[..., 0, 0].astype(float)
         gaps = _gaps(np.sqrt(counts + 0.375), 0.01)
         worst = gaps[0].argmax()
         name = ", ".join(f"{labels[j]} {s}" for j, s in zip(pairs[worst], corner, strict=True))
@@ -103,56 +99,3 @@ def goodness_table(replicas: Replicas) -> pd.DataFrame:
     lines[name] = _line(taus, gaps if dim > 2 else _gaps(taus, 1e-9))
     columns = ["observed", "expected", "low", "high", "p_value"]
     return pd.DataFrame.from_dict(lines, "index", columns=columns).rename_axis("check")
-
-
-def _remedy(model: Model) -> str:
-    options = []
-    if len(model.families) < 3:
-        options.append("family='all'")
-    if not model.rotations:
-        options.append("rotations=True")
-    if model.dim > 2 and not model.full:
-        options.append("correlation='full'")
-    if model.is_single_copula:
-        options.append("discount=None, strength=None")
-    if model.own_margins:
-        return "For joint tails try ArchimedeanPDMixture(family='all', rotations=True)"
-    if not options and not model.asymmetric:
-        return "Try asymmetric=True, or BayesianCopulaMixture"
-    return f"Try {', '.join(options) or 'BayesianCopulaMixture'}"
-
-
-def tail_misfit(replicas: Replicas) -> str | None:
-    """What to tell the user if the count in some joint tail is clearly not the model's."""
-    (dim, n), labels = replicas.observed.shape, replicas.labels
-    pairs, levels = _pairs(dim), [*_TAILS, *(1 - tail for tail in _TAILS[::-1])]
-    count = int(np.clip(WARNING_CELLS / (n * dim), 4, 16))
-    bins = [_bins(ordered, levels) for ordered in replicas.ordered]
-    simulated = sum(_tables(batch, bins, pairs).sum(axis=0) for batch in replicas.batches(count))
-    tables = np.array([_tables(replicas.observed[None], bins, pairs)[0], simulated])
-    depths = range(1, len(_TAILS) + 1)
-    # Axes: corner, depth, data or replicates, pair, and the 2 x 2 table.
-    cells = np.array([[_corner(tables, corner, depth) for depth in depths] for corner in _CORNERS])
-    sizes = np.maximum(cells.sum(axis=(4, 5), keepdims=True), 1)
-    pooled = cells.sum(axis=2, keepdims=True) * sizes / sizes.sum(axis=2, keepdims=True)
-    deviance = 2 * xlogy(cells, cells / np.maximum(pooled, 1e-9)).sum(axis=(2, 4, 5))
-    seen, expected = np.moveaxis((cells / sizes * sizes[:, :, :1])[..., 0, 0], 2, 0)
-    larger, smaller = np.maximum(seen, expected), np.minimum(seen, expected)
-    by_chance = (cells[..., 0, :].sum(axis=-1) * cells[..., 0].sum(axis=-1) / sizes[..., 0, 0])[
-        :, :, 0
-    ]
-    # A corner that both leave nearly empty is no joint tail.
-    deviance[(larger < by_chance) | (larger < _LEAST_RATIO * smaller) | (larger < 5)] = 0.0
-    if deviance.max() < ndtri(_FALSE_ALARMS / (4 * len(pairs) * len(_TAILS))) ** 2:
-        return None
-    worst = corner, depth, pair = np.unravel_index(deviance.argmax(), deviance.shape)
-    ends = [
-        f"column {labels[j]!r} in its {'top' if side == 'high' else 'bottom'} {_TAILS[depth]:.0%}"
-        for j, side in zip(pairs[pair], _CORNERS[corner], strict=True)
-    ]
-    return (
-        f"The model misfits a joint tail: {seen[worst]:.0f} of {n:,} rows have {ends[0]} and "
-        f"{ends[1]}, where it expects {expected[worst]:.0f}. Its probabilities in that corner "
-        f"will be too {'low' if seen[worst] > expected[worst] else 'high'}. "
-        f"{_remedy(replicas.model)}, and see goodness_of_fit()."
-    )

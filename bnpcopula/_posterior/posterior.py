@@ -12,12 +12,13 @@ import pandas as pd
 from .._compiled.arrays import Floats, Integers, evenly
 from .._data.margins.coupling import coupled
 from .._data.margins.joint import Margins
+from .._data.table.pipelines import known_names
 from .._data.table.tables import Table
 from .._kernels.layout import margin
 from .._sampler.model import Model, Sample
 from ..copulas._base import Copula, TailDependence
 from ..copulas._fitted import PredictiveCopula
-from . import contours, dependence, goodness, prediction, predictive, probabilities, risk, scenarios
+from . import contours, dependence, goodness, prediction, predictive, risk, scenarios
 from .cluster_summary import Cluster, summary_of_clusters
 from .clusters import Clusters, find_clusters, probe_rows, without_empty
 from .components import Aligned, align, membership
@@ -25,10 +26,12 @@ from .diagnostics import diagnostic_table
 from .draws import Draws, Estimate, flattened, padded
 from .imputations import sample_imputations
 from .margin_table import margin_table
+from .misfit import Corners, count_corners
 from .mixtures import Mixtures, fixed_mixtures, margins_vary, whole_mixtures
 from .partition import salso
+from .probabilities import Chances, Event
 from .replicas import Replicas
-from .scenarios import Given
+from .scenarios import Given, with_given
 from .summary import summary_given_partition, summary_of_draws
 
 
@@ -47,6 +50,7 @@ class Posterior:
     acceptance: dict[str, float]
     seed: int  # of the answers that are simulated, so that every call gives the same
     doubtful_cpo: float = 0.0  # the share of rows whose CPO cannot be trusted
+    pipeline_names: Any = None  # the columns' `known_names` when the model was fitted
     clusters: Clusters | None = None
 
     @classmethod
@@ -60,7 +64,17 @@ class Posterior:
         summaries = sample.labels, sample.log_cpo, sample.lpml_error, sample.acceptance
         seed, doubtful = int(rng.integers(2**63)), sample.doubtful_cpo
         margins = coupled(margins, table.values, np.random.default_rng(seed))
-        return cls(model, table, margins, arrays, aligned, *summaries, seed, doubtful)
+        return cls(
+            model,
+            table,
+            margins,
+            arrays,
+            aligned,
+            *summaries,
+            seed,
+            doubtful,
+            known_names(table.labels),
+        )
 
     def with_clusters(self, wanted: int | str | None) -> Posterior:
         """The same posterior, reporting clusters. ``wanted`` is ``n_clusters``."""
@@ -92,6 +106,11 @@ class Posterior:
             "margins": Margins.from_fields(plain["margins"]),
         }
         return cls(**plain | whole)
+
+    @property
+    def names(self) -> list[Any]:
+        """What warnings call the columns."""
+        return self.pipeline_names or self.table.labels
 
     @cached_property
     def draws(self) -> Draws:
@@ -190,8 +209,9 @@ class Posterior:
     def goodness(self) -> pd.DataFrame:
         return goodness.goodness_table(self.replicas(goodness.TABLE_CELLS))
 
-    def tail_misfit(self) -> str | None:
-        return goodness.tail_misfit(self.replicas(goodness.WARNING_CELLS))
+    @cached_property
+    def corners(self) -> Corners:
+        return count_corners(self.replicas(goodness.TABLE_CELLS), goodness.TABLE_CELLS)
 
     def partition(self, loss: str) -> Integers:
         return salso(self.label_draws, loss, self.seed)
@@ -222,31 +242,23 @@ class Posterior:
     def margin_summary(self) -> pd.DataFrame:
         return margin_table(self.margins, self.table.labels)
 
-    def cdf(self, levels: Floats) -> Floats:
-        """+inf leaves a column free."""
-        return probabilities.probability(self._predicting, levels, "none").mean
-
-    def exceedance(self, levels: Floats, how: str = "all") -> Estimate:
-        """-inf leaves a column free under "all", and +inf under "any"."""
-        if not self._is_pooled:
-            return probabilities.probability(self._affordable, levels, how)
+    def chances(self, event: Event, intervals: bool = True) -> Chances:
+        if event.given is not None or not self._is_pooled:
+            return Chances(self._affordable, event)
+        if not intervals:
+            return Chances(self._predicting, event)
         draws = self.draws.thinned(predictive.MOST_DRAWS)
         seen = fixed_mixtures(draws.components, draws.weights, draws.bounds, self.margins)
         unseen = None if self.model.is_single_copula else predictive.unseen_components(self.model)
-        return probabilities.probability(seen, levels, how, unseen)
+        return Chances(seen, event, unseen)
 
-    def _pair(self, pair: tuple[int, int]) -> contours.Pair:
-        components, weights = self.predictive
-        return contours.Pair(self._affordable.on(pair), (margin(components, pair), weights))
+    def pair(self, event: Event, pair: tuple[int, int], most_draws: int = 4000) -> contours.Pair:
+        (components, weights), used = self.predictive, with_given(pair, event.given)
+        chances = Chances(self._affordable.on(used).thinned(most_draws), event.on(used))
+        return contours.Pair(chances, (margin(components, pair), weights))
 
-    def contour(self, probability: float, how: str, pair: tuple[int, int]) -> contours.Contour:
-        return contours.contour(self._pair(pair), probability, how)
-
-    def design_event(self, probability: float, how: str, pair: tuple[int, int]) -> contours.Contour:
-        return contours.design_event(self._pair(pair), probability, how)
-
-    def risk(self, level: float, weights: Floats, given: Given | None) -> risk.Risk:
-        return risk.risk(self.mixtures, level, weights, given, self.draws.n_rows, self.seed)
+    def risk(self, question: risk.Question) -> risk.Risk:
+        return risk.risk(self.mixtures, question, self.draws.n_rows, self.seed)
 
     def conditional_cdf(self, values: Floats, column: int) -> Floats:
         return prediction.conditional_cdf(self._small_mixture, self.margins, values, column)

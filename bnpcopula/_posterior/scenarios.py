@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,15 @@ class Given(NamedTuple):
     @property
     def bounded(self) -> Flags:
         return np.isfinite(self.low) | np.isfinite(self.high)
+
+    def on(self, columns: Any) -> Given:
+        return Given(self.low[columns], self.high[columns])
+
+
+def with_given(columns: Any, given: Given | None) -> Integers:
+    """These columns, and after them the others that have a condition."""
+    others = [] if given is None else np.setdiff1d(np.flatnonzero(given.bounded), columns)
+    return np.r_[columns, others].astype(np.intp)
 
 
 class Conditioned(NamedTuple):
@@ -60,6 +69,14 @@ def conditioned(mixtures: Mixtures, given: Given) -> Conditioned:
             "columns can take together."
         )
     return Conditioned(mixtures, low, high, mixtures.weights * np.exp(logs - logs.max()))
+
+
+def conditioned_draws(mixtures: Mixtures, given: Given) -> Conditioned:
+    """`conditioned`, without the mixtures under which the condition cannot hold."""
+    boxes = conditioned(mixtures, given)
+    kept = np.flatnonzero(boxes.totals > 1e-200)
+    masses = boxes.masses[np.isin(mixtures.owners, kept)]
+    return Conditioned(mixtures.select(kept), boxes.low[kept], boxes.high[kept], masses)
 
 
 def points(

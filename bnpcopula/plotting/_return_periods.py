@@ -8,13 +8,16 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from .._data.arguments import check_choice
+from .._compiled.arrays import Floats
 from .._data.table.labels import DEFAULT_PAIR
+from .._estimators import risk_warnings
 from .._estimators.levels import read_period, read_positive
-from .._estimators.record import warn_of_period
-from .._posterior.probabilities import EVENTS
+from .._estimators.risk_arguments import check_not_fixed, read_event
+from .._posterior.contours import Contour
+from .._posterior.probabilities import Event
 from ._canvas import frame, legend_beside, one_axes, scatter_rows
 from ._view import View
 
@@ -27,10 +30,14 @@ def plot_return_periods(
     pair: tuple[Any, Any] = DEFAULT_PAIR,
     events_per_year: float = 1,
     ax: Axes | None = None,
+    given: Any = None,
+    tail: Any = "high",
+    interval: bool = True,
 ) -> Axes:
     """Contours of `return_period` over the training rows, each with its `design_event`.
 
-    Under ranked margins a contour stops where it would pass the largest training value.
+    A contour's band holds the levels whose own 95% interval includes its period. Under ranked
+    margins a contour stops where it would pass the most extreme training value.
 
     Parameters
     ----------
@@ -39,11 +46,15 @@ def plot_return_periods(
         In years. None takes up to four round ones: within the record if a column is ranked, and
         otherwise to ten times its length.
     how : {"all", "any"}, default="all"
-        Whether both columns are above their levels, or at least one.
+        Whether both columns pass their levels, or at least one.
     pair : two labels or positions, default=the first two columns
     events_per_year : float, default=1
         The number of rows in a year.
     ax : Axes, default=None
+    given, tail
+        As for `return_period`. All training rows are drawn, whatever is given.
+    interval : bool, default=True
+        Draw the bands.
 
     Warns
     -----
@@ -52,9 +63,12 @@ def plot_return_periods(
     """
     view = View(model)
     posterior, columns = view.posterior, view.pair(pair)
-    check_choice("how", how, EVENTS)
+    event = read_event(posterior, how, tail, given)
+    check_not_fixed(posterior, event.given, columns)
     if periods is None:
-        periods = _round_periods(view, columns, read_positive("events_per_year", events_per_year))
+        periods = _round_periods(
+            view, columns, event, read_positive("events_per_year", events_per_year)
+        )
     chances = {
         period: read_period(period, events_per_year) for period in np.ravel(periods).tolist()
     }
@@ -62,35 +76,72 @@ def plot_return_periods(
     view.dress(axes, columns, "data")
     scatter_rows(axes, rows, color="0.45")
     colours = colormaps["plasma"](np.linspace(0, 0.75, len(chances)))
-    handles, labels, framed, asked = [], [], [rows], (columns[0], columns[1])
+    risk_warnings.of_period(posterior, min(chances.values()), event, columns)
+    handles, labels, framed = [], [], [rows]
+    model_pair = posterior.pair(event, (columns[0], columns[1]))
+    signs = model_pair.signs
+
+    def line_of(contour: Contour, whole: bool = False) -> Floats:
+        # A contour never turns back, but where levels are discrete its traced points may zigzag.
+        levels = contour.levels[contour.known | whole]
+        across, up = np.sort(signs * view.in_units(levels, columns), axis=0).T
+        return signs * np.column_stack([across, up[::-1]])
+
     for period, colour in zip(sorted(chances), colours, strict=True):
-        contour = posterior.contour(chances[period], how, asked)
+        contour = model_pair.contour(chances[period])
         if not contour.known.any():
-            warn_of_period(posterior, period, asked)
+            risk_warnings.of_unreached_period(posterior, period, event, columns, "its contour")
             continue
-        # A contour never rises, but where levels are discrete its traced points may zigzag.
-        across, up = np.sort(
-            view.in_units(contour.levels[np.flatnonzero(contour.known)], columns), axis=0
-        ).T
-        line = np.column_stack([across, up[::-1]])
+        line = line_of(contour)
         labels.append(f"{period:,g} year{'s' * (period != 1)}")
         handles += axes.plot(*line.T, color=colour, label=labels[-1])
         # Its arms run on without end, so only their inner ends must be in the picture.
-        framed.append(line.max(axis=0) if how == "all" else line.min(axis=0))
-        event = posterior.design_event(chances[period], how, asked)
-        if event.known[0]:
-            framed.append(view.in_units(event.levels, columns))
+        framed.append(signs * (np.max if how == "all" else np.min)(signs * line, axis=0))
+        design = model_pair.design_event(chances[period])
+        if design.known[0]:
+            framed.append(view.in_units(design.levels, columns))
             axes.plot(*framed[-1].T, "D", color=colour, markeredgecolor="white", markersize=7)
+        if interval:
+            edges = [line_of(edge, whole=True) for edge in model_pair.band(chances[period])]
+            axes.fill(
+                *_band(edges, signs, how).T, color=colour, alpha=0.15, linewidth=0, zorder=0.5
+            )
     frame(axes, np.vstack(framed))
     handles.append(Line2D([], [], color="0.15", marker="D", markersize=5, linestyle=""))
-    title = "both exceeded\nonce in" if how == "all" else "either exceeded\nonce in"
-    legend_beside(axes, handles, [*labels, "design event"], title=title)
+    handles.append(Line2D([], [], color="0.45", marker=".", linestyle=""))
+    labels += ["design event", "training rows"]
+    if interval:
+        handles.insert(-1, Patch(color="0.15", alpha=0.15, linewidth=0))
+        labels.insert(-1, "95% interval")
+    legend_beside(axes, handles, labels, title=_title(how, signs))
     return axes
 
 
-def _round_periods(view: View, columns: list[int], events_per_year: float) -> list[float]:
+def _band(edges: list[Floats], signs: Floats, how: str) -> Floats:
+    """The polygon between two contours, whose arms are drawn out to the same length."""
+    first, second = (signs * edge for edge in edges)
+    ends = (np.min if how == "all" else np.max)(np.vstack([first, second]), axis=0)
+    k = int(how == "all")  # the coordinate that the first arm holds
+
+    def drawn_out(edge: Floats) -> Floats:
+        start, stop = ends.copy(), ends.copy()
+        start[k], stop[1 - k] = edge[0, k], edge[-1, 1 - k]
+        return np.vstack([start, edge, stop])
+
+    return signs * np.vstack([drawn_out(first), drawn_out(second)[::-1]])
+
+
+def _title(how: str, signs: Floats) -> str:
+    passed = {2: "exceeded", -2: "as low", 0: "as extreme"}[int(signs.sum())]
+    return f"{'both' if how == 'all' else 'either'} {passed}\nonce in"
+
+
+def _round_periods(
+    view: View, columns: list[int], event: Event, events_per_year: float
+) -> list[float]:
     posterior = view.posterior
-    ranked = any(np.isfinite(posterior.margins.columns[j].record[1]) for j in columns)
+    records = [posterior.margins.columns[j].record[0 if event.low[j] else 1] for j in columns]
+    ranked = np.isfinite(records).any()
     n_rows = (~np.isnan(posterior.table.values[:, columns])).sum(axis=0).min()
     most = max(n_rows / 4 if ranked or view.ranker else 10 * n_rows, 5) / events_per_year
     ladder = np.outer(10.0 ** (np.floor(np.log10(most)) + np.arange(-3, 1)), [1, 2, 5]).ravel()

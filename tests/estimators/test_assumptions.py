@@ -11,17 +11,19 @@ from bnpcopula._sampler.model import Model
 from bnpcopula.copulas import (
     AMH,
     Clayton,
+    Elliptical,
     Frank,
     Gaussian,
     Gumbel,
     Joe,
-    Khoudraji,
     Mixture,
     Rotated,
 )
 from tests.helpers import quick
 
 PLAIN = Frank(3).sample(300, 0)
+UNEQUAL = Elliptical([[1, 0.9, 0.2], [0.9, 1, 0.2], [0.2, 0.2, 1]]).sample(400, 0)
+WHOLE = {"family": "t", "correlation": "full"}
 
 
 @pytest.mark.parametrize(
@@ -36,20 +38,20 @@ PLAIN = Frank(3).sample(300, 0)
         (
             Frank(8).sample(300, 0),
             "amh",
-            r"beyond the range of family amh .*family='frank'",
+            r"beyond the range of family='amh' .*family='frank'",
             {"family": "frank"},
         ),
         (
             Gaussian(-0.4, 3).sample(300, 0),
             "frank",
-            "3 columns .*rotations=True",
-            {"rotations": True},
+            "3 columns .*family='t', correlation='full'",
+            WHOLE,
         ),
         (
-            Khoudraji(Gumbel(3, 3), [1, 1, 0.3]).sample(300, 0),
+            UNEQUAL[:300],
             "gumbel",
-            "same dependence.*asymmetric=True",
-            {"asymmetric": True},
+            "family='gumbel'.* same dependence.*family='t', correlation='full'",
+            WHOLE,
         ),
         (
             Frank(3).sample(300, 0) * [1, -1],
@@ -86,18 +88,20 @@ def test_heavy_ties_trouble_only_the_pseudo_likelihood(recwarn):
     assert not [w for w in recwarn if w.category is AssumptionWarning]
 
 
-UNEQUAL = Khoudraji(Gumbel(4, 3), [1, 1, 0.1]).sample(400, 0)
-
-
 @pytest.mark.parametrize(
     ("rows", "options", "message", "remedy"),
     [
-        (UNEQUAL, {"family": "gaussian", "asymmetric": True}, "Archimedean", {"family": "gumbel"}),
+        (
+            UNEQUAL,
+            {"family": "gaussian", "asymmetric": True},
+            "correlation='full'",
+            WHOLE | {"asymmetric": False},
+        ),
         (
             UNEQUAL,
             {"family": "gumbel", "rotations": True, "discount": 0, "strength": 0},
-            "0 and 1 .*the fitted model gives.*asymmetric=True",
-            {"asymmetric": True},
+            "0 and 1 .*the fit with family='gumbel' gives.*correlation='full'",
+            WHOLE,
         ),
         (
             Frank(400).sample(200, 0),

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
+from bnpcopula._estimators.assumptions import tail_misfit
 from bnpcopula._kernels.concordance import table_tau
 from bnpcopula.copulas import Clayton, Elliptical, Frank, Gumbel
 from tests.helpers import quick
@@ -31,7 +32,7 @@ def test_the_table_holds_the_datas_own_figures_and_passes_the_true_family(frame)
     assert table.observed["tau of rain and flow"] == pytest.approx(frame.corr("kendall").iloc[0, 1])
     expected = 900 * (Gumbel(2).cdf([0.95, 0.95]) - 0.9)
     assert table.expected["rain high, flow high"] == pytest.approx(expected, abs=1.5)
-    assert table.p_value.min() > 0.01 and model._posterior.tail_misfit() is None
+    assert table.p_value.min() > 0.01 and tail_misfit(model._posterior) is None
     pd.testing.assert_frame_equal(model.goodness_of_fit(), table)
 
 
@@ -39,8 +40,8 @@ def test_frank_fails_on_gumbel_data_and_the_message_says_what_to_try(frame):
     model = fitted("frank", frame)
     line = model.goodness_of_fit().loc["rain high, flow high"]
     assert line.observed > line.high and line.p_value < 0.01
-    message = model._posterior.tail_misfit()
-    assert "'rain' in its top" in message and "too low" in message and "family='all'" in message
+    message = tail_misfit(model._posterior)
+    assert "'rain' in its top" in message and "too low" in message and "family='gumbel'" in message
 
 
 def test_the_worst_pair_is_named():
@@ -79,7 +80,7 @@ def test_replicates_are_censored_as_the_data_are(side):
 def test_the_smallest_tables_have_an_answer(rows):
     model = quick().fit(rows)
     assert np.isfinite(model.goodness_of_fit()).all(axis=None)
-    assert model._posterior.tail_misfit() is None
+    assert tail_misfit(model._posterior) is None
 
 
 def test_tau_of_a_table_counts_concordant_pairs():

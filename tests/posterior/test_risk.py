@@ -10,7 +10,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from bnpcopula import AssumptionWarning, PseudoObservations
-from bnpcopula._posterior import risk
+from bnpcopula._posterior.pool import Pool
 from bnpcopula._posterior.roots import rising_roots
 from bnpcopula.copulas import Clayton, Gaussian, Gumbel
 from tests.helpers import quick
@@ -51,10 +51,8 @@ def test_the_risk_of_a_normal_portfolio(normal):
 
 
 def test_draws_that_cannot_share_rows_are_simulated_one_by_one(ranked, monkeypatch):
-    shared, original = ranked.value_at_risk(0.9), risk._shared
-    monkeypatch.setattr(
-        risk, "_shared", lambda m, *rest: original(m, *rest) if m.count == 1 else None
-    )
+    shared = ranked.value_at_risk(0.9)
+    monkeypatch.setattr(Pool, "can_be_shared", lambda pool: False)
     assert_allclose(ranked.value_at_risk(0.9), shared, atol=0.15 * (shared.high - shared.low))
 
 
