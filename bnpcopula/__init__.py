@@ -4,6 +4,7 @@ import importlib
 from types import ModuleType
 
 from . import copulas, datasets
+from ._data.columns.column import Column
 from ._data.exceptions import AssumptionWarning
 from ._estimators.archimedean import ArchimedeanPDMixture
 from ._estimators.copula_mixture import BayesianCopulaMixture
@@ -22,6 +23,7 @@ __all__ = [
     "ArchimedeanPDMixture",
     "AssumptionWarning",
     "BayesianCopulaMixture",
+    "Column",
     "Estimate",
     "FullSample",
     "PseudoObservations",

@@ -37,6 +37,10 @@ class ArchimedeanPDMixture(MixtureEstimator):
         columns can differ in dependence.
     correlation : {"equal", "full"}, default="equal"
         "full" gives each Gaussian and t component a whole correlation matrix.
+    columns : dict or list, default=None
+        What you know about the columns: a `Column` or its shorthand, such as "count", by label or
+        position. The rest is inferred, and `column_summary` shows the result. Ordered levels
+        and dates are ranked like numbers; levels in no order are refused.
     margins : str, scipy.stats distribution, or list or dict of these, default="auto"
         "rank": use each column's order. "pareto": the same, with generalised Pareto tails that
         reach past the record. "uniform": the rows are on the copula's scale, strictly inside
@@ -135,6 +139,7 @@ class ArchimedeanPDMixture(MixtureEstimator):
         self,
         family: str | Sequence[str] = "frank",
         *,
+        columns: Any = None,
         rotations: bool = False,
         asymmetric: bool = False,
         correlation: str = "equal",
@@ -155,6 +160,7 @@ class ArchimedeanPDMixture(MixtureEstimator):
         verbose: int = 0,
     ) -> None:
         self.family = family
+        self.columns = columns
         self.rotations = rotations
         self.asymmetric = asymmetric
         self.correlation = correlation
@@ -182,7 +188,7 @@ class ArchimedeanPDMixture(MixtureEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Numbers, in 2 to 150 columns. NaN is a missing cell.
+            Numbers, dates or ordered levels, in 2 to 150 columns. NaN is a missing cell.
         y : ignored
         censored : array-like of shape (n_samples, n_features), default=None
             1 where the true value is at least the one given, -1 where it is at most that, else 0.
@@ -198,7 +204,7 @@ class ArchimedeanPDMixture(MixtureEstimator):
         check_choice("likelihood", self.likelihood, ("auto", "rank", "pseudo"))
         check_execution(self.n_jobs, self.verbose)
         rng, parameters = make_generator(self.random_state), self.get_params(deep=False)
-        table, columns = tables.read_copula_table(X, censored)
+        table, columns = tables.read_copula_table(X, censored, self.columns)
         tables.warn_if_flags(y, table)
         specs = margin_specs(self.margins, table.labels)
         ties = checked_ties(self.ties, specs)
@@ -208,6 +214,7 @@ class ArchimedeanPDMixture(MixtureEstimator):
 
         seen = without_empty_rows(table)[0]
         likelihood = Likelihood.choose(seen, specs, ties, self.likelihood)
+        table = table._replace(described=likelihood.table.described)
         margins = likelihood.margins_before(ties, rng)
         margins.check(table.values, table.labels)
         # Before sampling, so that the user of a long fit can stop it.

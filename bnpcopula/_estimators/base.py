@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.utils import Bunch, Tags
 
 from .._compiled.arrays import Floats
+from .._data.columns.summary import column_table
 from .._posterior.diagnostics import monitored
 from .._posterior.posterior import Posterior
 from .clustering import ClusterQuestions
@@ -57,6 +58,19 @@ class MixtureEstimator(
             "acceptance_rates_": posterior.acceptance,
         }
         self._commit_fit(shared | attributes)
+
+    def column_summary(self) -> pd.DataFrame:
+        """What each column is taken to hold. Correct it with the ``columns`` parameter.
+
+        Returns
+        -------
+        DataFrame
+            A row a column. ``kind``, ``low``, ``high``, ``step``, ``heaps`` and ``levels`` are the
+            fields of `Column`, with None for what the column does not have. ``missing`` and
+            ``censored`` are shares of the training rows. ``source`` is "declared" if ``columns``
+            says anything of the column, and else "inferred"; ``declared`` names what it says.
+        """
+        return column_table(self._schema)
 
     def diagnostics(self) -> pd.DataFrame:
         """Convergence of the quantities that do not depend on labels.

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -33,6 +34,10 @@ class BayesianCopulaMixture(MixtureEstimator):
         The copulas that a component may choose from: "amh", "clayton", "frank", "gumbel", "joe",
         "gaussian" and "t". The Archimedean ones may reflect any columns, and the last two have a
         whole correlation matrix.
+    columns : dict or list, default=None
+        What you know about the columns: a `Column` or its shorthand, such as "count", by label or
+        position. The rest is inferred, and `column_summary` shows the result. A column may
+        hold numbers, dates, or levels with or without an order.
     n_clusters : "auto", int or None, default="auto"
         The clusters to report. The density may need several components for one skewed or curved
         group, and "auto" joins those into one cluster. A number joins components until that many
@@ -113,6 +118,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         self,
         family: str | Sequence[str] = "all",
         *,
+        columns: Any = None,
         n_clusters: int | str | None = "auto",
         discount: float | None = None,
         strength: float | None = None,
@@ -127,6 +133,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         verbose: int = 0,
     ) -> None:
         self.family = family
+        self.columns = columns
         self.n_clusters = n_clusters
         self.discount = discount
         self.strength = strength
@@ -148,7 +155,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Numbers in their own units, in 2 to 150 columns. NaN is a missing cell.
+            Numbers, dates, text or categories, in 2 to 150 columns. NaN is a missing cell.
         y : None
             Ignored.
         censored : array-like of shape (n_samples, n_features), default=None
@@ -167,7 +174,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         check_execution(self.n_jobs, self.verbose)
         wanted = checked_n_clusters(self.n_clusters)
         rng, parameters = make_generator(self.random_state), self.get_params(deep=False)
-        table, columns = tables.read_copula_table(X, censored)
+        table, columns = tables.read_copula_table(X, censored, self.columns, unordered=True)
         tables.warn_if_flags(y, table)
         model = checked_model(parameters, len(table.labels), own_margins=True)
         schedule = checked_schedule(parameters, model)

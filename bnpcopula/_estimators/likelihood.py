@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compiled.arrays import Floats
+from .._data.columns.support import Support
 from .._data.margins import ranks
 from .._data.margins.choice import Law, check_margin, fitted_margin
 from .._data.margins.joint import Margins
@@ -27,22 +28,24 @@ from .._sampler.model import Cells
 _PSEUDO = "pseudo-observations"  # uniform, and recognisably ranks
 
 
-def _flags(table: Table, j: int) -> Any:
-    return None if table.censored is None else table.censored[:, j]
-
-
 def _resolved(specs: list[Any], table: Table, ties: str, likelihood: str) -> list[Any]:
     """The columns left to "auto" are on the copula's scale together, or not at all."""
     observed = [column[~np.isnan(column)] for column in table.values.T]
-    ranked_before = table.censored is None and all(map(are_pseudo_observations, observed))
+    ranked_before = all(map(are_pseudo_observations, observed))
+    if ranked_before and table.censored is not None:
+        # Limits were ranked as if they were values, so only the order of these ranks is right.
+        return ["rank" if spec in ("auto", "uniform") else spec for spec in specs]
+    columns = table.schema.columns
     uniform = ties == "average" and (
         ranked_before
         or all(
-            values.min() > 0
+            column.is_number
+            and not column.declared
+            and values.min() > 0
             and values.max() < 1
             and (len(values) < 20 or tied_share(values) < TIED_PAIRS)
             and not is_clearly_not_uniform(values, len(specs))
-            for values, spec in zip(observed, specs, strict=True)
+            for values, spec, column in zip(observed, specs, columns, strict=True)
             if spec == "auto"
         )
     )
@@ -59,25 +62,34 @@ class Likelihood(NamedTuple):
     table: Table
     specs: list[Any]  # for each column
     ranked: bool
+    supports: list[Support]
 
     @classmethod
     def choose(cls, table: Table, specs: list[Any], ties: str, likelihood: str) -> Likelihood:
-        specs = _resolved(specs, table, ties, likelihood)
+        specs, schema = _resolved(specs, table, ties, likelihood), table.schema
         estimated = [
             s.parameters is None if isinstance(s, Law) else s not in ("uniform", "edged")
             for s in specs
         ]
         for j, (spec, label) in enumerate(zip(specs, table.labels, strict=True)):
-            flags = _flags(table, j)
+            flags = table.sides(j)
             if likelihood == "pseudo" and spec in ("rank", "pareto") and np.any(flags):
                 raise ValueError(
                     f"Column {label!r} has censored cells, whose ranks are not known. "
                     "Pass likelihood='rank'."
                 )
+            if (isinstance(spec, Law) or spec == "pareto") and not schema.columns[j].is_number:
+                raise ValueError(
+                    f"margins gives a distribution or a tail to column {label!r}, which holds no "
+                    "plain numbers. Give margins a dict that leaves it out."
+                )
             check_margin(spec, table.values[:, j], flags, label)
         incomplete = table.censored is not None or bool(np.isnan(table.values).any())
         wanted = any(estimated) or incomplete if likelihood == "auto" else likelihood == "rank"
-        return cls(table, specs, wanted)
+        # The grid of rank / (n + 1) is no rounding.
+        uniform = [j for j, spec in enumerate(specs) if spec in ("uniform", "edged", _PSEUDO)]
+        table = table._replace(described=schema.without_guesses(uniform, 0.0, 1.0).fields())
+        return cls(table, specs, wanted, table.supports)
 
     @property
     def name(self) -> str:
@@ -91,12 +103,13 @@ class Likelihood(NamedTuple):
         return names[0] if len(set(names)) == 1 else names
 
     def _ranked_column(self, j: int) -> Ranked:
-        values, flags = self.table.values[:, j], _flags(self.table, j)
+        values, flags = self.table.values[:, j], self.table.sides(j)
         exact = np.sort(values[~np.isnan(values) & (True if flags is None else flags == 0)])
         kind = PseudoRanked if self.specs[j] == _PSEUDO else Ranked
         side = np.zeros(len(values)) if flags is None else flags
         ends = float(np.nanmin(values[side <= 0])), float(np.nanmax(values[side >= 0]))
-        return kind(exact, *ends, ranks.is_discrete(exact), len(exact) == len(values))
+        support, complete = self.supports[j], len(exact) == len(values)
+        return kind(exact, *ends, support.is_discrete, complete, facts=support._asdict())
 
     def _margin(self, j: int, ranked: Ranked, rng: np.random.Generator) -> Margin:
         spec, table = self.specs[j], self.table
@@ -105,9 +118,7 @@ class Likelihood(NamedTuple):
             return Uniform(0.5 / (len(table.values) + 1) if spec == "edged" else None)
         if spec == _PSEUDO:
             return ranked
-        return fitted_margin(
-            spec, ranked, table.values[:, j], _flags(table, j), table.labels[j], rng
-        )
+        return fitted_margin(spec, ranked, table.values[:, j], table.sides(j), table.labels[j], rng)
 
     def margins_before(self, ties: str, rng: np.random.Generator) -> Margins:
         """Those of the pseudo-likelihood; under the rank likelihood, only the plain ranks."""

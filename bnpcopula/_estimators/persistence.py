@@ -11,6 +11,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
+from .._data.columns.column import plain_columns, restored_columns
 from .._data.margins.choice import plain_margins, restored_margins
 from .._posterior.posterior import Posterior
 from .upgrades import UPGRADES
@@ -28,6 +29,8 @@ class SavedEstimator(BaseEstimator):
         state = {**super().__getstate__(), "_format_version": FORMAT_VERSION}
         if "margins" in state:
             state["margins"] = plain_margins(state["margins"])
+        if "columns" in state:
+            state["columns"] = plain_columns(state["columns"])
         if "_fitted_posterior" in state:
             state["_fitted_posterior"] = state["_fitted_posterior"].fields()
             del state["posterior_"]
@@ -45,6 +48,8 @@ class SavedEstimator(BaseEstimator):
             state = upgrade(state)
         if "margins" in state:
             state["margins"] = restored_margins(state["margins"])
+        if "columns" in state:
+            state["columns"] = restored_columns(state["columns"])
         if "_fitted_posterior" in state:
             posterior = Posterior.from_fields(state["_fitted_posterior"])
             state |= {"_fitted_posterior": posterior, "posterior_": Bunch(**posterior.arrays)}

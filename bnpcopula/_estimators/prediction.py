@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from .._compiled.arrays import Floats
 from .._data.arguments import Seed, check_integer, make_generator
-from .._data.table import tables
 from . import levels as asked
 from . import record
 from .fitted import FittedMixture
@@ -55,11 +54,11 @@ class PredictionQuestions(FittedMixture):
             self._column(column),
             asked.read_probabilities("q", q),
         )
-        rows = tables.read_predictors(self, X, column)
-        posterior.margins.check(rows, posterior.table.labels)
+        rows, described = self._read(X, without=column), self._schema.columns[column]
         record.warn_if_far_outside(posterior, rows)
         found = posterior.conditional_quantiles(rows, column, shares)
         record.warn_of_quantiles(posterior, column, found)
+        found = described.array(described.support.nearest(found))
         return found if np.ndim(q) else found[:, 0]
 
     def impute(self, X: Any) -> Any:
@@ -70,7 +69,7 @@ class PredictionQuestions(FittedMixture):
         """
         rows = self._read(X)
         record.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])
-        return tables.like_input(X, self._posterior.impute(rows))
+        return self._schema.filled(X, self._schema.contracted(self._posterior.impute(rows)))
 
     def sample_imputations(self, X: Any, n_draws: int = 20, random_state: Seed = None) -> list[Any]:
         """Copies of ``X`` whose missing cells are drawn at random, for multiple imputation.
@@ -97,4 +96,5 @@ class PredictionQuestions(FittedMixture):
         rows = self._read(X)
         record.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])
         filled = self._posterior.sample_imputations(rows, count, rng)
-        return [tables.like_input(X, table) for table in filled]
+        schema = self._schema
+        return [schema.filled(X, codes) for codes in schema.contracted(filled, rng)]

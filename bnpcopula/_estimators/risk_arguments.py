@@ -61,7 +61,7 @@ def read_event_levels(estimator: Any, name: str, levels: Any, event: Event) -> t
 
 def read_portfolios(posterior: Posterior, weights: Any) -> tuple[Floats, bool]:
     """A row of weights a portfolio, and whether just one was given."""
-    labels = posterior.table.labels
+    schema = posterior.table.schema
     if isinstance(weights, pd.DataFrame):
         portfolios = [row for _, row in weights.iterrows()]
     elif isinstance(weights, list | tuple) and weights and isinstance(weights[0], Mapping):
@@ -69,13 +69,13 @@ def read_portfolios(posterior: Posterior, weights: Any) -> tuple[Floats, bool]:
     elif not isinstance(weights, Mapping) and np.asarray(weights, object).ndim == 2:
         portfolios = list(np.asarray(weights, object))
     else:
-        return asked.read_weights(weights, labels)[None], True
+        return asked.read_weights(weights, schema)[None], True
     if not portfolios:
         raise ValueError("weights holds no portfolio. Give it a row for each.")
     rows = []
     for k, each in enumerate(portfolios):
         try:
-            rows.append(asked.read_weights(each, labels))
+            rows.append(asked.read_weights(each, schema))
         except ValueError as error:
             raise ValueError(f"In row {k}, {error}") from None
     return np.array(rows), False

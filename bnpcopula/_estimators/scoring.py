@@ -35,9 +35,9 @@ class ScoreQuestions(FittedMixture):
         `ArchimedeanPDMixture` gives the copula's, which leaves out the margins: independence
         scores 0, and a value does not score low for being extreme.
         """
-        rows = self._read(X)
+        rows, _, terms = self._read_scored(X)
         record.warn_if_far_outside(self._posterior, rows, predicting=False)
-        return self._posterior.log_density(rows)
+        return self._posterior.log_density(rows) + terms
 
     def score(self, X: ArrayLike, y: None = None, sample_weight: ArrayLike | None = None) -> float:
         """The mean of `score_samples`. On training rows it is optimistic; see `lpml_scorer`."""

@@ -12,7 +12,9 @@ from sklearn.utils import Bunch
 from .._data.margins import ranks
 from .._data.margins.joint import Margins
 from .._data.margins.margin import Uniform
+from .._data.margins.ranked import Ranked
 from .._kernels.layout import pack, with_room_for_bends
+from .old_columns import old_schema, was_discrete, with_described_columns
 
 
 def keep_resolving(module: str, *classes: type) -> None:
@@ -43,8 +45,10 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     values, learned = state.pop("_rows"), state.pop("_margin_fields")
     margins = Margins((Uniform(),) * model["dim"])
     if learned:  # it kept the ranks, which lead back to the values exactly
-        margins = Margins.from_ranks(ranks.Ranks(**learned))
-        values = ranks.from_uniform(learned["ordered"], values)
+        ordered = learned["ordered"]
+        columns = tuple(Ranked(o, float(o[0]), float(o[-1]), was_discrete(o)) for o in ordered)
+        margins = Margins(columns, None if learned["ordered_keys"] is None else learned)
+        values = ranks.from_uniform(ordered, values, [column.discrete for column in columns])
     components = _components_of_format_1(aligned["components"], model["dim"])
     state["_fitted_posterior"] = {
         "model": model,
@@ -65,8 +69,11 @@ def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
     """Parameters and attributes that it lacked get the values that keep its answers."""
     if "n_iter" in state and "margins" not in state:  # a BayesianCopulaMixture
         state["n_clusters"] = None
+    state["columns"] = None
+    if "_margin_fields" in state:  # a fitted PseudoObservations
+        state["_described"] = old_schema(state["_margin_fields"]["ordered"].T, state["_columns"])
     if "_fitted_posterior" in state:
-        posterior = state["_fitted_posterior"] = dict(state["_fitted_posterior"])
+        posterior = state["_fitted_posterior"] = with_described_columns(state["_fitted_posterior"])
         components = with_room_for_bends(posterior["aligned"]["components"])
         posterior["aligned"] = posterior["aligned"] | {"components": components}
     return state

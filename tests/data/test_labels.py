@@ -5,8 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bnpcopula._data.table.containers import column_labels
 from bnpcopula._data.table.labels import DEFAULT_PAIR, column_indices, column_pair
-from bnpcopula._data.table.tables import check_same_order, column_labels
+from bnpcopula._data.table.tables import check_same_order
 
 
 @pytest.mark.parametrize(

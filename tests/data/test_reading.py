@@ -33,19 +33,18 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_kind_of_gap_is_a_missing_cell(form):
-    table, attributes = tables.read_copula_table(FORMS[form])
+    table = tables.read_copula_table(FORMS[form])[0]
     assert_array_equal(table.values, VALUES)
-    fitted = PseudoObservations()
-    vars(fitted).update(attributes)
+    fitted = PseudoObservations().fit(FORMS[form])
     assert_array_equal(tables.read_new_rows(fitted, FORMS[form]), VALUES)
-    assert_array_equal(tables.as_rows(tables.as_frame(VALUES, table)), VALUES)
+    assert_array_equal(tables.as_rows(table.schema.frame(VALUES)), VALUES)
 
 
 @pytest.mark.parametrize("filling", [2, 2.25, np.nan])
 @pytest.mark.parametrize("form", FORMS)
 def test_rows_come_back_in_the_callers_container(form, filling):
     X, filled = FORMS[form], np.nan_to_num(VALUES, nan=filling)
-    back = tables.like_input(X, filled)
+    back = tables.read_copula_table(X)[0].schema.filled(X, filled)
     assert type(back) is (np.ndarray if form in ("masked", "lists") else type(X))
     assert tables.column_labels(back) == tables.column_labels(X)
     assert_array_equal(tables.as_rows(back), filled)
@@ -56,9 +55,8 @@ def test_rows_come_back_in_the_callers_container(form, filling):
         assert list(back.dtypes) == list(X.dtypes)
 
 
-def test_infinite_cells_are_levels_only():
+def test_infinite_cells_are_refused():
     fitted, X = PseudoObservations().fit(FRAME.dropna()), FRAME.fillna(np.inf)
-    assert tables.read_new_rows(fitted, X, infinite=True)[1, 1] == np.inf
     with pytest.raises(ValueError, match=r"'flow' is infinite .* row 1"):
         tables.read_new_rows(fitted, X)
 
@@ -100,12 +98,12 @@ TYPED = pd.DataFrame(
 def test_as_frame_restores_labels_and_dtypes(labels):
     frame = TYPED.set_axis(labels, axis=1)
     table = tables.read_copula_table(frame)[0]
-    assert_frame_equal(tables.as_frame(table.values, table), frame)
+    assert_frame_equal(table.schema.frame(table.values), frame)
 
 
 def test_as_frame_never_truncates():
     values = np.array([[256, 0.5, 1e300, 1.5, 2, 4], [1, 1, 1, 1, 1, 1]])
-    frame = tables.as_frame(values, tables.read_copula_table(TYPED)[0])
+    frame = tables.read_copula_table(TYPED)[0].schema.frame(values)
     assert set(frame.dtypes) == {np.dtype("float64")}
     assert_array_equal(frame, values)
 

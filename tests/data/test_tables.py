@@ -1,4 +1,3 @@
-import datetime
 from decimal import Decimal
 
 import numpy as np
@@ -123,12 +122,11 @@ FAULTS = {
     "infinite": (with_cell(-np.inf, float), "'flow' is infinite"),
     "constant": (FRAME.assign(gauge=1.5), "'gauge' is constant.*Drop"),
     "text cell": (with_cell("n/a"), "'flow' holds text .*'n/a' in row 3.*to_numeric"),
-    "digits as text": (FRAME.assign(code=[str(i) for i in range(60)]), "'code' holds text"),
+    "identifiers": (FRAME.assign(code=[f"A{i}" for i in range(60)]), "'code' .*identifier.*Drop"),
     "category": (FRAME.assign(site=pd.Categorical(["x", "y"] * 30)), "'site' holds text"),
     "text in a list": ([[1, "a"], [2, "b"], [3, "c"]], "Column 1 holds text"),
-    "dates": (FRAME.assign(day=DAYS), "'day' holds dates.*Drop"),
-    "zoned dates": (FRAME.assign(day=DAYS.tz_localize("UTC")), "'day' holds dates"),
-    "durations": (FRAME.assign(lag=DAYS - DAYS[0]), "'lag' holds dates"),
+    "dates as text": (FRAME.assign(day=DAYS.strftime("%d/%m/%Y")), "'day' .*01/01/2020.*format="),
+    "thousands": (FRAME.assign(pay=[f"1,{i}00" for i in range(60)]), "'pay' .*separators"),
     "polars text": (pl.DataFrame({"rain": [1, 2], "site": ["x", "y"]}), "'site' holds text"),
     "polars arrays": (
         pl.DataFrame({"rain": [1, 2], "both": np.eye(2)}),
@@ -137,10 +135,6 @@ FAULTS = {
     "polars structs": (
         pl.DataFrame({"rain": [1, 2], "both": [{"a": 1, "b": 2}, {"a": 3, "b": 4}]}),
         "'both' holds several values.*unnest",
-    ),
-    "polars dates": (
-        pl.DataFrame({"rain": [1, 2], "day": [datetime.date(2020, 1, d) for d in (1, 2)]}),
-        "'day' holds dates",
     ),
 }
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from bnpcopula import AssumptionWarning
-from bnpcopula._data.margins import ranks
+from bnpcopula._data.columns.inference import infer_support
 from bnpcopula._data.margins.choice import (
     Law,
     fitted_margin,
@@ -26,7 +26,8 @@ DRAWS = np.arange(1021)[:, None]
 
 def margin_of(choice, values, censored=None):
     exact = np.sort(values if censored is None else values[censored == 0])
-    ranked = Ranked(exact, values.min(), values.max(), ranks.is_discrete(exact))
+    support = infer_support(values, censored)
+    ranked = Ranked(exact, values.min(), values.max(), support.is_discrete, facts=support._asdict())
     spec = margin_specs(choice, ["x"])[0]
     return fitted_margin(spec, ranked, values, censored, "x", np.random.default_rng(0))
 

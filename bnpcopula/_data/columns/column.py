@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -104,6 +104,24 @@ SHORTHANDS = {kind: Column(kind) for kind in KINDS} | {
     "share": Column("real", low=0, high=1),
     "count": Column("real", low=0, step=1),
 }
+
+
+def converted(columns: Any, convert: Callable[[Any], Any]) -> Any:
+    if isinstance(columns, Mapping):
+        return {key: convert(choice) for key, choice in columns.items()}
+    return type(columns)(map(convert, columns)) if type(columns) in (list, tuple) else columns
+
+
+def plain_columns(columns: Any) -> Any:
+    """The parameter with built-in values for each `Column`, for a saved model."""
+    return converted(columns, lambda c: ("Column", c.declared) if isinstance(c, Column) else c)
+
+
+def restored_columns(plain: Any) -> Any:
+    """The inverse of `plain_columns`."""
+    return converted(
+        plain, lambda c: Column(**c[1]) if isinstance(c, tuple) and c[:1] == ("Column",) else c
+    )
 
 
 def _column(choice: Any, label: Any) -> Column:

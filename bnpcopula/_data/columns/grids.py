@@ -25,6 +25,11 @@ class Grid(NamedTuple):
     noise: float = 0.0
 
 
+def _are_versions(noise: float, n_points: int) -> bool:
+    """Whether values this far apart, in steps, can be one. Few points fit a grid all too easily."""
+    return noise < (_TOLERANCE if n_points >= _FEWEST_POINTS else 1e-10 if n_points > 2 else 1e-14)
+
+
 def _versions(places: Floats) -> Integers:
     return np.unique(places, return_counts=True)[1]
 
@@ -46,6 +51,8 @@ def _decimal_grid(distinct: Floats, n: int) -> Grid | None:
             continue
         versions = _versions(whole)
         if len(versions) < (2 if versions.max() <= _MOST_VERSIONS else _FEWEST_POINTS):
+            continue
+        if not _are_versions(np.diff(scaled)[np.diff(whole) == 0].max(initial=0), len(versions)):
             continue
         factor = int(np.gcd.reduce(np.diff(whole).astype(np.int64))) if n >= 20 else 1
         unit = 10.0**decimals
@@ -107,7 +114,7 @@ def _any_grid(distinct: Floats, counts: Integers) -> Grid | None:
         step, few = _common_step(points), len(points) < _FEWEST_POINTS
         if (
             step
-            and noise < (1e-6 if few else _TOLERANCE) * step
+            and _are_versions(noise / step, len(points))
             and not (few and 20 * step < np.ptp(points))
         ):
             return grid_through(step, float(points[0]), distinct, counts)

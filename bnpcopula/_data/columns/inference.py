@@ -31,6 +31,14 @@ class Facts(NamedTuple):
     heaps: tuple[float, ...] | None = None
     levels: Any = None
     real: bool = False  # so few values are not to be taken for levels
+    natural: tuple[float, ...] = (0.0, 1.0, 100.0)  # the bounds that such a column may have
+
+
+class _Seen(NamedTuple):
+    values: Floats  # with the limits of censored cells
+    sides: Any
+    distinct: Floats  # of the exact values
+    counts: Integers
 
 
 def is_recurring(counts: Integers) -> bool:
@@ -133,14 +141,14 @@ def _natural_bound(values: Floats, side: int) -> float:
     return side * math.inf
 
 
-def _bound(
-    support: Support, distinct: Floats, counts: Integers, values: Floats, sides: Any, side: int
-) -> float:
-    """``values`` has the limits of censored cells too; one past the end shows that it is none."""
-    end = float(distinct[::side][-1])
-    if not (end in support.heaps or _stops(distinct[::side], counts[::side], support.step)):
-        end = _natural_bound(values, side)
-    return side * math.inf if (side * values[sides == side] >= side * end).any() else end
+def _bound(support: Support, seen: _Seen, natural: tuple[float, ...], side: int) -> float:
+    """A censored cell that lies at or past the end shows that the column goes on."""
+    distinct, counts = seen.distinct[::side], seen.counts[::side]
+    end = float(distinct[-1])
+    if not (end in support.heaps or _stops(distinct, counts, support.step)):
+        end = _natural_bound(seen.values, side)
+        end = end if end in natural else side * math.inf
+    return side * math.inf if (side * seen.values[seen.sides == side] >= side * end).any() else end
 
 
 def infer_support(values: Floats, sides: Any = None, facts: Facts | None = None) -> Support:
@@ -170,9 +178,9 @@ def infer_support(values: Floats, sides: Any = None, facts: Facts | None = None)
         heaps = tuple(np.unique(support.snapped(np.array(heaps, float))).tolist())
         noise = support.noise or 1e-14 * spread * bool(heaps)
         support = support._replace(heaps=heaps, noise=noise, recurring=is_recurring(counts))
-        values = support.snapped(values)
+        seen = _Seen(support.snapped(values), sides, distinct, counts)
         low, high = (
-            _bound(support, distinct, counts, values, sides, side) if given is None else given
+            _bound(support, seen, facts.natural, side) if given is None else given
             for side, given in ((-1, facts.low), (1, facts.high))
         )
         if support.step:  # a bound between two points of the grid is the inner one

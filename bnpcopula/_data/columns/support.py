@@ -62,11 +62,10 @@ class Support(NamedTuple):
         if self.step:
             meant, most = self._on_grid(np.round(self._steps(values))), self.step / 20
         else:
-            special = np.r_[self.low, self.high, self.heaps] if self.levels is None else self.levels
-            special = np.unique(special[np.isfinite(special)])
-            if not len(special):
-                return values
-            meant, most = special[closest(special, values)], 1e-5 * self.spread
+            special = np.array(self.heaps) if self.levels is None else self.levels
+            meant = special[closest(special, values)] if len(special) else values
+            within, most = np.clip(values, self.low, self.high), 1e-5 * self.spread
+            meant = np.where(within == values, meant, within)
         with np.errstate(over="ignore", invalid="ignore"):
             slack = np.minimum(np.maximum(LAST_BITS * np.abs(meant), self.noise), most)
             return np.where(np.abs(values - meant) <= slack, meant, values)
@@ -94,6 +93,11 @@ class Support(NamedTuple):
             return ~np.isin(values, self.levels) & ~np.isnan(values)
         visible = self.step >= _VISIBLE_STEP * self.spread
         return (values < self.low) | (values > self.high) | (visible & self.off_grid(values))
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether ranks, which know only the order of values, should keep to those they saw."""
+        return self.recurring or self.levels is not None
 
     def is_heap(self, values: Floats) -> Flags:
         return np.isin(values, self.heaps)

@@ -138,7 +138,7 @@ def fitted_margin(
     if spec == "pareto":
         return pareto.tailed(ranked, values, censored, rng)
     if not isinstance(spec, Law):
-        return redrawn(ranked, values, censored, rng)
+        return redrawn(ranked, rng)
     check_margin(spec, values, censored, label)
     if spec.parameters is None:
         margin = parametric.fitted(spec.name, values, censored, rng)

@@ -12,7 +12,7 @@ from ..._compiled.arrays import Floats, Integers
 from ..table import tables
 from . import ranks
 from .margin import Margin, Uniform, margin_from
-from .ranked import PseudoRanked, Ranked
+from .ranked import PseudoRanked
 
 RANK_REMEDY = "Fit with margins='rank' to work with raw values."
 
@@ -88,10 +88,3 @@ class Margins:
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Margins:
         return cls(tuple(map(margin_from, fields["columns"])), fields["random_ties"])
-
-    @classmethod
-    def from_ranks(cls, learned: ranks.Ranks) -> Margins:
-        """The pseudo-likelihood's margins."""
-        known = map(ranks.known, learned.ordered)
-        columns = tuple(Ranked(o, float(o[0]), float(o[-1]), ranks.is_discrete(o)) for o in known)
-        return cls(columns, None if learned.ordered_keys is None else learned._asdict())

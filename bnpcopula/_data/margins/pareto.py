@@ -13,11 +13,13 @@ import numpy as np
 from scipy.special import boxcox, inv_boxcox
 
 from ..._compiled.arrays import Floats, Integers
+from ..columns.support import Support
 from . import ensemble
 from .ranked import Ranked
 from .redrawn import Redrawn, goes_on, limits_of, redrawn
 
 FEWEST_EXCESSES = 5
+_FINEST_STEP = 1e-4  # in spreads; a finer grid makes no difference to a tail
 _ABRUPT = -0.5  # below this shape, the density does not fade out before its end
 _GRID = np.linspace(0.0, 8.0, 400) ** 2  # log(1 + excess / median scale)
 
@@ -88,7 +90,7 @@ class Tail(NamedTuple):
         if not self.step:
             return values
         steps = np.maximum(np.ceil(self.side * (values - self.start) / self.step), 1)
-        return np.round(self.threshold + self.side * self.step * steps, 12)
+        return self.threshold + self.side * self.step * steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +114,9 @@ class Tailed(Redrawn):
             beyond = tail.mass(draws) * share
             outside = tail.side * (values - tail.threshold) > 0
             levels = np.where(outside, 1 - beyond if tail.side > 0 else beyond, levels)
-        return levels
+        low, high = self.support.low, self.support.high
+        under, over = (values <= low, values > high) if strictly else (values < low, values >= high)
+        return np.where(under, 0.0, np.where(over, 1.0, levels))
 
     def top(self, values: Floats, draws: Integers | None = None) -> Floats:
         return self._below(values, draws, strictly=False)
@@ -127,18 +131,11 @@ class Tailed(Redrawn):
             outside = shares < 1
             own = None if draws is None else np.broadcast_to(draws, outside.shape)[outside]
             values[outside] = tail.value(shares[outside], own)
-        return values
+        return self.support.nearest(values)
 
 
-def _lattice_step(ranked: Ranked) -> float:
-    distinct = np.unique(ranked.ordered)
-    if not ranked.discrete or len(distinct) < 2:
-        return 0.0
-    for step in (float(f"{np.diff(distinct).min():.9g}"), 1.0):
-        steps = (distinct - distinct[0]) / step
-        if np.abs(steps - np.round(steps)).max() < 1e-3:
-            return step
-    return 0.0
+def _step(support: Support) -> float:
+    return support.step if support.step > _FINEST_STEP * support.spread else 0.0
 
 
 def _placed(ranked: Ranked, limits: Floats, side: int) -> Tail | None:
@@ -155,8 +152,10 @@ def _placed(ranked: Ranked, limits: Floats, side: int) -> Tail | None:
     last = inner[max(np.searchsorted(inner, last, side="right") - 1, 0)]
     if (inner > last).sum() < FEWEST_EXCESSES:
         return None
-    count, towards_zero = int((outward > last).sum()), bool(outward[-1] < 0)
-    return Tail(side, float(side * last), count, _lattice_step(ranked), towards_zero)
+    support = ranked.support
+    bounded = np.isfinite(support.high if side > 0 else support.low)
+    count, towards_zero = int((outward > last).sum()), bool(outward[-1] < 0 and bounded)
+    return Tail(side, float(side * last), count, _step(support), towards_zero)
 
 
 def _learned(tail: Tail, exact: Floats, limits: Floats, rng: np.random.Generator) -> Tail:
@@ -180,11 +179,15 @@ def _learned(tail: Tail, exact: Floats, limits: Floats, rng: np.random.Generator
 
 def tailed(ranked: Ranked, values: Floats, censored: Any, rng: np.random.Generator) -> Tailed:
     """Give a tail to each side that does not stop at zero, at a pile, or abruptly."""
-    body, tails, bounded = redrawn(ranked, values, censored, rng), [], []
-    for side, extreme in ((-1, ranked.lowest), (1, ranked.highest)):
+    body, tails, bounded = redrawn(ranked, rng), [], []
+    support = ranked.support
+    for side, extreme, bound in (
+        (-1, ranked.lowest, support.low),
+        (1, ranked.highest, support.high),
+    ):
         limits = limits_of(values, censored, side)
         reached = not goes_on(ranked.ordered, limits, side)
-        near_zero = 0 <= -side * extreme <= 2 * _lattice_step(ranked)
+        near_zero = 0 <= -side * extreme <= 2.5 * _step(support) and np.isfinite(bound)
         stops = reached and (near_zero or body.bounded[side > 0])
         tail = None if stops else _placed(ranked, limits, side)
         if tail is not None:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._compiled.arrays import Floats, Integers
+from ..columns.support import Support
 from . import ranks
 from .margin import Margin, spread_over
 
@@ -22,12 +23,18 @@ class Ranked(Margin):
     ordered: Floats  # the exact training values
     lowest: float  # these two include the limits that censored cells lie beyond
     highest: float
-    discrete: bool
+    discrete: bool  # only the training values occur
     complete: bool = True  # no cell is missing or censored, so plain ranks estimate the margin
     knots: Any = None  # 0, the `stored_positions`, and m + 1; None under the pseudo-likelihood
     latents: Any = None  # (draw, knot)
+    facts: dict[str, Any] | None = None  # the fields of the column's `Support`
+    halved: bool = True  # discrete values meet half way between their latents
 
     kind = "ranked"
+
+    @property
+    def support(self) -> Support:
+        return Support(**self.facts or {})
 
     @property
     def record(self) -> tuple[float, float]:
@@ -43,12 +50,13 @@ class Ranked(Margin):
     def _value(self, positions: Floats) -> Floats:
         values = ranks.column_values(self.ordered, positions, self.discrete)
         beyond = np.where(positions < 1, self.lowest, self.highest)
-        return np.where((positions < 1) | (positions > len(self.ordered)), beyond, values)
+        values = np.where((positions < 1) | (positions > len(self.ordered)), beyond, values)
+        return self.support.nearest(values)
 
     def _block(self, values: Floats, to_edges: bool = False) -> tuple[Floats, Floats]:
-        """The positions that each value spans. A coarse column is cut halfway between latents."""
+        """The positions that each value spans."""
         flat, m = np.ravel(values), len(self.ordered)
-        half = 0.5 * (self.discrete and self.knots is not None and ranks.is_coarse(self.ordered))
+        half = 0.5 * (self.discrete and self.knots is not None and self.halved)
         below, not_above = ranks.tie_blocks(self.ordered, flat)
         has_mass, middle = not_above - below > (half == 0), self._position(flat)
         low = np.where(has_mass, below + 1 - half, middle)

@@ -6,6 +6,7 @@ n maps to i / (n + 1), and values in between are interpolated.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from ..._compiled.arrays import Floats
 
 TIES = ("average", "random")
 _EDGE = 2.0**-50
-_FEWEST_DISCRETE = 10
 
 
 def sort_columns(rows: Floats) -> Floats:
@@ -63,18 +63,6 @@ def ranks_to_uniform(ranks: Floats, n: int) -> Floats:
     return inside(ranks / (n + 1))
 
 
-def is_coarse(ordered: Floats) -> bool:
-    """Whether many of a column's distinct values are tied. No change of units alters this."""
-    new = np.r_[True, ordered[1:] != ordered[:-1]]
-    return len(ordered) >= _FEWEST_DISCRETE and bool((new[:-1] & ~new[1:]).sum() >= 0.2 * new.sum())
-
-
-def is_discrete(ordered: Floats) -> bool:
-    """Whether a column takes only certain values: counts, grades, or coarsely rounded numbers."""
-    tied = len(ordered) >= _FEWEST_DISCRETE and (ordered[1:] == ordered[:-1]).any()
-    return bool(tied and (is_coarse(ordered) or (ordered == np.round(ordered)).all()))
-
-
 def column_values(ordered: Floats, ranks: Floats, discrete: bool) -> Floats:
     """The inverse of `column_ranks`. It never leaves the training range."""
     n, missing = len(ordered), np.isnan(ranks)
@@ -96,10 +84,10 @@ def to_uniform(ordered: Floats, rows: Floats) -> Floats:
     return np.column_stack([ranks_to_uniform(column_ranks(o, v), len(o)) for o, v in pairs])
 
 
-def from_uniform(ordered: Floats, rows: Floats) -> Floats:
+def from_uniform(ordered: Floats, rows: Floats, discrete: Sequence[bool]) -> Floats:
     """The training quantiles. They never leave the training range."""
-    pairs = zip(map(known, ordered), rows.T, strict=True)
-    return np.column_stack([column_values(o, u * (len(o) + 1), is_discrete(o)) for o, u in pairs])
+    columns = zip(map(known, ordered), rows.T, discrete, strict=True)
+    return np.column_stack([column_values(o, u * (len(o) + 1), d) for o, u, d in columns])
 
 
 def _scramble(bits: Any) -> Any:

@@ -35,9 +35,11 @@ class Redrawn(Ranked):
         return self._level(positions, np.asarray(draws) % len(self.latents))
 
     def _taken(self, values: Floats, upwards: bool) -> Floats:
-        """Between two values of a discrete column, the next one; nothing else can occur."""
+        """Between two values that can occur, the next one."""
         if not self.discrete:
-            return values
+            support = self.support
+            onto_grid = support.rounded_up if upwards else support.rounded_down
+            return onto_grid(values) if support.step else values
         place = np.searchsorted(self.ordered, values).clip(1, len(self.ordered) - 1)
         below, above = self.ordered[place - 1], self.ordered[place]
         return np.where((below < values) & (values < above), above if upwards else below, values)
@@ -62,14 +64,6 @@ class Redrawn(Ranked):
         return (self.point(values),) * 2 if self.pointwise else super().interval(values)
 
 
-def _ends_in_pile(ordered: Floats, side: int) -> bool:
-    """Whether more cells hold the extreme value than rounding would put there."""
-    outward = ordered[::side]
-    count = int((outward == outward[-1]).sum())
-    neighbours = int((outward == outward[max(len(outward) - count - 1, 0)]).sum())
-    return count >= 3 and (count >= 0.02 * len(ordered) or count > 3 * neighbours)
-
-
 def limits_of(values: Floats, censored: Any, side: int) -> Floats:
     """The values that cells are known to be at least (side 1), or at most (-1)."""
     return np.empty(0) if censored is None else values[(censored == side) & ~np.isnan(values)]
@@ -80,14 +74,11 @@ def goes_on(ordered: Floats, limits: Floats, side: int) -> bool:
     return bool((side * limits >= side * ordered[::side][-1]).any())
 
 
-def redrawn(ranked: Ranked, values: Floats, censored: Any, rng: np.random.Generator) -> Redrawn:
+def redrawn(ranked: Ranked, rng: np.random.Generator) -> Redrawn:
     """Without latents from the sampler, the draws are those of uniform order statistics."""
     ordered, fields = ranked.ordered, dict(vars(ranked))
-    fields["bounded"] = tuple(
-        _ends_in_pile(ordered, side)
-        and not goes_on(ordered, limits_of(values, censored, side), side)
-        for side in (-1, 1)
-    )
+    support = ranked.support
+    fields["bounded"] = (ranked.lowest <= support.low, ranked.highest >= support.high)
     if ranked.latents is None:
         knots = np.r_[0, stored_positions(ordered), len(ordered) + 1]
         gaps = rng.standard_gamma(np.diff(knots), (_ORDER_DRAWS, len(knots) - 1))

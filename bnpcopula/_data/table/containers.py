@@ -1,30 +1,19 @@
-"""What differs between pandas, polars, pyarrow and arrays: reading cells, and writing them."""
+"""What differs between pandas, polars, pyarrow and arrays. Inside, a column is a pandas Series."""
 
 from __future__ import annotations
 
-import datetime
-import re
 import sys
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from sklearn.utils.validation import check_array
 
-from ..._compiled.arrays import Floats
 from .labels import plain_label
 
-_DATES = (
-    datetime.date,
-    datetime.time,
-    datetime.timedelta,
-    np.datetime64,
-    np.timedelta64,
-    pd.Period,
-)
 
-
-def _library(X: Any) -> str | None:
+def library_of(X: Any) -> str | None:
     """Neither polars nor pyarrow is imported here: whoever has such a table has done so."""
     for name, classes in ("polars", ["DataFrame"]), ("pyarrow", ["Table", "RecordBatch"]):
         if any(isinstance(X, getattr(sys.modules.get(name), each, ())) for each in classes):
@@ -36,155 +25,136 @@ def column_labels(X: Any) -> list[Any] | None:
     """A data frame's column labels; None for anything else."""
     if hasattr(type(X), "collect"):
         raise TypeError(f"X is a lazy {type(X).__name__}. Pass X.collect(), as a data frame.")
-    if _library(X) == "pyarrow":
+    if library_of(X) == "pyarrow":
         return list(X.schema.names)
     if isinstance(X, pd.Series) or not hasattr(X, "columns"):
         return None
     return [plain_label(label) for label in X.columns]
 
 
-def _columns(X: Any) -> list[Any]:
-    if _library(X) == "pyarrow":
-        return [c.cast(c.type.value_type) if _is_coded(c.type) else c for c in X.columns]
-    return [c for _, c in X.items()] if hasattr(X, "iloc") else [X[name] for name in X.columns]
+def _from_arrow(column: Any) -> pd.Series:
+    if hasattr(column.type, "index_type"):  # a dictionary
+        return column.to_pandas()
+    return pd.Series(pd.arrays.ArrowExtensionArray(column))
 
 
-def _is_coded(arrow_type: Any) -> bool:
-    """pyarrow turns the nulls of a dictionary column into values on the way to numpy."""
-    return hasattr(arrow_type, "index_type")
+def _from_polars(column: Any) -> pd.Series:
+    """Without pyarrow, which polars does not require."""
+    polars, dtype = sys.modules["polars"], column.dtype
+    if dtype.is_integer() and dtype != getattr(polars, "Int128", None) and column.null_count():
+        gaps = column.is_null().to_numpy()
+        return pd.Series(pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), gaps))
+    if dtype == polars.Enum:
+        return pd.Series(pd.Categorical(column.to_list(), dtype.categories.to_list(), ordered=True))
+    if dtype == polars.Categorical:
+        return pd.Series(column.to_list(), dtype="category")
+    if dtype == polars.Datetime and dtype.time_zone:
+        return pd.Series(column.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)
+    if dtype.is_float() or dtype.is_integer() or dtype in (polars.Datetime, polars.Duration):
+        return pd.Series(column.to_numpy())
+    return pd.Series(column.to_list(), dtype=object).infer_objects()
 
 
-def _cells(column: Any) -> Any:
-    if _is_coded(getattr(getattr(column, "dtype", None), "pyarrow_dtype", None)):
-        return np.array(column.tolist(), dtype=object)
-    if type(column).__module__.startswith("pyarrow"):
-        return column.to_numpy(zero_copy_only=False)
-    return np.asarray(column.to_numpy())
+def _from_pandas(column: pd.Series) -> pd.Series:
+    if hasattr(getattr(column.dtype, "pyarrow_dtype", None), "index_type"):
+        return _from_arrow(sys.modules["pyarrow"].array(column))
+    return pd.Series(column.array, dtype=column.dtype, copy=False)
 
 
-def _numbers(values: Any, label: Any) -> Floats:
-    if values.ndim != 1 or values.dtype.names:
-        raise ValueError(
-            f"Column {label!r} holds several values in each row. Drop it, or unnest it into "
-            "columns of numbers."
-        )
-    if values.dtype.kind in "fiub":
-        return values.astype(np.float64)
-    if values.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported: take the real part of column {label!r}.")
-    numbers = np.empty(len(values))
-    for i, value in enumerate(values):
-        if value is None or value is pd.NA or value is np.ma.masked:
-            value = np.nan
-        elif isinstance(value, str | bytes):
-            raise ValueError(
-                f"Column {label!r} holds text ({str(value)!r} in row {i}). Drop the column, or "
-                "convert it to numbers, with pandas.to_numeric for example."
-            )
-        elif isinstance(value, _DATES):
-            raise ValueError(
-                f"Column {label!r} holds dates or times ({value} in row {i}). Drop the column, "
-                "make it the index, or convert it to numbers."
-            )
-        try:
-            numbers[i] = float(value.tolist() if isinstance(value, np.ndarray) else value)
-        except TypeError as error:
-            raise TypeError(
-                f"Column {label!r} holds {value!r} in row {i}; drop or convert it. ({error})"
-            ) from None
-    return numbers
-
-
-def to_floats(X: Any, labels: list[Any] | None) -> Any:
-    """Convert column by column, to name the culprit. What is no table is left to scikit-learn."""
-    if labels:
-        named = zip(_columns(X), labels, strict=True)
-        return np.column_stack([_numbers(_cells(column), label) for column, label in named])
+def _as_array(X: Any, min_rows: int) -> np.ndarray:
+    """What is no table is refused in scikit-learn's words."""
     if sparse.issparse(X):
-        return X
+        return check_array(X)
     values = np.asarray(X)
-    if values.dtype.kind in "US":
-        values = np.asarray(X, dtype=object)  # one text cell must not turn the numbers into text
-    if values.ndim == 2 and values.size and values.dtype.kind not in "fiub":
-        values = np.column_stack([_numbers(column, j) for j, column in enumerate(values.T)])
-    return np.where(np.ma.getmaskarray(X), np.nan, values) if np.ma.is_masked(X) else values
+    if values.dtype.kind in "UST":  # one text cell must not turn the numbers into text
+        values = np.asarray(X, dtype=object)
+    if np.ma.is_masked(X):
+        gap = np.nan if values.dtype.kind in "fiub" else None
+        values = np.where(np.ma.getmaskarray(X), gap, values)
+    shaped = values if values.dtype.kind in "fiubc" else np.broadcast_to(0.0, values.shape)
+    check_array(shaped, dtype=None, ensure_all_finite=False, ensure_min_samples=min_rows)
+    if values.dtype.kind in "fiub" and not values.dtype.isnative:
+        return values.astype(values.dtype.newbyteorder())
+    return values
 
 
-def dtype_names(X: Any, dim: int) -> list[str]:
-    """For each column, the name of the pandas dtype that gives it back."""
-    library = _library(X)
-    if library == "pandas":
-        names = ["ordered " * bool(getattr(d, "ordered", False)) + str(d) for d in X.dtypes]
-    elif library == "polars":
-        names = [str(dtype).lower().replace("boolean", "bool") for dtype in X.dtypes]
-    elif library == "pyarrow":
-        names = [re.sub("^float$", "float32", str(column.type)) for column in _columns(X)]
-    else:
-        names = [getattr(getattr(X, "dtype", None), "name", "")] * dim
-    kept = r"(u?int(8|16|32|64)|float(16|32|64)?|bool(ean)?|double\[pyarrow])(\[pyarrow])?"
-    return [n if re.fullmatch(f"{kept}|(ordered )?category", n, re.I) else "float64" for n in names]
-
-
-def named_dtype(name: str, seen: Floats) -> Any:
-    """The dtype of that name. The categories of a categorical are the values seen."""
-    if name.endswith("category"):
-        levels = cast_if_safe(np.unique(seen[~np.isnan(seen)]), np.dtype("int64"))
-        return pd.CategoricalDtype(levels, ordered=name.startswith("ordered"))
-    try:
-        return pd.api.types.pandas_dtype(name)
-    except ImportError:  # saved where pyarrow was installed
-        return np.dtype("float64")
-
-
-def cast_if_safe(values: Floats, dtype: Any) -> Any:
-    """The column in that dtype if it can hold the values, or else as it is."""
-    seen = ~np.isnan(values)
-    if isinstance(dtype, pd.CategoricalDtype):
-        codes = pd.Index(dtype.categories.to_numpy(float)).get_indexer(values)
-        return pd.Categorical.from_codes(codes, dtype=dtype) if (codes[seen] >= 0).all() else values
-    plain = getattr(dtype, "numpy_dtype", dtype)
-    if not isinstance(plain, np.dtype) or plain.kind not in "fiub":
-        return values
-    with np.errstate(all="ignore"):
-        cast = values.astype(plain)
-    if plain.kind == "f":  # it may round, but not overflow or vanish
-        safe = np.allclose(cast[seen], values[seen], rtol=float(np.finfo(plain).eps), atol=0)
-    else:
-        safe = np.array_equal(cast[seen], values[seen]) and bool(seen.all() or plain is not dtype)
-    if not safe:
-        return values
-    if plain is dtype:
-        return cast
-    nullable = pd.array(cast, dtype=dtype)
-    nullable[~seen] = pd.NA
-    return nullable
-
-
-def like_input(X: Any, values: Floats) -> Any:
-    """``values``, shaped like ``X``, in a new container of its kind, with its labels and index.
-
-    A column keeps its dtype if that can hold the new values, and becomes float64 if not.
-    """
-    library, labels = _library(X), column_labels(X)
-    if library is None or labels is None:
-        dtype = X.dtype if isinstance(X, np.ndarray) else np.dtype("float64")
-        return np.array(cast_if_safe(values.ravel(), dtype)).reshape(values.shape)
-    old, names = to_floats(X, labels), dtype_names(X, len(labels))
-    columns = list(X.columns) if library == "pyarrow" else _columns(X)
-    for j, new in enumerate(np.array(values.T, order="C")):
-        if np.array_equal(old[:, j], new, equal_nan=True):
-            continue  # the column itself keeps even what a float cannot
-        if library == "pandas":
-            columns[j] = cast_if_safe(new, columns[j].dtype)
-        elif library == "polars":
-            cast = cast_if_safe(new, np.dtype(names[j]))
-            columns[j] = sys.modules[library].Series(labels[j], cast, nan_to_null=True)
-        else:
-            cast = cast_if_safe(new, np.dtype(names[j]))
-            columns[j] = sys.modules[library].array(cast, from_pandas=True)
+def columns_of(X: Any, min_rows: int = 1) -> list[pd.Series]:
+    """Each column, with a plain index. They may share memory with ``X``: do not write to them."""
+    library, labels = library_of(X), column_labels(X)
+    if not labels:
+        values = _as_array(X, min_rows)
+        return [
+            pd.Series(column, dtype=object if values.dtype == object else None, copy=False)
+            for column in values.T
+        ]
+    _as_array(np.broadcast_to(0.0, (len(X), 1)), min_rows)
+    if library == "pyarrow":
+        return list(map(_from_arrow, X.columns))
     if library == "polars":
+        return list(map(_from_polars, X.get_columns()))
+    if library == "pandas":
+        return [_from_pandas(column) for _, column in X.items()]
+    return [pd.Series(X[name].to_numpy()) for name in X.columns]
+
+
+def _to_arrow(column: pd.Series, old: Any) -> Any:
+    pyarrow = sys.modules["pyarrow"]
+    new = pyarrow.array(column, from_pandas=True)
+    try:
+        return new.cast(old.type)
+    except (pyarrow.ArrowInvalid, pyarrow.ArrowNotImplementedError):
+        return new
+
+
+def _to_polars(column: pd.Series, old: Any) -> Any:
+    polars = sys.modules["polars"]
+    if column.dtype.kind in "Mm":
+        zone = getattr(column.dtype, "tz", None)
+        new = polars.Series(old.name, (column.dt.tz_convert(None) if zone else column).to_numpy())
+        return (new.dt.replace_time_zone("UTC") if zone else new).cast(old.dtype)
+    cells = column.astype(object).where(column.notna(), None).tolist()
+    new = polars.Series(old.name, cells, strict=False)
+    cast = new.cast(old.dtype, strict=False)
+    widened = column.dtype == np.float64 and not old.dtype.is_float()
+    return new if widened or cast.null_count() > new.null_count() else cast
+
+
+def as_array(columns: list[pd.Series]) -> np.ndarray:
+    """In their common dtype if all hold numbers, and else as objects."""
+    if all(isinstance(c.dtype, np.dtype) and c.dtype.kind in "fiub" for c in columns):
+        return np.column_stack(columns)
+    return np.column_stack([column.to_numpy(object) for column in columns])
+
+
+def with_columns(X: Any, changed: dict[int, pd.Series]) -> Any:
+    """A new container of the kind of ``X``, with its labels and index, and these columns."""
+    library = library_of(X)
+    if library is None:
+        values = as_array([changed.get(j, column) for j, column in enumerate(columns_of(X))])
+        if values.dtype == object and not hasattr(X, "dtype"):  # lists of numbers, and of None
+            kinds = pd.api.types.infer_dtype(values.ravel())
+            return (
+                values.astype(float)
+                if kinds in ("floating", "integer", "mixed-integer-float")
+                else values
+            )
+        return values
+    if library == "polars":
+        columns = [
+            _to_polars(changed[j], c) if j in changed else c for j, c in enumerate(X.get_columns())
+        ]
         return sys.modules[library].DataFrame(columns)
     if library == "pyarrow":
-        return type(X).from_arrays(columns, names=labels)
-    arrays = {j: pd.Series(column).array for j, column in enumerate(columns)}
-    return pd.DataFrame(arrays, index=X.index, copy=True).set_axis(X.columns, axis=1)
+        columns = [_to_arrow(changed[j], c) if j in changed else c for j, c in enumerate(X.columns)]
+        return (
+            type(X)
+            .from_arrays(columns, names=X.schema.names)
+            .replace_schema_metadata(X.schema.metadata)
+        )
+    frame = X.copy()
+    for j, column in changed.items():
+        if hasattr(coded := getattr(X.dtypes.iloc[j], "pyarrow_dtype", None), "index_type"):
+            old = sys.modules["pyarrow"].array([], coded)
+            column = pd.Series(pd.arrays.ArrowExtensionArray(_to_arrow(column, old)))
+        frame.isetitem(j, column.set_axis(X.index))
+    return frame

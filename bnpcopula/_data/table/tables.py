@@ -1,4 +1,4 @@
-"""The one place where a user's table becomes an array of floats, and comes back."""
+"""The one place where a user's table becomes an array of floats. `Schema` turns it back."""
 
 from __future__ import annotations
 
@@ -9,56 +9,62 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_array, validate_data
+from sklearn.utils.validation import validate_data
 
 from ..._compiled.arrays import Floats
 from ..arguments import MAX_COLUMNS
-from ..columns.inference import infer_support
+from ..columns.categories import MOST_QUESTIONS
+from ..columns.column import declarations
+from ..columns.describing import check_finite, describe, with_sequence
+from ..columns.schema import Schema
 from ..columns.support import Support
 from ..exceptions import warn
-from .containers import cast_if_safe, column_labels, dtype_names, named_dtype, to_floats
-from .containers import like_input as like_input
+from .cells import gaps_of, numbers_of
+from .containers import column_labels, columns_of, library_of
 from .labels import same_label, same_labels
 
 
 class Table(NamedTuple):
-    """Training data, and what is needed to give rows back in the same form."""
+    """The training data as the model sees them: see `Schema`."""
 
     values: Floats  # NaN where a cell is missing
-    labels: list[Any]
+    labels: list[Any]  # one for each column of `values`; the user's own come first
     censored: Any = None  # int8 like `values`; None if no cell is
-    dtypes: list[str] | None = None
+    described: dict[str, Any] | None = None  # the fields of the `Schema`
+    own_codes: Any = None  # the `codes`, if they differ from `values`
+
+    @property
+    def schema(self) -> Schema:
+        if self.described is None:
+            return Schema.of_numbers(self.labels, len(self.values))
+        return Schema.from_fields(self.described)
+
+    @property
+    def codes(self) -> Floats:
+        """The user's columns, with each level as its position."""
+        return self.values if self.own_codes is None else self.own_codes
+
+    @property
+    def supports(self) -> list[Support]:
+        """One for each column of ``values``."""
+        return self.schema.model_supports
 
     def sides(self, column: int) -> Any:
         """That column of ``censored``, or None."""
         return None if self.censored is None else self.censored[:, column]
 
-    @property
-    def supports(self) -> list[Support]:
-        return [infer_support(values, self.sides(j)) for j, values in enumerate(self.values.T)]
+    def of_rows(self, rows: Any) -> Table:
+        parts = {name: getattr(self, name) for name in ("values", "censored", "own_codes")}
+        return self._replace(**{name: a[rows] for name, a in parts.items() if a is not None})
 
 
-def as_rows(X: Any, min_rows: int = 1, infinite: bool = False) -> Floats:
-    """A new C-ordered array, NaN where a cell is missing. Only levels may be ``infinite``."""
-    labels = column_labels(X)
-    with np.errstate(over="ignore"):
-        rows = check_array(
-            to_floats(X, labels),
-            dtype=np.float64,
-            order="C",
-            ensure_all_finite=False,
-            ensure_min_samples=min_rows,
-            input_name="X",
-        )
-    rows = np.array(rows)
-    bad = np.isinf(rows)
-    if bad.any() and not infinite:
-        i, j = np.argwhere(bad)[0]
-        raise ValueError(
-            f"Column {(labels[j] if labels else int(j))!r} is infinite (inf) in row {i}; "
-            f"{bad.any(axis=1).sum()} of {len(rows)} rows hold such values. "
-            "Drop those rows, or replace the values with NaN to treat them as missing."
-        )
+def as_rows(X: Any) -> Floats:
+    """A table of finite numbers as a new array, NaN where a cell is missing."""
+    columns = columns_of(X)
+    labels = column_labels(X) or range(len(columns))
+    rows = np.column_stack(list(map(numbers_of, columns, labels)))
+    for column, label in zip(rows.T, labels, strict=True):
+        check_finite(column, label)
     return rows
 
 
@@ -68,29 +74,63 @@ def _header(labels: list[Any]) -> pd.DataFrame:
     return pd.DataFrame(np.zeros((1, len(labels))), columns=columns)
 
 
-def _check_columns_vary(rows: Floats, labels: list[Any], censored: Any = None) -> None:
-    for j, (label, column) in enumerate(zip(labels, rows.T, strict=True)):
-        seen = ~np.isnan(column)
-        if not seen.any():
-            raise ValueError(f"Column {label!r} has no observed value: all are missing. Drop it.")
-        if column[seen].min() == column[seen].max():
-            raise ValueError(
-                f"Column {label!r} is constant ({column[seen][0]:g}), so it has no ranks. Drop it."
-            )
-        if censored is not None and len(np.unique(column[seen & (censored[:, j] == 0)])) < 2:
-            raise ValueError(
-                f"Column {label!r} has fewer than two distinct values that are not censored. "
-                "Drop it, or check that censored is 0 where a value is exact."
-            )
+def read_training_table(
+    X: Any, censored: Any = None, columns: Any = None, unordered: bool = False
+) -> tuple[Table, dict[str, Any]]:
+    """The table, and the attributes that record its columns. No estimator is touched.
 
-
-def read_training_rows(X: Any) -> tuple[Floats, dict[str, Any]]:
-    """The rows, and the attributes that record their columns. No estimator is touched."""
-    rows, recorder = as_rows(X, min_rows=2), BaseEstimator()
-    labels = column_labels(X) or list(range(rows.shape[1]))
+    ``columns`` is the user's parameter. ``unordered``: categories are taken, and not refused.
+    """
+    cells, recorder = columns_of(X, min_rows=2), BaseEstimator()
+    labels = column_labels(X) or list(range(len(cells)))
     validate_data(recorder, _header(labels), skip_check_array=True)
-    _check_columns_vary(rows, labels)
-    return rows, {**vars(recorder), "n_features_in_": rows.shape[1], "_columns": labels}
+    declared, native = declarations(columns, labels), library_of(X) != "pyarrow"
+    sides = None
+    if censored is not None:
+        sides = read_censored(censored, X, np.column_stack(list(map(gaps_of, cells))), labels)
+    found = [
+        describe(
+            column,
+            labels[j],
+            declared[j],
+            None if sides is None else sides[:, j],
+            unordered,
+            native,
+        )
+        for j, column in enumerate(cells)
+    ]
+    codes = np.column_stack([own for _, own in found])
+    for most in range(MOST_QUESTIONS, 0, -1):  # fewer, if the table would grow too wide
+        schema = Schema(tuple(with_sequence(*each, most) for each in found), len(codes))
+        if len(schema.owners) <= MAX_COLUMNS:
+            break
+    table = Table(codes, schema.model_labels, sides, schema.fields())
+    if len(schema.ordered) < len(labels):
+        extras = [(0, 0), (0, len(schema.owners) - len(labels))]
+        sides = None if sides is None else np.pad(sides, extras)
+        table = table._replace(values=schema.expanded(codes), censored=sides, own_codes=codes)
+    return table, {**vars(recorder), "n_features_in_": len(labels), "_columns": labels}
+
+
+def read_copula_table(
+    X: Any, censored: Any = None, columns: Any = None, unordered: bool = False
+) -> tuple[Table, dict[str, Any]]:
+    """`read_training_table`, for 2 to ``MAX_COLUMNS`` columns."""
+    # The width is checked before any conversion, so that a table far too wide costs nothing.
+    shape: Any = np.shape(X[:1]) if isinstance(X, list | tuple) else getattr(X, "shape", ())
+    if len(shape) == 2 and shape[1] > MAX_COLUMNS:
+        raise ValueError(
+            f"X has {shape[1]:,} columns; the limit is {MAX_COLUMNS}. Select fewer columns, "
+            "or transpose X if its rows are the variables."
+        )
+    if len(shape) != 1 or shape[0] == 0:
+        table, attributes = read_training_table(X, censored, columns, unordered)
+        if attributes["n_features_in_"] > 1:
+            return table, attributes
+    raise ValueError(
+        "X has 1 feature(s), but a copula describes how columns depend on each other. "
+        "Reshape your data to one row an observation, with at least two columns."
+    )
 
 
 def check_same_order(columns: Sequence[Any], X: Any) -> None:
@@ -108,70 +148,61 @@ def check_same_order(columns: Sequence[Any], X: Any) -> None:
         )
 
 
-def read_new_rows(estimator: Any, X: Any, infinite: bool = False) -> Floats:
-    """`as_rows` for a fitted estimator, with the columns that it was fitted on."""
-    check_same_order(estimator._columns, X)
-    if labels := column_labels(X):
+def read_cells(estimator: Any, X: Any, without: int | None = None) -> list[Any]:
+    """The columns of ``X``, which must be those of the fit. A frame may lack the one ``without``.
+
+    That one is None in the result.
+    """
+    labels, known = column_labels(X), estimator._columns
+    if (
+        without is not None
+        and labels
+        and same_labels(labels, known[:without] + known[without + 1 :])
+    ):
+        cells: list[Any] = columns_of(X)
+        return [*cells[:without], None, *cells[without:]]
+    check_same_order(known, X)
+    if labels:
         validate_data(estimator, _header(labels), reset=False, skip_check_array=True)
-    rows = as_rows(X, infinite=infinite)
+    cells = columns_of(X)
     if not labels:
-        validate_data(estimator, rows, reset=False, skip_check_array=True)
-    return rows
+        validate_data(estimator, np.zeros((1, len(cells))), reset=False, skip_check_array=True)
+    return [None if j == without else column for j, column in enumerate(cells)]
 
 
-def read_predictors(estimator: Any, X: Any, column: int) -> Floats:
-    """`read_new_rows` with this column missing. A frame may leave it out."""
-    others, labels = list(estimator._columns), column_labels(X)
-    del others[column]
-    if labels and same_labels(labels, others):
-        return np.insert(as_rows(X), column, np.nan, axis=1)
-    rows = read_new_rows(estimator, X)
-    rows[:, column] = np.nan
-    return rows
+def read_new_rows(estimator: Any, X: Any, without: int | None = None) -> Floats:
+    """The model's rows, for an estimator with a ``_schema``. The column ``without`` is missing."""
+    schema, cells = estimator._schema, read_cells(estimator, X, without)
+    codes = schema.encode(cells)
+    schema.warn_of_unseen(cells, codes)
+    return schema.expanded(codes)
 
 
 def warn_if_flags(y: Any, table: Table) -> None:
     """``fit(X, flags)`` would otherwise pass for a fit that knew of them."""
-    if table.censored is None and getattr(y, "shape", None) == table.values.shape:
+    if table.censored is None and getattr(y, "shape", None) == table.codes.shape:
         with suppress(TypeError, ValueError):
             if np.isin(np.asarray(y, float), (-1, 0, 1)).all():
                 warn("y is ignored. If it marks censored cells, call fit(X, censored=...).")
 
 
-def read_copula_table(X: Any, censored: Any = None) -> tuple[Table, dict[str, Any]]:
-    """`read_training_rows`, for 2 to ``MAX_COLUMNS`` columns whose cells may be censored."""
-    # The width is checked before any conversion, so that a table far too wide costs nothing.
-    shape: Any = np.shape(X[:1]) if isinstance(X, list | tuple) else getattr(X, "shape", ())
-    if len(shape) == 2 and shape[1] > MAX_COLUMNS:
-        raise ValueError(
-            f"X has {shape[1]:,} columns; the limit is {MAX_COLUMNS}. Select fewer columns, "
-            "or transpose X if its rows are the variables."
-        )
-    if len(shape) != 1 or shape[0] == 0:
-        rows, columns = read_training_rows(X)
-        if rows.shape[1] > 1:
-            labels = columns["_columns"]
-            sides = None if censored is None else _read_censored(censored, X, rows, labels)
-            return Table(rows, labels, sides, dtype_names(X, len(labels))), columns
-    raise ValueError(
-        "X has 1 feature(s), but a copula describes how columns depend on each other. "
-        "Reshape your data to one row an observation, with at least two columns."
-    )
-
-
-def _read_censored(censored: Any, X: Any, rows: Floats, labels: list[Any]) -> Any:
+def read_censored(censored: Any, X: Any, gaps: Any, labels: list[Any]) -> Any:
+    """int8 in the shape of ``X``, whose missing cells are ``gaps``; None if no cell is censored."""
     meaning = (
         "Give 1 (or True) where the true value is at least the one in X, -1 where it is at most "
         "that, and 0 elsewhere."
     )
     own = column_labels(censored)
     try:
-        sides = np.asarray(to_floats(censored, own), dtype=np.float64)
+        if own or np.ndim(censored) == 2:
+            sides = np.column_stack([numbers_of(column, None) for column in columns_of(censored)])
+        else:
+            sides = np.asarray(censored, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"censored must be a table of numbers like X. {meaning}") from error
-    if sides.shape != rows.shape:
+    if sides.shape != gaps.shape:
         raise ValueError(
-            f"censored must have the shape of X, {rows.shape}; got {sides.shape}. {meaning}"
+            f"censored must have the shape of X, {gaps.shape}; got {sides.shape}. {meaning}"
         )
     if own and column_labels(X) and not same_labels(own, labels):
         raise ValueError(
@@ -183,23 +214,12 @@ def _read_censored(censored: Any, X: Any, rows: Floats, labels: list[Any]) -> An
             raise ValueError(
                 "censored has the rows of X in another order. Pass censored.loc[X.index]."
             )
-    sides = np.where(np.isnan(rows), 0, sides)
+    sides = np.where(gaps, 0, sides)
     for i, j in np.argwhere(~np.isin(sides, (-1, 0, 1))):
         raise ValueError(
             f"censored holds {sides[i, j]:g} in row {i} of column {labels[j]!r}. {meaning}"
         )
-    _check_columns_vary(rows, labels, sides)
     return sides.astype(np.int8) if sides.any() else None
-
-
-def as_frame(values: Floats, table: Table) -> pd.DataFrame:
-    """Rows with the training labels and dtypes. What its dtype cannot hold stays float64."""
-    names = table.dtypes or ["float64"] * len(table.labels)
-    columns = {
-        j: cast_if_safe(values[:, j], named_dtype(name, table.values[:, j]))
-        for j, name in enumerate(names)
-    }
-    return pd.DataFrame(columns).set_axis(pd.Index(table.labels), axis=1)
 
 
 def check_unit_interval(rows: Floats, columns: Sequence[Any], closed: bool, remedy: str) -> None:

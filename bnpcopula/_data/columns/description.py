@@ -1,0 +1,144 @@
+"""All that is known of one column: what its cells are, and which values it can hold."""
+
+from __future__ import annotations
+
+import math
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._compiled.arrays import Floats
+from ..table.codings import UNSEEN, Coding, Levels, coding_from
+from ..table.dates import Dates
+from ..table.dtypes import cast_if_safe, restored_dtype
+from .categories import Sequence
+from .support import Support
+
+_MOST_SHOWN = 12  # levels in a message
+
+
+class Description(NamedTuple):
+    label: Any
+    kind: str  # one of `column.KINDS`
+    coding: Coding
+    support: Support  # of the codes
+    dtype: dict[str, Any]  # see `plain_dtype`
+    declared: tuple[str, ...] = ()  # the fields of the user's `Column`
+    sequence: Sequence | None = None  # of a category with more than two levels
+    textual: bool = False  # its numbers or dates came as text
+    missing: float = 0.0  # these two are shares of the training rows
+    censored: float = 0.0
+
+    @property
+    def is_ordered(self) -> bool:
+        """Two levels count as ordered: the other order changes only a sign."""
+        return self.sequence is None
+
+    @property
+    def is_number(self) -> bool:
+        """Whether its codes are the user's own numbers, which can be added up."""
+        return self.coding.is_identity
+
+    def values(self, codes: Any) -> pd.Series:
+        """Codes as the user's numbers, levels or dates."""
+        cells = self.coding.decode(np.atleast_1d(np.asarray(codes, float)))
+        return (
+            cells
+            if self.textual or not self.is_number or self.kind == "real"
+            else self.typed(cells)
+        )
+
+    def array(self, codes: Floats) -> np.ndarray:
+        """`values` in the shape of the codes. Numbers stay floats."""
+        return (
+            codes if self.is_number else self.values(codes.ravel()).to_numpy().reshape(codes.shape)
+        )
+
+    def typed(self, cells: pd.Series) -> pd.Series:
+        """Decoded cells in the training dtype, if it can hold them."""
+        cells = self.coding.as_text(cells) if self.textual else cells
+        return cast_if_safe(cells, restored_dtype(self.dtype))
+
+    @property
+    def levels(self) -> list[Any] | None:
+        return None if self.support.levels is None else self.values(self.support.levels).tolist()
+
+    def shown(self, code: float) -> str:
+        return f"{code:.10g}" if self.is_number else repr(str(self.values(code).iloc[0]))
+
+    @property
+    def shown_levels(self) -> str:
+        levels = self.levels or []
+        more = ", ..." * (len(levels) > _MOST_SHOWN)
+        return f"[{', '.join(map(repr, levels[:_MOST_SHOWN]))}{more}]"
+
+    def encode(self, column: pd.Series) -> Floats:
+        return self.support.snapped(self.coding.encode(column, self.label))
+
+    def code_of(self, value: Any) -> float | None:
+        """One value in a question. None if it is not of this column's kind."""
+        if isinstance(value, Real | np.bool_) and not isinstance(value, np.timedelta64):
+            if self.is_number or not math.isfinite(value):
+                return None if math.isnan(value) else float(self.support.snapped(np.float64(value)))
+        elif np.ndim(value) or pd.isna(value) or (self.is_number and not self.textual):
+            return None
+        code = float(self.encode(pd.Series([value]))[0])
+        if self.is_unseen(np.array(code)):
+            raise ValueError(
+                f"Column {self.label!r} has no level {shown_cell(value)}. Its levels are "
+                f"{self.shown_levels}."
+            )
+        return None if math.isnan(code) else code
+
+    def check(self, column: pd.Series, codes: Floats, exact: Any = True) -> None:
+        """Refuse a value against a declared fact. A censored cell need not lie on the grid."""
+        support = self.support
+        for fact in self.declared:
+            if fact == "levels":
+                wrong, rule = support.excludes(codes), f"have the levels {self.shown_levels}"
+            elif fact == "step" and support.step:
+                wrong = support.off_grid(codes) & exact
+                rule = f"go in steps of {self.step} from {self.shown(support.origin)}"
+            elif fact == "low":
+                wrong, rule = codes < support.low, f"be at least {self.shown(support.low)}"
+            elif fact == "high":
+                wrong, rule = codes > support.high, f"be at most {self.shown(support.high)}"
+            else:
+                continue
+            if wrong.any():
+                row = int(wrong.argmax())
+                raise ValueError(
+                    f"Column {self.label!r} holds {shown_cell(column.iloc[row])} in row {row}, but "
+                    f"is declared to {rule}. Correct the value, make it missing, or change columns."
+                )
+
+    @property
+    def step(self) -> Any:
+        step = self.support.step
+        return self.coding.duration(step) if isinstance(self.coding, Dates) else step
+
+    def is_unseen(self, codes: Floats) -> Any:
+        """Whether each cell is a level that nothing is known of, not even a place in an order."""
+        if not isinstance(self.coding, Levels):
+            return np.zeros(np.shape(codes), bool)
+        return self.support.excludes(codes) if self.kind == "category" else codes == UNSEEN
+
+    def fields(self) -> dict[str, Any]:
+        sequence = self.sequence and self.sequence._asdict()
+        parts = {"coding": self.coding.fields(), "support": self.support._asdict()}
+        return self._asdict() | parts | {"sequence": sequence}
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Description:
+        whole = {
+            "coding": coding_from(fields["coding"]),
+            "support": Support(**fields["support"]),
+            "sequence": fields["sequence"] and Sequence(**fields["sequence"]),
+        }
+        return cls(**fields | whole)
+
+
+def shown_cell(cell: Any) -> str:
+    return repr(cell) if isinstance(cell, str) else str(cell)
