@@ -10,12 +10,14 @@ from .boxes import log_each_box
 from .cells import FREE, POINT, Boxes, alike, distinct, log_at, normal_quantiles, pieces
 from .elliptical_boxes import draw_in_cells
 from .elliptical_draws import complete_scores
-from .layout import has_own_margins, margin, reflections_of
+from .frailty_draws import draw_by_frailty
+from .layout import THETA, has_own_margins, margin, reflections_of
 from .own_margins import rows_at, scale_ends, scores_of, standardised
-from .registry import are_elliptical
+from .registry import are_elliptical, by_family
 from .simulation import draw_rows, inside
 
 _HALVINGS = 18
+_FEW_THETAS = 256
 _BEYOND = 9.0  # no score is drawn this much further out than the furthest that is given
 
 
@@ -79,6 +81,20 @@ def _archimedean_scores(
     return scores
 
 
+def _frailty_scores(
+    copulas: Floats, low: Floats, high: Floats, kinds: Integers, rng: np.random.Generator
+) -> Floats:
+    """Given the frailty all cells are drawn at once. What is out of its reach goes one by one."""
+    scores = np.full(low.shape, np.nan)
+    for family, members in by_family(copulas):
+        if (members := members & (copulas[:, THETA] > family._independence + 1e-9)).any():
+            boxes = low[members], high[members]
+            scores[members] = draw_by_frailty(family, copulas[members], *boxes, rng)
+    if (left := np.isnan(scores).any(axis=1)).any():
+        scores[left] = _archimedean_scores(copulas[left], low[left], high[left], kinds, rng)
+    return scores
+
+
 def _elliptical_scores(
     copulas: Floats, low: Floats, high: Floats, kinds: Integers, rng: np.random.Generator
 ) -> Floats:
@@ -111,8 +127,12 @@ def draw_in_boxes(
             rows[members] = draw_rows(components[members], rng)
             continue
         columns = np.argsort(pattern, kind="stable")
-        draw = _elliptical_scores if elliptical[members[0]] else _archimedean_scores
         n_cells = int(((pattern != POINT) & (pattern != FREE)).sum())
+        draw = _elliptical_scores if elliptical[members[0]] else _archimedean_scores
+        if draw is _archimedean_scores and n_cells:
+            # Each interval doubles the cost of going cell by cell, and each theta needs a rule.
+            few = len(np.unique(components[members, THETA])) <= _FEW_THETAS
+            draw = _frailty_scores if n_cells > 3 or (few and shape[1] > 3) else draw
         for part in pieces(len(members), shape[1] ** 2 + 32 * n_cells):
             cells = np.ix_(members[part], columns)
             theirs = margin(components[members[part]], columns)

@@ -42,7 +42,7 @@ _N_SLICES, _REACH = 4, 2.2  # slices of a cell, and the spreads that they reach
 _HEAVY = 5.0  # the df at which that reach doubles
 _TELLING = 0.25  # the variance that a cell passes on to others, over what is their own
 _SLIM_WIDTH = 0.5  # in normal scores
-_FEW = 3  # telling intervals. Among more, a further sliced one gains little
+_LEAST_SHARE = 0.25  # of all that a row's cells pass on: slicing one among many gains little
 _EXACT, _SLIM, _WIDE, _WANTED, _IGNORED = range(5)  # the order in which a row's cells are taken
 # The vectors that describe a row so far, and those that describe its latest cell.
 _LOG, _DF, _PRECISION, _MEAN, _VARIANCE, _PLACE, _SETTLED, _N_VECTORS = range(8)
@@ -254,9 +254,8 @@ def _sliced(components: Floats, widths: Floats, later: Flags, last: bool) -> Fla
     heavy = np.mean(4 / components[:, DF])  # a t cell also tells of the others' spread
     odds = np.tril(squares / (1 + 1e-9 - squares) + heavy, -1)
     passed = widths**2 / 12 * np.einsum("nj,jk->nk", later, odds + odds.T * last)
-    telling = passed > _TELLING
-    most = int(last) + (telling.sum(axis=1, keepdims=True) <= _FEW)
-    return np.asarray(telling & (np.argsort(np.argsort(-passed, kind="stable")) < most))
+    telling = passed > np.maximum(_LEAST_SHARE * passed.sum(axis=1, keepdims=True), _TELLING)
+    return np.asarray(telling & (np.argsort(np.argsort(-passed, kind="stable")) <= last))
 
 
 def _plan(components: Floats, weights: Floats, table: ScoreTable, wanted: Flags | None) -> _Plan:

@@ -20,6 +20,11 @@ _MOST_DOUBLINGS = 4  # beyond this many intervals, the integral over the frailty
 _CANCELLED = 1e-9  # a signed sum this far below its largest term has too few digits left
 
 
+def _cells(matrix: Floats, rows: Integers, columns: Integers) -> Floats:
+    """``matrix[rows, columns]``, in half the time."""
+    return np.take(matrix, rows * matrix.shape[1] + columns)
+
+
 def _log_signed_sums(
     copulas: Floats, owners: Integers, low: Floats, high: Floats, count: int
 ) -> Floats:
@@ -57,13 +62,13 @@ def log_cases(components: Floats, table: ScoreTable, owners: Integers, rows: Int
         for part in pieces(len(members), size << (size - count), 2**18):
             cases = easy[members[part]]
             k, i = owners[cases, None], rows[cases]
-            turned = signs[k, orders[i, :size]]
-            a = b = turned * table.scores[k, lows[i, :size]]
+            turned = _cells(signs, k, orders[i, :size]) if (signs < 0).any() else 1.0
+            a = b = turned * _cells(table.scores, k, lows[i, :size])
             if size > count:
-                b = turned * table.scores[k, highs[i, :size]]
+                b = turned * _cells(table.scores, k, highs[i, :size])
                 a, b = np.minimum(a, b), np.maximum(a, b)
             out[cases] = _log_signed_sums(plain, k[:, 0], a, b, count)
-            out[cases] += table.log_slopes[k, lows[i, :count]].sum(axis=1)
+            out[cases] += _cells(table.log_slopes, k, lows[i, :count]).sum(axis=1)
     hard = np.flatnonzero(np.isnan(out))
     for part in pieces(len(hard), 16 * dim):
         k, i = owners[hard[part], None], rows[hard[part]]

@@ -63,7 +63,7 @@ def _rule(family: type[Formulas], theta: float, step: float) -> Floats:
 
 
 @internal
-def _log_terms(
+def log_terms(
     rules: Floats, first: int, stride: int, size: int, cells: Floats, case: int, out: Pointer
 ) -> None:
     """The integrand at some nodes. See `_cells` for what a case holds."""
@@ -94,9 +94,7 @@ def _log_terms(
 
 
 @entry
-def _integrate(
-    rules: Floats, bounds: Integers, which: Integers, cells: Floats, out: Floats
-) -> None:
+def integrate(rules: Floats, bounds: Integers, which: Integers, cells: Floats, out: Floats) -> None:
     terms = scratch()
     for case in range(len(out)):
         start, end = bounds[which[case]], bounds[which[case] + 1]
@@ -105,7 +103,7 @@ def _integrate(
         while stop - first > 2 * _PROBES:
             stride = (stop - first - 1) // _PROBES + 1
             size = (stop - first - 1) // stride + 1
-            _log_terms(rules, first, stride, size, cells, case, terms)
+            log_terms(rules, first, stride, size, cells, case, terms)
             for i in range(size):
                 top = larger(terms[i], top)
             lowest, highest = size, -1
@@ -121,7 +119,7 @@ def _integrate(
         top, total, last = -1e300, 0.0, -math.inf
         for node in range(first, stop, BLOCK):
             size, before = min(BLOCK, stop - node), top
-            _log_terms(rules, node, 1, size, cells, case, terms)
+            log_terms(rules, node, 1, size, cells, case, terms)
             # An integrand that is still large where the rule ends has not been covered.
             last = terms[0] if node == start and rules[2, start] else last
             last = larger(terms[size - 1], last) if node + size == end else last
@@ -135,6 +133,23 @@ def _integrate(
         out[case] = top + math.log(total) if total > 0 and last < top - 5.0 else math.nan
 
 
+def generator_at(
+    family: type[Formulas], theta: Floats, alpha: Floats, scores: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The logs of u, of v = u^alpha, of phi(v) and of its slope."""
+    log_u = log_ndtr(scores)
+    log_v = np.where(alpha > 0, alpha * log_u, 0.0)
+    log_log_v = np.log(alpha) + np.where(scores > 8, log_ndtr(-scores), np.log(-log_u))
+    log_v_bar = np.where(alpha > 0, log1mexp(log_log_v), -np.inf)
+    log_phi, log_slope = family._log_generator(theta, log_v, log_v_bar)
+    return log_u, log_v, np.where(alpha > 0, log_phi, -np.inf), log_slope
+
+
+def unreflected_ends(components: Floats, low: Floats, high: Floats) -> Floats:
+    flipped = reflections_of(components) > 0
+    return np.array([np.where(flipped, -high, low), np.where(flipped, -low, high)])
+
+
 def _cells(
     family: type[Formulas], components: Floats, low: Floats, high: Floats
 ) -> tuple[Floats, Floats]:
@@ -144,14 +159,8 @@ def _cells(
     1 - exp(-V rate - offset) for each other. The layers are log total, log rate, offset, exact.
     """
     theta, alpha = components[:, THETA, None], exponents_of(components)
-    flipped, exact = reflections_of(components) > 0, low == high
-    ends = np.array([np.where(flipped, -high, low), np.where(flipped, -low, high)])
-    log_u = log_ndtr(ends)
-    log_v = np.where(alpha > 0, alpha * log_u, 0.0)
-    log_log_v = np.log(alpha) + np.where(ends > 8, log_ndtr(-ends), np.log(-log_u))
-    log_v_bar = np.where(alpha > 0, log1mexp(log_log_v), -np.inf)
-    log_phi, log_slope = family._log_generator(theta, log_v, log_v_bar)
-    far, near = np.where(alpha > 0, log_phi, -np.inf)
+    ends, exact = unreflected_ends(components, low, high), low == high
+    log_u, log_v, (far, near), log_slope = generator_at(family, theta, alpha, ends)
     log_width = np.where(far > near, far + np.log(-np.expm1(near - far)), -np.inf)
     log_width = np.where(np.isinf(log_u[0]), np.inf, log_width)
     cells = np.empty((4, *low.shape))
@@ -162,13 +171,10 @@ def _cells(
     return cells, (np.where(exact, -alpha, 1 - alpha) * log_u[1]).sum(axis=1)
 
 
-def log_frailty_boxes(
+def integrands(
     family: type[Formulas], components: Floats, low: Floats, high: Floats
-) -> Floats:
-    """One box of normal scores for each component's copula; NaN where it is out of reach.
-
-    Every theta is above independence.
-    """
+) -> tuple[tuple[Floats, Integers, Integers, Floats], Floats]:
+    """The leading arguments of the compiled functions, and the logs of the constant factors."""
     step = min(0.35, 0.9 / math.sqrt(low.shape[1]))
     thetas, which = np.unique(components[:, THETA], return_inverse=True)
     rules = [_rule(family, theta, step) for theta in thetas.tolist()]
@@ -178,6 +184,16 @@ def log_frailty_boxes(
     nodes = np.vstack([nodes, nodes[1] < -DEPTH / 2])
     with np.errstate(all="ignore"):
         cells, constant = _cells(family, components, low, high)
-    out = np.empty(len(components))
-    _integrate(nodes, bounds, which.astype(np.int64), cells, out)
+    return (nodes, bounds, which.astype(np.int64), cells), constant
+
+
+def log_frailty_boxes(
+    family: type[Formulas], components: Floats, low: Floats, high: Floats
+) -> Floats:
+    """One box of normal scores for each component's copula; NaN where it is out of reach.
+
+    Every theta is above independence.
+    """
+    (cases, constant), out = integrands(family, components, low, high), np.empty(len(low))
+    integrate(*cases, out)
     return out + constant

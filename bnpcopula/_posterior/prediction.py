@@ -19,12 +19,13 @@ from .predictive import predictive_mixture
 
 Mixture = tuple[Floats, Floats]  # components and weights
 
-_SIZE = 64  # components. Their noise is that of a mean of draws, far below a row's own spread
+# Components. Their noise is that of a mean of draws, far below a row's own spread.
+_MOST, _FEWEST, _CELLS = 64, 24, 768
 
 
 def small_mixture(draws: Draws, model: Model) -> Mixture:
-    """A posterior predictive that is enough for single cells."""
-    return predictive_mixture(draws, model, _SIZE)
+    """A posterior predictive that is enough for single cells. It is smaller for wide rows."""
+    return predictive_mixture(draws, model, min(max(_CELLS // model.dim, _FEWEST), _MOST))
 
 
 def warn_if_impossible(impossible: Flags) -> None:
