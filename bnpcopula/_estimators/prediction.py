@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._compiled.arrays import Floats
 from .._data.arguments import Seed, check_integer, make_generator
 from . import levels as asked
 from . import record
+from .categories import imputed, level_codes, level_probabilities
 from .fitted import FittedMixture
 
 
@@ -61,15 +63,43 @@ class PredictionQuestions(FittedMixture):
         found = described.array(described.support.nearest(found))
         return found if np.ndim(q) else found[:, 0]
 
+    def conditional_proba(self, X: ArrayLike, column: Any) -> pd.DataFrame:
+        """For each row, the probability of each level of ``column``, given the row's other cells.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Its values in ``column`` are ignored, and a frame may lack that column. Any cell may
+            be missing.
+        column : label or position
+            A category, an ordinal column, or numbers on a short grid, such as a count. The first
+            and the last value of a grid take in whatever lies beyond the training range.
+
+        Returns
+        -------
+        DataFrame of shape (n_samples, n_levels)
+            With the index of ``X``, and a column for each level. Each row sums to 1.
+        """
+        posterior, schema, column = self._posterior, self._schema, self._column(column, False)
+        levels = schema.columns[column].values(level_codes(posterior, schema, column)).tolist()
+        rows = self._read(X, without=column)
+        record.warn_if_far_outside(posterior, rows)
+        return pd.DataFrame(
+            level_probabilities(posterior, schema, rows, column),
+            X.index if isinstance(X, pd.DataFrame) else None,
+            pd.Index(levels, name=schema.labels[column], tupleize_cols=False),
+        )
+
     def impute(self, X: Any) -> Any:
         """A copy of ``X``, in the same container, with each missing cell at its conditional median.
 
-        Each is given the observed cells of its row. Medians vary less than real values do: for
-        multiple imputation, use `sample_imputations`.
+        A category gets its likeliest level. Each cell is given the observed cells of its row, which
+        are never altered. Medians vary less than real values do: for multiple imputation, use
+        `sample_imputations`.
         """
-        rows = self._read(X)
+        rows, schema = self._read(X), self._schema
         record.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])
-        return self._schema.filled(X, self._schema.contracted(self._posterior.impute(rows)))
+        return schema.filled(X, imputed(self._posterior, schema, rows))
 
     def sample_imputations(self, X: Any, n_draws: int = 20, random_state: Seed = None) -> list[Any]:
         """Copies of ``X`` whose missing cells are drawn at random, for multiple imputation.

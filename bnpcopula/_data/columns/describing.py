@@ -28,17 +28,18 @@ def _is_identifier(column: pd.Series) -> bool:
     return column.nunique() >= max(_FEWEST_IDENTIFIERS, column.count() // 2 + 1)
 
 
+def _sorted(levels: Any) -> list[Any]:
+    try:
+        return sorted(levels)
+    except TypeError:  # text among numbers
+        return sorted(levels, key=str)
+
+
 def _seen_levels(column: pd.Series, label: Any) -> list[Any]:
-    """In the dtype's order, or sorted. Of several spellings of one level, the commonest stays."""
+    """Sorted, whatever the dtype. Of several spellings of one level, the commonest stays."""
     counts = column[~gaps_of(column)].astype(object).value_counts(sort=False).to_dict()
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        levels = [level for level in column.cat.categories if level in counts]
-    else:
-        levels = sorted(
-            counts, key=lambda v: (0, v) if isinstance(v, Real) else (1, spelling(v), str(v))
-        )
     spellings = defaultdict(list)
-    for level in levels:
+    for level in _sorted(counts):
         spellings[spelling(level) if isinstance(level, str) else level].append(level)
     for versions in spellings.values():
         if len(versions) > 1:
@@ -48,7 +49,7 @@ def _seen_levels(column: pd.Series, label: Any) -> list[Any]:
                 "declare the column's levels in columns."
             )
             break
-    return [max(versions, key=counts.__getitem__) for versions in spellings.values()]
+    return _sorted([max(versions, key=counts.__getitem__) for versions in spellings.values()])
 
 
 def _kind(column: pd.Series, content: str, declared: Column, label: Any, unordered: bool) -> str:
@@ -91,7 +92,7 @@ def _levels(column: pd.Series, content: str, kind: str, declared: Column, label:
     levels = _seen_levels(column, label)
     if kind == "ordinal" and content == "numbers":
         return sorted(levels, key=float)
-    return sorted(levels) if kind == "ordinal" else levels
+    return levels
 
 
 def _are_increasing_numbers(levels: list[Any]) -> bool:

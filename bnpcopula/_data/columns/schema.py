@@ -19,7 +19,7 @@ from ..exceptions import warn
 from ..table import containers
 from ..table.cells import content_of, gaps_of
 from ..table.codings import Numbers
-from ..table.dtypes import with_cells
+from ..table.dtypes import cast_if_safe, with_cells
 from .describing import check_finite
 from .description import Description, shown_cell
 from .support import Support
@@ -166,6 +166,9 @@ class Schema:
     def frame(self, codes: Floats) -> pd.DataFrame:
         """With the training labels and dtypes. What its dtype cannot hold stays float64."""
         cells = {j: c.typed(c.coding.decode(codes[:, j])) for j, c in enumerate(self.columns)}
+        for j, column in enumerate(self.columns):
+            if "dictionary" in column.dtype:
+                cells[j] = containers.as_dictionary(cells[j], column.dtype["dictionary"])
         return pd.DataFrame(cells).set_axis(pd.Index(self.labels), axis=1)
 
     def array(self, codes: Floats) -> np.ndarray:
@@ -185,13 +188,10 @@ class Schema:
             gaps = np.isnan(column.coding.encode(old, column.label)) & ~np.isnan(codes[:, j])
             if gaps.any():
                 cells = column.coding.decode(codes[gaps, j])
-                if gaps_of(old).all() or (old.dtype == object and content_of(old) == "booleans"):
-                    cells = (
-                        column.typed(cells)
-                        if column.dtype["name"] != "object" or column.textual
-                        else cells
-                    )
-                    cells = cells.astype(bool) if content_of(old) == "booleans" else cells
+                if gaps_of(old).all():
+                    cells = column.typed(cells)
+                elif content_of(old) == "booleans":
+                    cells = cast_if_safe(cells, np.dtype(bool))
                 elif content_of(old) == "text":
                     cells = column.coding.as_text(cells)
                 changed[j] = with_cells(old, gaps, cells)

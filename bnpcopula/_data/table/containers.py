@@ -57,7 +57,9 @@ def _from_polars(column: Any) -> pd.Series:
 
 def _from_pandas(column: pd.Series) -> pd.Series:
     if hasattr(getattr(column.dtype, "pyarrow_dtype", None), "index_type"):
-        return _from_arrow(sys.modules["pyarrow"].array(column))
+        coded = _from_arrow(sys.modules["pyarrow"].array(column))
+        coded.attrs["dictionary"] = str(column.dtype.pyarrow_dtype.index_type)
+        return coded
     return pd.Series(column.array, dtype=column.dtype, copy=False)
 
 
@@ -104,6 +106,16 @@ def _to_arrow(column: pd.Series, old: Any) -> Any:
         return new.cast(old.type)
     except (pyarrow.ArrowInvalid, pyarrow.ArrowNotImplementedError):
         return new
+
+
+def as_dictionary(column: pd.Series, index_type: str) -> pd.Series:
+    """A categorical column in pandas' dtype for an Arrow dictionary, if pyarrow is at hand."""
+    if (pyarrow := sys.modules.get("pyarrow")) is None or column.dtype != "category":
+        return column
+    coded = pyarrow.array(column)
+    values = pyarrow.string() if "string" in str(coded.type) else coded.type.value_type
+    dtype = pyarrow.dictionary(index_type, values, coded.type.ordered)
+    return pd.Series(pd.arrays.ArrowExtensionArray(coded.cast(dtype)))
 
 
 def _to_polars(column: pd.Series, old: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 import warnings
 from decimal import Decimal
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype, is_object_dtype
 
 from ..._compiled.arrays import Flags
 from .labels import plain_label
@@ -45,7 +47,10 @@ def plain_dtype(column: pd.Series, native: bool = True) -> dict[str, Any]:
             "name": str(dtype.categories.dtype),
             "categories": categories,
             "ordered": dtype.ordered,
+            **{key: value for key, value in column.attrs.items() if key == "dictionary"},
         }
+    if is_object_dtype(dtype) and infer_dtype(column) == "boolean":  # with gaps
+        return {"name": "bool"}
     if not native and getattr(dtype, "tz", None) is None:
         dtype = getattr(dtype, "numpy_dtype", dtype)
         if zone := getattr(getattr(column.dtype, "pyarrow_dtype", None), "tz", None):
@@ -60,6 +65,8 @@ def restored_dtype(plain: dict[str, Any]) -> Any:
     try:
         if name == "string[pyarrow]" and "pyarrow" in sys.modules:  # pandas reads it as its own
             dtype = pd.ArrowDtype(sys.modules["pyarrow"].string())
+        elif (digits := re.match(r"decimal128\((\d+), (\d+)", name)) and "pyarrow" in sys.modules:
+            dtype = pd.ArrowDtype(sys.modules["pyarrow"].decimal128(*map(int, digits.groups())))
         else:
             dtype = (
                 np.dtype(object)
