@@ -42,7 +42,7 @@ def test_a_module_imports_only_what_its_layer_may(module):
         assert not libraries & {"numba", "llvmlite"}
     if module[0] == "_posterior":
         sampler = {other[1] for other in OWN[module] if other[0] == "_sampler"}
-        assert sampler <= {"model", "run", "component", "convergence"}
+        assert sampler <= {"model", "run", "component", "convergence", "mixing"}
 
 
 def test_there_is_no_circle():

@@ -103,3 +103,12 @@ def normalise(a: Pointer, n: int, out: Pointer) -> None:
             out[j * n + k] = out[k * n + j] = a[j * n + k] / math.sqrt(a[j * n + j] * a[k * n + k])
     for j in range(n):
         out[j * n + j] = 1.0
+
+
+@compact
+def log_student_constant(df: float, factor: Pointer, n: int) -> float:
+    """The log density at its centre of a t distribution whose matrix has this factor."""
+    value = math.lgamma(0.5 * (df + n)) - math.lgamma(0.5 * df) - 0.5 * n * math.log(df * math.pi)
+    for j in range(n):
+        value -= math.log(factor[j * n + j])
+    return value

@@ -1,7 +1,9 @@
-"""Tell the user why a first call is slow."""
+"""Tell the user why a first call is slow, and keep that time off the clock."""
 
 from __future__ import annotations
 
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -32,3 +34,30 @@ def announce_compiling(say: Callable[[str], object]) -> Iterator[None]:
     """Call ``say(MESSAGE)`` once, if any thread starts to compile the package's code meanwhile."""
     with event.install_listener("numba:compile", _FirstCompilation(say)):
         yield
+
+
+class _Stopwatch(event.Listener):
+    """Adds up the time for which any thread has held, or waited for, numba's lock."""
+
+    def __init__(self) -> None:
+        self.depth, self.since, self.total, self.lock = 0, 0.0, 0.0, threading.Lock()
+
+    def on_start(self, started: Any) -> None:
+        with self.lock:
+            self.since = self.since if self.depth else time.perf_counter()
+            self.depth += 1
+
+    def on_end(self, ended: Any) -> None:
+        with self.lock:
+            self.total += time.perf_counter() - self.since if self.depth == 1 else 0.0
+            self.depth = max(self.depth - 1, 0)
+
+
+_COMPILING = _Stopwatch()
+event.register("numba:compiler_lock", _COMPILING)
+
+
+def working_seconds() -> float:
+    """A clock that stands still while this process compiles."""
+    with _COMPILING.lock:
+        return (_COMPILING.since if _COMPILING.depth else time.perf_counter()) - _COMPILING.total

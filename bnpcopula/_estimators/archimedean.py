@@ -69,14 +69,20 @@ class ArchimedeanPDMixture(MixtureEstimator):
         for Kendall's tau on (-1, 1), (2, 2). Each is cut to the valid range. None spreads
         5% of a normal or gamma default evenly over tau, so that no dependence is ruled out.
     n_iter : int or "auto", default="auto"
-        Sweeps a chain, burn-in included. "auto" runs until every row of `diagnostics` has R-hat
-        below 1.01 and effective sizes above 400, or to a cap: 40,000 sweeps, falling to 3,000
-        between 5,000 and 67,000 cells. With whole matrices it is `BayesianCopulaMixture`'s.
+        Sweeps of each chain, burn-in included; a sweep updates every unknown once. "auto" runs
+        until the answers are steady to within ``tol``, or gives up with a warning.
+    tol : float, default=0.1
+        The Monte Carlo error allowed in an answer, such as a tau or a probability, as a share of
+        its posterior standard deviation. Half the ``tol`` takes about four times as long.
+    max_time : float or None, default=None
+        Seconds for `fit`, compiling aside. With it, the result depends on the machine's speed.
+    warm_start : bool, default=False
+        Let a further `fit` on the same rows, with the same model, carry the chains on. A number
+        for ``n_iter`` then counts the sweeps that are added.
     burn_in : int or None, default=None
-        Sweeps discarded. None discards a third of ``n_iter``, or under "auto" up to a fifth.
+        Sweeps discarded. None discards a third of a given ``n_iter``, and otherwise chooses.
     thin : int or None, default=None
-        Keep one draw in this many sweeps. None is 5, or 1 for many pairs under "auto", which
-        also thins a long run further.
+        Keep one draw in this many sweeps. None is 5 for a given ``n_iter``, and otherwise chooses.
     n_chains : int, default=4
     n_jobs : int or None, default=None
         Chains run at once, through joblib. It does not change the result.
@@ -113,6 +119,8 @@ class ArchimedeanPDMixture(MixtureEstimator):
         What ``margins`` came to: "rank", "uniform", "pareto" or a distribution's name; a list if
         the columns differ.
     likelihood_ : {"rank", "pseudo"}
+    converged_ : bool
+        Whether the answers are steady to within ``tol``; see `diagnostics`.
     n_iter_ : int
         The sweeps that each chain made.
     n_features_in_ : int
@@ -133,7 +141,6 @@ class ArchimedeanPDMixture(MixtureEstimator):
 
     margins_: str | list[str]
     likelihood_: str
-    n_iter_: int
 
     def __init__(
         self,
@@ -152,6 +159,9 @@ class ArchimedeanPDMixture(MixtureEstimator):
         strength_prior: tuple[float, float] = (1, 20),
         theta_prior: tuple[float, float] | None = None,
         n_iter: int | str = "auto",
+        tol: float = 0.1,
+        max_time: float | None = None,
+        warm_start: bool = False,
         burn_in: int | None = None,
         thin: int | None = None,
         n_chains: int = 4,
@@ -173,6 +183,9 @@ class ArchimedeanPDMixture(MixtureEstimator):
         self.strength_prior = strength_prior
         self.theta_prior = theta_prior
         self.n_iter = n_iter
+        self.tol = tol
+        self.max_time = max_time
+        self.warm_start = warm_start
         self.burn_in = burn_in
         self.thin = thin
         self.n_chains = n_chains
@@ -199,7 +212,7 @@ class ArchimedeanPDMixture(MixtureEstimator):
             If the data's dependence is beyond the model, or a column is not what the likelihood
             takes it to be.
         ConvergenceWarning
-            If the chains disagree.
+            If the fit stops before its answers are steady.
         """
         check_choice("likelihood", self.likelihood, ("auto", "rank", "pseudo"))
         check_execution(self.n_jobs, self.verbose)
@@ -223,13 +236,11 @@ class ArchimedeanPDMixture(MixtureEstimator):
         doubts = list(dependence_problems(seen, model))
         for message in doubts:
             warn(message)
-        posterior, n_iter = fit_posterior(
-            *(table, margins, likelihood.cells(margins), model, schedule, rng),
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
+        posterior, of_run = fit_posterior(
+            *(self, table, margins, likelihood.cells(margins), model, schedule, rng),
             margins_after=lambda sample: likelihood.margins_after(margins, sample.latents, rng),
             doubted=bool(doubts),
         )
         settled = {"margins_": likelihood.margin_names, "likelihood_": likelihood.name}
-        self._commit_posterior(posterior, columns | settled | {"n_iter_": n_iter})
+        self._commit_posterior(posterior, columns | settled | of_run)
         return self

@@ -35,6 +35,8 @@ class MixtureEstimator(
     thetas_: Floats
     log_cpo_: Floats
     lpml_mcse_: float
+    n_iter_: int
+    converged_: bool
     acceptance_rates_: dict[str, float]
 
     # Under metadata routing, a Pipeline or a search hands `censored` on without being asked to.
@@ -73,20 +75,23 @@ class MixtureEstimator(
         return column_table(self._schema)
 
     def diagnostics(self) -> pd.DataFrame:
-        """Convergence of the quantities that do not depend on labels.
+        """How steady the fit's answers are, and how well its chains have mixed.
 
         Returns
         -------
         DataFrame
-            Rows ``log_likelihood``, ``n_components``, ``mean_tau``, ``discount`` and
-            ``strength``, less any that the model fixes. Columns ``mean``, ``sd``, ``r_hat``
-            (rank-normalised, split), ``ess_bulk``, ``ess_tail``, and the mean
-            ``acceptance_rate`` of the moves that drive the quantity.
+            First the answers that ``tol`` applies to: taus and joint tail probabilities of some
+            pairs of columns and, with own margins, probabilities of single columns. Then
+            ``log_likelihood``, ``n_components``, ``mean_tau``, ``discount`` and ``strength``, less
+            any that the model fixes; these need not be steady. The columns are ``mean``, ``sd``,
+            ``r_hat`` (rank-normalised, split), the effective sample sizes ``ess_bulk`` and
+            ``ess_tail``, the mean ``acceptance_rate`` of the moves that drive the quantity, and
+            ``mc_error``, the Monte Carlo error of the mean.
         """
         return self._posterior.diagnostics()
 
     def to_arviz(self) -> Any:
-        """The quantities of `diagnostics` as the posterior group of an ArviZ object.
+        """The last rows of `diagnostics` as the posterior group of an ArviZ object.
 
         ``log_likelihood`` becomes ``total_log_likelihood``: ArviZ reserves the shorter name.
         """

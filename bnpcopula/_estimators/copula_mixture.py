@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
-from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._compiled.notice import announce_compiling
 from .._data.arguments import Seed, make_generator
+from .._data.margins.line_fit import line_margins
 from .._data.table import tables
-from .._sampler.grouped.pilot import learn_scales
 from .base import MixtureEstimator
 from .clustering import checked_n_clusters, clustered
 from .fitting import fit_posterior, without_empty_rows
@@ -51,8 +47,16 @@ class BayesianCopulaMixture(MixtureEstimator):
     strength_prior : pair of float, default=(1, 20)
         The shape and rate of the gamma prior of a + b.
     n_iter : int or "auto", default="auto"
-        Sweeps a chain, burn-in included. "auto" runs until the chains agree, or to a cap of
-        25,000,000 / cells sweeps, kept between 1,000 and 8,000; if they nearly agree, to 40,000.
+        Sweeps of each chain, burn-in included; a sweep updates every unknown once. "auto" runs
+        until the answers are steady to within ``tol``, or gives up with a warning.
+    tol : float, default=0.1
+        The Monte Carlo error allowed in an answer, such as a tau or a probability, as a share of
+        its posterior standard deviation. Half the ``tol`` takes about four times as long.
+    max_time : float or None, default=None
+        Seconds for `fit`, compiling aside. With it, the result depends on the machine's speed.
+    warm_start : bool, default=False
+        Let a further `fit` on the same rows, with the same model, carry the chains on. A number
+        for ``n_iter`` then counts the sweeps that are added.
     burn_in : int or None, default=None
         Sweeps discarded; None discards a third of a given ``n_iter``.
     thin : int or None, default=None
@@ -87,10 +91,12 @@ class BayesianCopulaMixture(MixtureEstimator):
     log_cpo_ : ndarray of shape (n_samples,)
         Each row's log density given all the other rows.
     posterior_ : Bunch
-        The kept draws, as for `ArchimedeanPDMixture`, with the ``locations`` and ``scales`` of the
-        components on the learned scale.
+        The kept draws, as for `ArchimedeanPDMixture`, with the ``skews`` and ``tails`` of each
+        column's learned scale, and the ``locations`` and ``scales`` of the components on it.
     acceptance_rates_ : dict
         For each kind of move, the share accepted after burn-in.
+    converged_ : bool
+        Whether the answers are steady to within ``tol``; see `diagnostics`.
     n_iter_ : int
         The sweeps that each chain made.
     n_features_in_ : int
@@ -125,6 +131,9 @@ class BayesianCopulaMixture(MixtureEstimator):
         discount_prior: tuple[float, float] = (1, 20),
         strength_prior: tuple[float, float] = (1, 20),
         n_iter: int | str = "auto",
+        tol: float = 0.1,
+        max_time: float | None = None,
+        warm_start: bool = False,
         burn_in: int | None = None,
         thin: int | None = None,
         n_chains: int = 4,
@@ -140,6 +149,9 @@ class BayesianCopulaMixture(MixtureEstimator):
         self.discount_prior = discount_prior
         self.strength_prior = strength_prior
         self.n_iter = n_iter
+        self.tol = tol
+        self.max_time = max_time
+        self.warm_start = warm_start
         self.burn_in = burn_in
         self.thin = thin
         self.n_chains = n_chains
@@ -169,7 +181,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         Warns
         -----
         ConvergenceWarning
-            If the chains disagree.
+            If the fit stops before its answers are steady.
         """
         check_execution(self.n_jobs, self.verbose)
         wanted = checked_n_clusters(self.n_clusters)
@@ -178,10 +190,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         tables.warn_if_flags(y, table)
         model = checked_model(parameters, len(table.labels), own_margins=True)
         schedule = checked_schedule(parameters, model)
-        with announce_compiling(partial(print, file=sys.stderr)) if self.verbose else nullcontext():
-            margins, cells = learn_scales(without_empty_rows(table)[0], model)
-        posterior, n_iter = fit_posterior(
-            table, margins, cells, model, schedule, rng, self.n_jobs, self.verbose
-        )
-        self._commit_posterior(clustered(posterior, wanted), columns | {"n_iter_": n_iter})
+        margins = line_margins(without_empty_rows(table)[0])
+        posterior, of_run = fit_posterior(self, table, margins, None, model, schedule, rng)
+        self._commit_posterior(clustered(posterior, wanted), columns | of_run)
         return self

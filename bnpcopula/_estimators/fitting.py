@@ -5,34 +5,34 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._compiled.notice import announce_compiling
+from .._compiled.arrays import Floats
+from .._compiled.notice import announce_compiling, working_seconds
 from .._data.exceptions import warn
 from .._data.margins.joint import Margins
+from .._data.margins.line_fit import training_cells
 from .._data.table.tables import Table
+from .._kernels.layout import bends_of
 from .._posterior.cpo import ordinates
 from .._posterior.posterior import Posterior
-from .._sampler.convergence import CURABLE_R_HAT, monitored, r_hat
-from .._sampler.grouped.pilot import snapped
 from .._sampler.model import Cells, Model, Sample, Schedule
-from .._sampler.run import sample_posterior
+from .._sampler.run import Run
+from . import warm_start
 from .assumptions import pair_misfit, tail_misfit
+from .steadiness import named_answers, unsteady_message
 
-_R_HAT_LIMIT = 1.05
-_LONG_RUN = 3000  # sweeps
+_GRID = 2.0**-20
 
 
 def without_empty_rows(table: Table) -> tuple[Table, Any]:
     """The rows that hold an observed cell, and their mask."""
     kept = ~np.isnan(table.values).all(axis=1)
-    censored = None if table.censored is None else table.censored[kept]
-    return (
-        table if kept.all() else table._replace(values=table.values[kept], censored=censored)
-    ), kept
+    return table if kept.all() else table.of_rows(kept), kept
 
 
 def _with_empty_rows(sample: Sample, kept: Any, rng: np.random.Generator) -> Sample:
@@ -47,62 +47,78 @@ def _progress_bar() -> Iterator[Any]:
     from tqdm.auto import tqdm  # late: on import it looks for notebook widgets, and may warn
 
     with (
-        tqdm(unit="sweep", desc="Sampling") as bar,
+        tqdm(total=1.0, desc="Sampling", bar_format="{l_bar}{bar}| {elapsed}") as bar,
         announce_compiling(lambda message: tqdm.write(message, file=sys.stderr)),
     ):
         yield bar
 
 
-def _disagreement(posterior: Posterior, n_iter: int, misfit: bool) -> str | None:
-    model, arrays = posterior.model, posterior.arrays
-    values = {name: r_hat(arrays[name]) for name in monitored(model)}
-    high = [f"{value:.3f} for {name}" for name, value in values.items() if value > _R_HAT_LIMIT]
-    if not high:
-        return None
-    # Chains that never met have no more chance of meeting in a run a few times as long.
-    levels = arrays["log_likelihood"]
-    apart = np.ptp(levels.mean(axis=1)) > 3 * levels.std(axis=1).mean()
-    # Nor have partitions that are still far apart: they can drift for 30,000 sweeps and more.
-    apart |= model.own_margins and np.nanmax(list(values.values())) > CURABLE_R_HAT
-    if misfit:
-        advice = "This model cannot hold the data's pairs, so more sweeps will not help: change it"
-    elif apart and n_iter >= _LONG_RUN:
-        simpler = "fewer columns or families" + ", or asymmetric=False" * model.asymmetric
-        advice = (
-            "They have settled on rival explanations of the rows, so more sweeps are unlikely to "
-            "help. Do not read much into one component. Predictions average over the chains, so "
-            f"raise n_chains to steady them; or try {simpler}"
-        )
-    else:
-        advice = f"Raise n_iter from {n_iter} to {4 * n_iter} or more"
-    return (
-        f"The chains disagree: R-hat is {', '.join(high)} (above {_R_HAT_LIMIT}). {advice}, and "
-        "see diagnostics()."
+def _snapped(levels: Floats) -> Floats:
+    """A change of units moves the last digits, and a chain would blow that up into another run."""
+    unit = _GRID * 2.0 ** np.maximum(np.frexp(levels)[1] - 1, 0)
+    return np.round(levels / unit) * unit
+
+
+def _cells_on_line(table: Table, margins: Margins) -> Cells:
+    low, high = training_cells(table, margins)
+    with np.errstate(invalid="ignore"):
+        middle = (low + high) / 2
+        point = high - low < 16 * _GRID * np.maximum(np.abs(middle), 1)
+    return Cells(
+        _snapped(np.where(point, middle, low)), _snapped(np.where(point, middle, high)), False
     )
 
 
+def _watched(table: Table) -> list[int]:
+    """The columns that a tau can be asked of; failing two of those, the codes of the others too."""
+    ordered = list(table.schema.ordered)
+    return ordered if len(ordered) > 1 else list(range(len(table.labels)))
+
+
+def _with_typical_bends(model: Model, sample: Sample, run: Run) -> Model:
+    if run.task.columns is None:
+        return model
+    skews, tails = (np.median(part, axis=0) for part in bends_of(sample.components))
+    numbers = np.column_stack([skews, tails, *run.task.columns.standardisers(skews, tails)])
+    return model._replace(bends=tuple(map(tuple, numbers.tolist())))
+
+
 def fit_posterior(
+    estimator: Any,
     table: Table,
     margins: Margins,
     cells: Cells | None,
     model: Model,
     schedule: Schedule,
     rng: np.random.Generator,
-    n_jobs: int | None,
-    verbose: int,
     margins_after: Callable[[Sample], Margins] | None = None,
     doubted: bool = False,
-) -> tuple[Posterior, int]:
-    """The posterior, and the sweeps that a chain made.
+) -> tuple[Posterior, dict[str, Any]]:
+    """The posterior, and the fitted attributes that describe its run. The estimator is only read.
 
-    ``cells`` are those of the rows `without_empty_rows`. ``margins_after`` gives the margins, if
-    they come from the draws. ``doubted``: the user has been told that the model is wrong.
+    ``cells`` are those of the rows `without_empty_rows`; with own margins they come from
+    ``margins``. ``margins_after`` gives the margins, if they come from the draws. ``doubted``: the
+    user has been told that the model is wrong.
     """
-    seen, kept = without_empty_rows(table)
+    began, (seen, kept) = working_seconds(), without_empty_rows(table)
     rows = margins.points(seen.values)
-    rows = snapped(rows) if model.own_margins else rows
-    with _progress_bar() if verbose else nullcontext() as bar:
-        sample = sample_posterior(rows, model, schedule, rng, n_jobs, bar, cells=cells)
+    if model.own_margins:
+        rows, cells = _snapped(rows), _cells_on_line(seen, margins)
+    key = warm_start.fingerprint(seen.values, seen.censored, cells, model, schedule.n_chains)
+    run = (
+        warm_start.resumed(getattr(estimator, "_chains", None), key)
+        if estimator.warm_start
+        else None
+    )
+    run = run or Run(rows, cells, model, schedule.n_chains, rng, _watched(table))
+    left = schedule.max_time and max(schedule.max_time - (working_seconds() - began), 1e-9)
+    with _progress_bar() if estimator.verbose else nullcontext() as bar:
+        run.carry_on(schedule._replace(max_time=left), estimator.n_jobs, bar)
+    sample, converged = run.sample(), run.verdict().passes(schedule.tol)
+    unsteady = None if converged else unsteady_message(run, schedule, table, margins)
+    model, answers = _with_typical_bends(model, sample, run), named_answers(run, table, margins)
+    chains = warm_start.held(run, key, estimator.warm_start)
+    del run  # what follows needs its memory
     margins = margins_after(sample) if margins_after else margins
     if sample.log_cpo is None:
         log_cpo, error, doubtful = ordinates(
@@ -112,17 +128,13 @@ def fit_posterior(
         sample = sample._replace(log_cpo=log_cpo, lpml_error=error, doubtful_cpo=doubtful)
     if not kept.all():
         sample = _with_empty_rows(sample, kept, np.random.default_rng(0))
-    posterior = Posterior.from_sample(sample, model, table, margins, rng)
-    # A run too short to settle may misfit by that alone, and its remedy is to go on.
-    is_long = sample.n_iter >= _LONG_RUN
-    wrong_pair = None if doubted else pair_misfit(seen, model, posterior.draws, rng)
-    disagreement = _disagreement(posterior, sample.n_iter, is_long and bool(doubted or wrong_pair))
-    if disagreement:
-        warn(disagreement, ConvergenceWarning)
-    if (
-        (is_long or not disagreement)
-        and not doubted
-        and (misfit := wrong_pair or tail_misfit(posterior))
-    ):
-        warn(misfit)
-    return posterior, sample.n_iter
+    posterior = replace(Posterior.from_sample(sample, model, table, margins, rng), answers=answers)
+    if unsteady:
+        warn(unsteady, ConvergenceWarning)
+    # A run cut short may misfit by that alone, and its remedy is to go on.
+    is_whole = converged or (schedule.n_iter is None and schedule.max_time is None)
+    if is_whole and not doubted:
+        misfit = pair_misfit(seen, model, posterior.draws, rng) or tail_misfit(posterior)
+        if misfit:
+            warn(misfit)
+    return posterior, {"n_iter_": sample.n_iter, "converged_": converged, "_chains": chains}

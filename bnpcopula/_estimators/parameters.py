@@ -94,8 +94,16 @@ def checked_schedule(parameters: Mapping[str, Any], model: Model) -> Schedule:
         None if parameters[name] is None else check_integer(name, parameters[name], least)
         for name, least in (("burn_in", 0), ("thin", 1))
     )
+    tol, max_time = parameters["tol"], parameters["max_time"]
+    if not (is_number(tol) and tol > 0):
+        raise ValueError(f"tol must be a positive number, such as 0.1; got {tol!r}.")
+    if max_time is not None and not (is_number(max_time) and max_time > 0):
+        raise ValueError(
+            f"max_time must be a positive number of seconds, or None; got {max_time!r}."
+        )
+    _flag("warm_start", parameters["warm_start"])
     if isinstance(n_iter, str) and n_iter == "auto":
-        return Schedule(None, burn_in, thin, n_chains)
+        return Schedule(None, burn_in, thin, n_chains, tol, max_time)
     if not is_integer(n_iter) or n_iter < 1:
         raise ValueError(f"n_iter must be an integer, 1 or more, or 'auto'; got {n_iter!r}.")
     burn_in, thin = n_iter // 3 if burn_in is None else burn_in, thin or USUAL_THIN
@@ -111,7 +119,7 @@ def checked_schedule(parameters: Mapping[str, Any], model: Model) -> Schedule:
             f"These settings would store {draws:,} draws; with {model.dim} columns the limit is "
             f"{limit:,}. Raise thin, or lower n_iter or n_chains."
         )
-    return Schedule(int(n_iter), int(burn_in), thin, n_chains)
+    return Schedule(int(n_iter), int(burn_in), thin, n_chains, tol, max_time)
 
 
 def checked_ties(ties: Any, specs: list[Any]) -> str:

@@ -14,6 +14,7 @@ from sklearn.utils import Bunch
 from .._data.columns.column import plain_columns, restored_columns
 from .._data.margins.choice import plain_margins, restored_margins
 from .._posterior.posterior import Posterior
+from . import warm_start
 from .upgrades import UPGRADES
 
 FORMAT_VERSION = len(UPGRADES) + 1
@@ -31,6 +32,8 @@ class SavedEstimator(BaseEstimator):
             state["margins"] = plain_margins(state["margins"])
         if "columns" in state:
             state["columns"] = plain_columns(state["columns"])
+        if "_chains" in state:
+            state["_chains"] = warm_start.packed(state["_chains"], state["warm_start"])
         if "_fitted_posterior" in state:
             state["_fitted_posterior"] = state["_fitted_posterior"].fields()
             del state["posterior_"]

@@ -14,6 +14,7 @@ from .._data.margins.joint import Margins
 from .._data.margins.margin import Uniform
 from .._data.margins.ranked import Ranked
 from .._kernels.layout import pack, with_room_for_bends
+from .._sampler.convergence import QUANTITIES, r_hat
 from .old_columns import old_schema, was_discrete, with_described_columns
 
 
@@ -67,6 +68,8 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
 
 def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
     """Parameters and attributes that it lacked get the values that keep its answers."""
+    if "n_iter" in state:  # a mixture
+        state |= {"tol": 0.1, "max_time": None, "warm_start": False}
     if "n_iter" in state and "margins" not in state:  # a BayesianCopulaMixture
         state["n_clusters"] = None
     state["columns"] = None
@@ -74,6 +77,9 @@ def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
         state["_described"] = old_schema(state["_margin_fields"]["ordered"].T, state["_columns"])
     if "_fitted_posterior" in state:
         posterior = state["_fitted_posterior"] = with_described_columns(state["_fitted_posterior"])
+        # Its release warned from this R-hat on.
+        traces = (posterior["arrays"][name] for name in QUANTITIES)
+        state["converged_"] = not any(r_hat(trace) > 1.05 for trace in traces)
         components = with_room_for_bends(posterior["aligned"]["components"])
         posterior["aligned"] = posterior["aligned"] | {"components": components}
     return state

@@ -13,9 +13,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .._compiled.arrays import Floats, Integers, evenly
-from .._kernels.boxes import log_boxes
+from .._kernels.rows import log_each_row, log_rows
 from .._sampler.component.base_measure import base_nodes
 from .._sampler.convergence import lpml_error
+from .._sampler.mixing.pitman_yor import group_weight, new_group_weight
 from .._sampler.model import Model, Partitions, Sample
 
 _CELLS = 2**21  # components x rows held at a time
@@ -43,23 +44,19 @@ def _log_seen(
     members = np.flatnonzero(np.isin(owners, chosen))
     draw, sizes = np.searchsorted(chosen, owners[members]), partitions.sizes[members]
     starts = np.searchsorted(draw, np.arange(len(chosen)))
-    logs = log_boxes(
-        partitions.components[members],
-        np.ones(len(members)),
-        np.arange(len(members) + 1),
-        low,
-        high,
-    )
+    logs = log_each_row(partitions.components[members], low, high)
     own, discount = starts[:, None] + labels, a[chosen, None]
     # A singleton vanishes with its row.
-    kept = np.maximum(sizes[own] - 1 - discount, 0.0)
+    kept = group_weight(sizes[own] - 1, discount)
     with np.errstate(divide="ignore"):
         own_logs = np.take_along_axis(logs, own, axis=0) + np.log(kept)
-        logs += np.log(sizes - discount[draw, 0])[:, None]
+        logs += np.log(group_weight(sizes, discount[draw, 0]))[:, None]
         np.put_along_axis(logs, own, own_logs, axis=0)
         top = np.maximum(np.maximum.reduceat(logs, starts), -1e300)
         seen = top + np.log(np.add.reduceat(np.exp(logs - top[draw]), starts))
-    return seen, b[chosen, None] + discount * (counts[chosen, None] - (sizes[own] == 1))
+    return seen, new_group_weight(
+        counts[chosen, None] - (sizes[own] == 1), discount, b[chosen, None]
+    )
 
 
 def ordinates(sample: Sample, model: Model, low: Floats, high: Floats) -> Ordinates:
@@ -82,7 +79,9 @@ def ordinates(sample: Sample, model: Model, low: Floats, high: Floats) -> Ordina
             # Among many rows a new component matters only to those that the others fit worst.
             worst = np.argsort(logs.min(axis=0))[: max(_OUTLYING_ROWS * len(rows) // n, 1)]
             nodes, shares = base_nodes(model)
-            new = log_boxes(nodes, shares, [0, len(nodes)], low[rows[worst]], high[rows[worst]])
+            floor = logs.min(axis=0)[worst] - np.log(max(unseen.max(), 1e-300))
+            boxes = low[rows[worst]], high[rows[worst]]
+            new = log_rows(nodes, shares, [0, len(nodes)], *boxes, floor)
             with np.errstate(divide="ignore"):
                 new = new + np.log(np.maximum(unseen[:, worst], 0.0))
             logs[:, worst] = np.logaddexp(logs[:, worst], new)

@@ -52,6 +52,7 @@ class Posterior:
     doubtful_cpo: float = 0.0  # the share of rows whose CPO cannot be trusted
     pipeline_names: Any = None  # the columns' `known_names` when the model was fitted
     clusters: Clusters | None = None
+    answers: dict[str, Floats] | None = None  # those that the run watched, by (chain, draw)
 
     @classmethod
     def from_sample(
@@ -217,7 +218,7 @@ class Posterior:
         return salso(self.label_draws, loss, self.seed)
 
     def diagnostics(self) -> pd.DataFrame:
-        return diagnostic_table(self.arrays, self.model, self.acceptance)
+        return diagnostic_table(self.answers, self.arrays, self.model, self.acceptance)
 
     def concordance(self, measure: int, pair: tuple[int, int]) -> Estimate:
         return dependence.concordance(measure, self.draws, self.model, pair)

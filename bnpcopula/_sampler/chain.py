@@ -21,8 +21,9 @@ from .steps import MAX_COMPONENTS
 _SECONDS_A_CALL = 0.05  # Python sees Ctrl-C only between compiled calls
 _RECORDED_NUMBERS = 2**16  # between two such calls
 
-# Called with the sweeps made since the last call, about every 50 ms. It raises to stop the chain.
-Report: TypeAlias = Callable[[int], None]
+# Called with the sweeps made since the last call, about every 50 ms. It raises to stop the chain,
+# and returns True to cut a warm-up short.
+Report: TypeAlias = Callable[[int], bool | None]
 
 
 def _writable_copies(value: Any) -> Any:
@@ -71,6 +72,9 @@ class Chain(ABC):
     def _own_moves(self) -> tuple[tuple[str, ...], Records]:
         """Their names and their tuning."""
 
+    def _is_mid_sweep(self) -> bool:
+        return False
+
     def _record_slots(self, needed: int, size: int) -> None:
         """Let the recorder take ``size`` slots, if the ``needed`` ones are within the limit."""
         if needed > MAX_COMPONENTS:
@@ -93,7 +97,8 @@ class Chain(ABC):
             swept = int(self.now["sweep"]) - done
             pace = swept * _SECONDS_A_CALL / max(time.perf_counter() - began, 1e-6)
             self.sweeps_a_call = math.ceil(min(max(pace, 1), 8 * self.sweeps_a_call))
-            report(swept)
+            if report(swept) and stop <= self.settings[0]["burn_in"] and not self._is_mid_sweep():
+                return
 
     def warm_up(self, n_sweeps: int, report: Report) -> None:
         """Sweeps that are thrown away, and the only ones that may adapt."""

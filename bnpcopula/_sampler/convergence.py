@@ -1,10 +1,9 @@
-"""Do chains agree? Rank-normalised split R-hat and effective sizes (Vehtari and others, 2021)."""
+"""Are the answers steady? Their errors, R-hat and effective sizes (Vehtari and others, 2021)."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft, special, stats
@@ -15,10 +14,7 @@ from .._kernels.registry import kernel_tau
 from .model import Model
 
 QUANTITIES = ("log_likelihood", "n_components", "mean_tau", "discount", "strength")
-GOOD_R_HAT, GOOD_ESS = 1.01, 400
-# Up to this, a run five times as long brings R-hat to about 1.05. Past it, components with their
-# own margins seldom settle at all.
-CURABLE_R_HAT = 1.25
+_SLIGHT_CLIMB = 0.01  # in the log likelihood of a row
 
 
 def monitored(model: Model) -> list[str]:
@@ -113,19 +109,38 @@ def ess_tail(chains: Floats) -> float:
     return min(_plain_ess(_halves(1.0 * (chains <= q))) for q in np.quantile(chains, [0.05, 0.95]))
 
 
-def shortfall(traces: Mapping[str, Floats], model: Model) -> float:
-    """About how many times longer the chains must run to pass; at most 1 if they do."""
-    worst = 0.0
-    for chains in (traces[name] for name in monitored(model)):
-        size = min(ess_bulk(chains), ess_tail(chains))
-        worst = max(worst, GOOD_ESS / size, np.nan_to_num(r_hat(chains) - 1) / (GOOD_R_HAT - 1))
-    return worst
+def mc_error(chains: Floats) -> float:
+    """The Monte Carlo error of the mean. Chains that stay apart count as one draw each."""
+    if chains.shape[1] < 4:
+        return math.inf
+    return float(chains.std() / math.sqrt(_plain_ess(_halves(chains))))
 
 
-def is_curable(traces: Mapping[str, Floats], model: Model) -> bool:
-    """Whether a warning is due, or close, and a longer run is likely to cure that."""
-    worst = max(np.nan_to_num(r_hat(traces[name])) for name in monitored(model))
-    return worst > 1.04 and (worst <= CURABLE_R_HAT or not model.own_margins)
+class Verdict(NamedTuple):
+    """On the least steady of the watched answers."""
+
+    worst: int  # its place among them
+    error: float  # as a share of its posterior standard deviation
+    apart: bool  # whether the chains differ in it far more than each one's two halves do
+    climbing: bool
+
+    def passes(self, tol: float) -> bool:
+        return self.error <= tol and not self.climbing
+
+
+def judge(answers: Floats, floors: Floats, log_likelihood: Floats, n_rows: int) -> Verdict:
+    """``answers`` has the shape (answer, chain, draw). A spread below its floor counts as that."""
+    shares = np.array([mc_error(each) for each in answers])
+    shares /= np.maximum(answers.std(axis=(1, 2)), floors)
+    worst, count = int(shares.argmax()), len(log_likelihood)
+    if not np.isfinite(shares[worst]):
+        return Verdict(worst, math.inf, False, False)
+    early, late = _halves(answers[worst]).mean(axis=1).reshape(2, count)
+    apart = count > 1 and np.var(early + late, ddof=1) > 9 * np.mean((late - early) ** 2)
+    early, late = _halves(log_likelihood).reshape(2, count, -1)
+    noise = late.std(axis=1).mean()
+    climbing = late.mean() - early.mean() > max(_SLIGHT_CLIMB * n_rows, noise)
+    return Verdict(worst, float(shares[worst]), bool(apart), bool(climbing))
 
 
 def lpml_error(batches: Floats) -> float:

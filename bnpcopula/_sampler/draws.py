@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
 from .._compiled.arrays import Floats, Integers, evenly
+from .answers import Question, answer
 from .convergence import lpml_error, mean_tau
 from .model import Partitions, Sample
 from .recorder import COMPONENT, SIZE, TRACES, WEIGHT, Segment
@@ -22,6 +23,7 @@ class Stage(NamedTuple):
     n_summed: int  # draws of a chain in its `log_inverse_cpo`
     draws: list[Segment]
     labelled: list[Segment]  # the draws whose labels were kept
+    answers: Any = None  # (question, chain, draw), once they are worked out
 
     @classmethod
     def of(cls, segments: list[Segment], thin: int) -> Stage:
@@ -32,7 +34,19 @@ class Stage(NamedTuple):
 
     def halved(self) -> Stage:
         every_other = np.arange(0, len(self.draws[0].traces), 2)
-        return self._replace(draws=[segment.select(every_other) for segment in self.draws])
+        draws = [segment.select(every_other) for segment in self.draws]
+        return self._replace(draws=draws, answers=self.answers[..., ::2])
+
+    def answered(self, questions: list[Question], stride: int) -> Stage:
+        """With the answers of one draw in ``stride``."""
+        chosen = np.arange(0, len(self.draws[0].traces), stride)
+        traces, atoms = (
+            np.concatenate(parts)
+            for parts in zip(*(s.select(chosen)[:2] for s in self.draws), strict=True)
+        )
+        counts = traces[:, TRACES.index("n_components")].astype(np.int64)
+        found = answer(questions, atoms[:, COMPONENT:], atoms[:, WEIGHT], counts)
+        return self._replace(answers=found.reshape(len(questions), len(self.draws), -1))
 
     def with_labels(self, most: int) -> Stage:
         chosen = evenly(len(self.labelled[0].labels), most)
@@ -55,8 +69,9 @@ def _join(stages: list[list[Segment]]) -> tuple[dict[str, Floats], Floats, Integ
     return traces, components, sizes, atoms[:, WEIGHT].copy()
 
 
-def traces_of(stages: list[Stage]) -> dict[str, Floats]:
-    return _join([stage.draws for stage in stages])[0]
+def log_likelihoods(stages: list[Stage]) -> Floats:
+    column = TRACES.index("log_likelihood")
+    return np.hstack([[segment.traces[:, column] for segment in stage.draws] for stage in stages])
 
 
 def _cpo(stages: list[Stage], places: Integers) -> tuple[Floats | None, float]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._compiled.arrays import Floats, Integers
 
-USUAL_THIN = 5
+USUAL_THIN, USUAL_TOL = 5, 0.1
 
 
 class Model(NamedTuple):
@@ -25,6 +25,9 @@ class Model(NamedTuple):
     full: bool = False  # elliptical components have whole correlation matrices; never for a pair
     own_margins: bool = False  # components have locations and scales, and rows are real numbers
     flat_share: float = 0.0  # of a normal or gamma prior on theta, spread evenly over tau instead
+    # For each column of a fitted model: a typical skew and tail, and its centre and unit after that
+    # bend. They place the components that no row has shown yet.
+    bends: tuple[tuple[float, float, float, float], ...] = ()
 
     @property
     def is_single_copula(self) -> bool:
@@ -32,12 +35,14 @@ class Model(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """None leaves a number to the runner; ``n_iter=None`` runs until the chains agree."""
+    """None leaves a number to the runner; ``n_iter=None`` runs until the answers are steady."""
 
     n_iter: int | None
     burn_in: int | None
     thin: int | None
     n_chains: int
+    tol: float = USUAL_TOL
+    max_time: float | None = None
 
 
 class Cells(NamedTuple):

@@ -1,9 +1,9 @@
-"""Run the chains of one fit, through joblib, for a given length or until they agree."""
+"""Run the chains of one fit, through joblib, for a given length or until the answers are steady."""
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable
+import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -11,102 +11,50 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
 from .._compiled.arrays import Floats
+from .._compiled.notice import working_seconds
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import width
+from .answers import choose_questions
 from .chain import Chain
 from .component.base_measure import base_nodes
-from .convergence import is_curable, shortfall
-from .draws import Stage, gather, traces_of
+from .component.columns import describe_columns
+from .convergence import Verdict, judge
+from .draws import Stage, gather, log_likelihoods
 from .marginal.tuning import pace
-from .model import USUAL_THIN, Cells, Model, Sample, Schedule
+from .model import USUAL_THIN, USUAL_TOL, Cells, Model, Sample, Schedule
+from .progress import Monitor
 from .recorder import Segment
-from .warmup import make_chain
+from .warmup import Task, warm_chain
 
 # Label draws serve the search for a partition, and LPML; their memory stops growing here.
 MAX_LABEL_DRAWS = 500
 _LABEL_CELLS = 32_000_000
 _BATCHES = 5  # of each chain, for the Monte Carlo error of LPML
-
-_FIRST_DRAWS = 512  # over all chains: the fewest that could pass
-_KEPT_DRAWS, _KEPT_NUMBERS = 4000, 4_000_000  # beyond these a longer run thins more
+_FIRST_DRAWS = 320  # over all chains: enough for the ends of a 95% interval
+_KEPT_DRAWS, _KEPT_NUMBERS = 1200, 4_000_000  # beyond these a longer run thins more
+_WARM_UP_SHARE, _SAMPLING_SHARE = 0.3, 0.75  # of max_time, by which each has ended
 
 Request = tuple[int, int, int]  # the draws, thinning and label draws of a `Chain.sample`
 
 
-def sweep_cap(n_cells: int, grouped: bool = False) -> int:
-    """The most sweeps that a chain makes by itself. Those of a grouped one cost more, so it stops
-    sooner, unless their disagreement `is_curable`."""
-    if grouped:
-        return int(np.clip(2.5e7 / n_cells, 1000, 8000))
-    return int(np.clip(2e8 / n_cells, 3000, 40_000))
+def sweep_cap(n_cells: int, model: Model, tol: float) -> int:
+    """The most sweeps that a chain makes by itself. Errors fall with the root of their number."""
+    work = 3e7 if model.full or model.own_margins else 6e7
+    return int(max(work / (n_cells + 3000), 300) * max((USUAL_TOL / tol) ** 2, 1))
 
 
-class _Abandoned(Exception):
-    """The fit that this chain belongs to has ended early."""
-
-
-class Monitor:
-    """Counts sweeps for a progress bar, and stops threads that outlive an interrupted fit.
-
-    A copy sent to another process is blank: joblib itself ends those workers' tasks.
-    """
-
-    def __init__(self, bar: Any = None) -> None:
-        self.bar, self.stopped, self.lock = bar, False, threading.Lock()
-
-    def __reduce__(self) -> tuple[type, tuple]:
-        return Monitor, ()
-
-    def __call__(self, sweeps: int) -> None:
-        if self.stopped:
-            raise _Abandoned
-        if self.bar is not None:
-            with self.lock:
-                self.bar.update(sweeps)
-
-    def expect(self, done: int, total: int) -> None:
-        if self.bar is not None:
-            self.bar.total = total
-            self(max(done - self.bar.n, 0))
-
-
-def log_new_density(rows: Floats, model: Model, monitor: Monitor) -> Floats:
+def log_new_density(rows: Floats, model: Model) -> Floats:
     """Each row's log density under a new component: the integral of f over G0."""
     if model.is_single_copula:
         return np.zeros(len(rows))  # has weight zero wherever it appears
     components, weights = base_nodes(model)
-    parts = []
-    for part in np.array_split(rows, rows.size * len(weights) // 2**22 + 1):
-        parts.append(log_mixture(components, weights, part))
-        monitor(0)
-    return np.concatenate(parts)
+    parts = np.array_split(rows, rows.size * len(weights) // 2**22 + 1)
+    return np.concatenate([log_mixture(components, weights, part) for part in parts])
 
 
-def _work(
-    chain: Any, burn_in: int | None, requests: list[Request], monitor: Monitor
-) -> tuple[Chain, list[Segment]]:
-    if burn_in is not None:  # the chain is yet to be made
-        chain = chain(monitor)
-        chain.warm_up(burn_in, monitor)
+def _work(chain: Any, requests: list[Request], monitor: Monitor) -> tuple[Chain, list[Segment]]:
+    chain = chain if isinstance(chain, Chain) else chain(monitor)
     return chain, [chain.sample(*request, monitor) for request in requests]
-
-
-class _Run:
-    """All chains, advanced together."""
-
-    def __init__(self, makers: list[Callable], parallel: Any, monitor: Monitor) -> None:
-        self.chains: Any = makers
-        self.parallel, self.monitor, self.n_sweeps = parallel, monitor, 0
-
-    def advance(self, requests: list[Request], burn_in: int | None = None) -> list[Stage]:
-        n_chains, before = len(self.chains), self.n_sweeps
-        self.n_sweeps += (burn_in or 0) + sum(draws * thin for draws, thin, _ in requests)
-        self.monitor.expect(n_chains * before, n_chains * self.n_sweeps)
-        tasks = (delayed(_work)(chain, burn_in, requests, self.monitor) for chain in self.chains)
-        self.chains, segments = zip(*self.parallel(tasks), strict=True)
-        self.monitor.expect(n_chains * self.n_sweeps, n_chains * self.n_sweeps)
-        by_request = zip(requests, zip(*segments, strict=True), strict=True)
-        return [Stage.of(list(each), request[1]) for request, each in by_request]
 
 
 def _requests(n_draws: int, thin: int, n_label_draws: int, n_batches: int) -> list[Request]:
@@ -116,36 +64,170 @@ def _requests(n_draws: int, thin: int, n_label_draws: int, n_batches: int) -> li
     return [(int(d), thin, int(k)) for d, k in zip(draws, labels, strict=True)]
 
 
-def _until_agreed(
-    run: _Run, model: Model, schedule: Schedule, cells: Cells | None, n: int, n_label_draws: int
-) -> list[Stage]:
-    """Lengthen the run by what the diagnostics call for, and let its burn-in grow with it."""
-    n_chains, (burn_in, thin) = schedule.n_chains, pace(model, cells, n)
-    burn_in, thin = burn_in if schedule.burn_in is None else schedule.burn_in, schedule.thin or thin
-    cap = burn_in + sweep_cap(n * model.dim, model.full or model.own_margins)
-    last = burn_in + sweep_cap(n * model.dim)
-    n_draws = max(_FIRST_DRAWS // n_chains, 16)
-    most = max(min(_KEPT_DRAWS, _KEPT_NUMBERS // width(model.dim, model.full)), 1000) // n_chains
-    stages = run.advance(_requests(n_draws, thin, n_label_draws, 2), burn_in)
-    while (factor := shortfall(traces := traces_of(stages), model)) > 1:
-        if cap - run.n_sweeps < 2 * thin and is_curable(traces, model):
-            cap = min(cap + cap // 2, last)
-        if cap - run.n_sweeps < 2 * thin:
-            break
-        kept = sum(stage.n_sweeps for stage in stages)
-        more = min(int(kept * np.clip(0.6 * (factor - 1), 0.2, 1.0)), cap - run.n_sweeps)
-        while schedule.burn_in is None and run.n_sweeps - kept + stages[0].n_sweeps <= (
-            (run.n_sweeps + more) // 5
-        ):
-            kept -= stages.pop(0).n_sweeps
-        while (kept + more) // thin > max(most, 64):
-            stages, thin = [stage.halved() for stage in stages], 2 * thin
-        share = n_label_draws / (kept + more)
-        stages = [stage.with_labels(int(share * stage.n_sweeps)) for stage in stages]
-        if more < thin:
-            break
-        stages += run.advance(_requests(more // thin, thin, max(int(share * more), 1), 2))
-    return stages
+class Run:
+    """All chains of a fit and their kept draws. It can be carried on after it has stopped.
+
+    ``rows`` are on the mixture's scale, and exact unless ``cells`` says otherwise. ``watched``
+    holds the columns whose answers must be steady. Each chain has its own seed, so the result is
+    the same for any ``n_jobs`` and backend.
+    """
+
+    def __init__(
+        self,
+        rows: Floats,
+        cells: Cells | None,
+        model: Model,
+        n_chains: int,
+        rng: np.random.Generator,
+        watched: Sequence[int] = (),
+        max_label_draws: int = MAX_LABEL_DRAWS,
+    ) -> None:
+        columns = None
+        if model.own_margins:
+            cells = cells or Cells(rows, rows, False)
+            columns = describe_columns(cells)
+        self.questions = choose_questions(rows, model, watched) if watched else []
+        # The leading rows screen proposals, so they should be typical even if the input is sorted.
+        self.order = rng.permutation(len(rows))
+        rows, cells = rows[self.order], cells and cells.of_rows(self.order)
+        new = log_new_density(rows, model) if cells is None and not model.full else None
+        self.task = Task(rows, cells, model, new, columns)
+        self.n_label_draws = max(min(max_label_draws, _LABEL_CELLS // len(rows)) // n_chains, 1)
+        self.seeds = rng.integers(2**63, size=(n_chains, 2))
+        self.chains: Sequence[Any] = []
+        self.stages: list[Stage] = []
+        self.n_sweeps = self.thin = 0
+        self.out_of_time = False
+
+    @property
+    def n_kept(self) -> int:
+        """The sweeps of a chain that its kept draws span."""
+        return sum(stage.n_sweeps for stage in self.stages)
+
+    @property
+    def answers(self) -> Floats:
+        """Shape (question, chain, draw)."""
+        return np.concatenate([stage.answers for stage in self.stages], axis=2)
+
+    def verdict(self) -> Verdict:
+        floors = np.array([question.floor for question in self.questions])
+        return judge(self.answers, floors, log_likelihoods(self.stages), len(self.order))
+
+    def sample(self) -> Sample:
+        return gather(self.stages, np.argsort(self.order), self.n_sweeps)
+
+    def carry_on(self, schedule: Schedule, n_jobs: int | None = None, bar: Any = None) -> None:
+        # Asked outright, since joblib forgets a configured n_jobs when it switches to threads.
+        n_jobs, monitor = effective_n_jobs(n_jobs), Monitor(bar)
+        try:
+            with Parallel(n_jobs=n_jobs, prefer="threads", max_nbytes=None) as parallel:
+                _Driver(self, schedule, parallel, monitor).drive()
+            monitor.finish()
+        finally:
+            monitor.stopped = True
+
+
+class _Driver:
+    """Decides how many sweeps come next, and has them made."""
+
+    def __init__(self, run: Run, schedule: Schedule, parallel: Any, monitor: Monitor) -> None:
+        self.run, self.schedule, self.parallel, self.monitor = run, schedule, parallel, monitor
+        self.began, self.seconds = working_seconds(), schedule.max_time or math.inf
+        self.seconds_a_sweep = 0.0  # of all chains together; 0 until it has been measured
+
+    def drive(self) -> None:
+        run, (n_iter, burn_in, thin, n_chains, tol, _) = self.run, self.schedule
+        task, first, run.out_of_time = run.task, run.n_sweeps, False
+        usual = pace(task.model, task.cells, len(task.rows))
+        if n_iter is not None:
+            usual = n_iter // 3, USUAL_THIN
+        burn_in = 0 if run.chains else usual[0] if burn_in is None else burn_in
+        run.thin = run.thin or min(
+            thin or usual[1], math.inf if n_iter is None else n_iter - burn_in
+        )  # type: ignore[assignment]
+        least = max(max(_FIRST_DRAWS // n_chains, 16) * run.thin, run.n_kept // 2)
+        wanted = least if n_iter is None else n_iter - burn_in
+        if not run.chains:
+            self._warm_up(burn_in, wanted * (1 if n_iter else 3))
+        if n_iter is None:
+            self._until_steady(wanted, run.n_sweeps + sweep_cap(task.rows.size, task.model, tol))
+            return
+        stop, stride = run.n_sweeps + wanted, -(-wanted * n_chains // (run.thin * _KEPT_DRAWS))
+        while (left := stop - run.n_sweeps) > 0 and (more := self._affordable(left)):
+            self._sample(more, left - more, _BATCHES, stride)
+        run.n_sweeps = min(run.n_sweeps, first + n_iter)  # the last draw may have been rounded up
+
+    def _warm_up(self, n_sweeps: int, later: int) -> None:
+        run, count = self.run, self.schedule.n_chains
+        seconds = _WARM_UP_SHARE * self.seconds / math.ceil(count / self.parallel.n_jobs)
+        run.chains = [
+            partial(warm_chain, run.task, np.random.default_rng(seed), n_sweeps, seconds)
+            for seed in run.seeds
+        ]
+        self.monitor.expect(count * n_sweeps, count * later)
+        self._advance([])
+        run.n_sweeps = min(n_sweeps, *(int(chain.now["sweep"]) for chain in run.chains))
+
+    def _advance(self, requests: list[Request]) -> list[Stage]:
+        tasks = (delayed(_work)(chain, requests, self.monitor) for chain in self.run.chains)
+        self.run.chains, segments = zip(*self.parallel(tasks), strict=True)
+        by_request = zip(requests, zip(*segments, strict=True), strict=True)
+        return [Stage.of(list(each), request[1]) for request, each in by_request]
+
+    def _affordable(self, n_sweeps: int) -> int:
+        """As many of them as there is time for. Whatever the time, a fit gets its first draws."""
+        if self.seconds == math.inf:
+            return n_sweeps
+        if not self.seconds_a_sweep:
+            return min(n_sweeps, 2 * self.run.thin)
+        left = _SAMPLING_SHARE * self.seconds - (working_seconds() - self.began)
+        draws = min(left / self.seconds_a_sweep, 4 * self.run.n_kept) // self.run.thin
+        self.run.out_of_time = draws < 2
+        return int(min(n_sweeps, max(draws, 0) * self.run.thin))
+
+    def _sample(self, n_sweeps: int, later: float, n_batches: int, stride: int = 1) -> None:
+        run, count, began = self.run, self.schedule.n_chains, working_seconds()
+        n_draws = -(-n_sweeps // run.thin)
+        share = run.n_label_draws / (run.n_kept + n_sweeps)
+        run.stages = [stage.with_labels(int(share * stage.n_sweeps)) for stage in run.stages]
+        self.monitor.expect(count * n_sweeps, count * later)
+        new = self._advance(
+            _requests(n_draws, run.thin, max(round(share * n_sweeps), 1), n_batches)
+        )
+        run.stages += [s.answered(run.questions, stride) if run.questions else s for s in new]
+        run.n_sweeps += n_draws * run.thin
+        self.seconds_a_sweep = (working_seconds() - began + 1e-9) / n_sweeps
+
+    def _until_steady(self, least: int, cap: int) -> None:
+        """Lengthen the run by what the errors call for, and let its burn-in grow with it."""
+        run, schedule, model = self.run, self.schedule, self.run.task.model
+        most = min(_KEPT_DRAWS * max(USUAL_TOL / schedule.tol, 1) ** 2, 40_000)
+        most = max(
+            min(most, _KEPT_NUMBERS // width(model.dim, model.full)) // schedule.n_chains, 128
+        )
+        stop = run.n_sweeps + least
+        while (left := stop - run.n_sweeps) > 0 and (more := self._affordable(left)):
+            self._sample(more, left - more + least, 1 if run.stages else 2)
+        while not (verdict := run.verdict()).passes(schedule.tol):
+            needed = run.n_kept * max((verdict.error / schedule.tol) ** 2 - 1, verdict.climbing)
+            left = cap - run.n_sweeps
+            if needed > 4 * cap and 3 * run.n_sweeps > cap and not verdict.climbing:
+                return  # no run within the cap would be enough
+            more = self._affordable(
+                int(min(np.clip(0.6 * needed, run.n_kept / 4, run.n_kept), left))
+            )
+            if more < 2 * run.thin:
+                return
+            longest = (run.n_sweeps + more) // (2 if verdict.climbing else 4)
+            while schedule.burn_in is None and len(run.stages) > 1:
+                if run.n_sweeps - run.n_kept + run.stages[0].n_sweeps > longest:
+                    break
+                run.stages.pop(0)
+            while (run.n_kept + more) // run.thin > most:
+                run.stages, run.thin = [stage.halved() for stage in run.stages], 2 * run.thin
+            self._sample(
+                more, min(needed, left) - more + more / 2 if needed > more else more / 2, 1
+            )
 
 
 def sample_posterior(
@@ -154,38 +236,10 @@ def sample_posterior(
     schedule: Schedule,
     rng: np.random.Generator,
     n_jobs: int | None = None,
-    bar: Any = None,
     max_label_draws: int = MAX_LABEL_DRAWS,
     cells: Cells | None = None,
 ) -> Sample:
-    """``rows`` are on the mixture's scale, and exact unless ``cells`` says otherwise.
-
-    Each chain has its own seed, so the result is the same for any ``n_jobs`` and backend.
-    """
-    monitor, n_chains = Monitor(bar), schedule.n_chains
-    # The leading rows screen proposals, so they should be typical even if the input is sorted.
-    order = rng.permutation(len(rows))
-    rows, cells = rows[order], cells and cells.of_rows(order)
-    keeps_cpo = cells is None and not (model.full or model.own_margins)
-    new = log_new_density(rows, model, monitor) if keeps_cpo else None
-    n_label_draws = max(min(max_label_draws, _LABEL_CELLS // len(rows)) // n_chains, 1)
-    makers: list[Callable] = [
-        partial(make_chain, rows, cells, new, model, np.random.default_rng(seed))
-        for seed in rng.integers(2**63, size=(n_chains, 2))
-    ]
-    # Asked outright, since joblib forgets a configured n_jobs when it switches to threads.
-    n_jobs = effective_n_jobs(None) if n_jobs is None else n_jobs
-    try:
-        with Parallel(n_jobs=n_jobs, prefer="threads", max_nbytes=None) as parallel:
-            run = _Run(makers, parallel, monitor)
-            if schedule.n_iter is None:
-                stages = _until_agreed(run, model, schedule, cells, len(rows), n_label_draws)
-            else:
-                burn_in = schedule.n_iter // 3 if schedule.burn_in is None else schedule.burn_in
-                thin = min(schedule.thin or USUAL_THIN, schedule.n_iter - burn_in)
-                n_draws = len(range(burn_in, schedule.n_iter, thin))
-                stages = run.advance(_requests(n_draws, thin, n_label_draws, _BATCHES), burn_in)
-    finally:
-        monitor.stopped = True
-    del run.chains  # joining the draws needs their memory
-    return gather(stages, np.argsort(order), schedule.n_iter or run.n_sweeps)
+    """The draws of a `Run` of a given length."""
+    run = Run(rows, cells, model, schedule.n_chains, rng, max_label_draws=max_label_draws)
+    run.carry_on(schedule, n_jobs)
+    return run.sample()

@@ -1,11 +1,15 @@
-"""Where a chain begins."""
+"""Where a chain begins, and the sweeps that it throws away."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .._compiled.arrays import Floats
+from .._compiled.notice import working_seconds
 from .chain import Chain, Report
+from .component.columns import Columns
 from .grouped import start as grouped
 from .latent.start import starting_latents
 from .marginal.chain import MarginalChain, Start, random_start
@@ -13,6 +17,16 @@ from .marginal.tuning import pace
 from .model import Cells, Model
 
 _PILOT_ROWS, _PILOT_GROWTH = 2000, 4
+
+
+class Task(NamedTuple):
+    """What all chains of a run begin from."""
+
+    rows: Floats
+    cells: Cells | None
+    model: Model
+    log_new_density: Floats | None = None  # of each row, if the chains add up LPML as they go
+    columns: Columns | None = None  # with own margins
 
 
 def _pilot_rows(n: int, cells: Cells | None, rng: np.random.Generator) -> np.ndarray:
@@ -48,14 +62,23 @@ def _settled_chain(
     return MarginalChain(latents, cells, log_new_density, model, start, rng)
 
 
-def make_chain(
-    rows: Floats,
-    cells: Cells | None,
-    log_new_density: Floats | None,
-    model: Model,
-    rng: np.random.Generator,
-    report: Report,
-) -> Chain:
+def make_chain(task: Task, rng: np.random.Generator, report: Report) -> Chain:
+    rows, cells, model, log_new_density, columns = task
     if model.full or model.own_margins:
-        return grouped.make_chain(rows, cells, model, rng, report)
+        return grouped.make_chain(rows, cells, columns, model, rng, report)
     return _settled_chain(rows, cells, log_new_density, model, rng, report)
+
+
+def warm_chain(
+    task: Task, rng: np.random.Generator, n_sweeps: int, seconds: float, report: Report
+) -> Chain:
+    """A new chain after its burn-in, which is cut short once it has taken these seconds."""
+    deadline = working_seconds() + seconds
+
+    def is_late(sweeps: int) -> bool:
+        report(sweeps)
+        return working_seconds() > deadline
+
+    chain = make_chain(task, rng, is_late)
+    chain.warm_up(n_sweeps, is_late)
+    return chain

@@ -1,3 +1,4 @@
+import inspect
 import os
 import re
 
@@ -13,7 +14,9 @@ def test_this_numba_has_every_hook_and_every_replaced_method_is_checked():
     assert linking.HAS_HOOKS
     checked = " ".join(f"{path} {names}" for (_, path), names in linking._HOOKS.items())
     for library in (linking._Part, linking._Whole):
-        replaced = {n for n in vars(library) if hasattr(codegen.JITCodeLibrary, n) and n[1] != "_"}
+        replaced = {
+            n for n in vars(library) if inspect.isfunction(getattr(codegen.JITCodeLibrary, n, None))
+        }
         assert replaced <= set(re.findall(r"\w+", checked))
 
 

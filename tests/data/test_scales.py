@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
 
 from bnpcopula._data.columns.rounding import Rounding, find_rounding, tie_intervals
 from bnpcopula._data.margins.margin import margin_from
-from bnpcopula._data.margins.scale_fit import Expected, first_scale, is_bent, refitted
 from bnpcopula._data.margins.scales import Scale
 
 NORMAL = np.random.default_rng(0).normal(size=1000)
@@ -67,34 +65,3 @@ def test_a_count_owns_the_interval_that_rounds_to_it():
     low, high = COUNTS.interval(np.array([-3.0, 0.0]))
     assert low[0] == high[0]  # it cannot occur, and is scored as a point far out
     assert (low[1], high[1]) == (-np.inf, edges[0])
-
-
-def fitted_alone(values):
-    scale, n = first_scale(values, values), len(values)
-    scores = stats.norm.ppf((stats.rankdata(values, "ordinal") - 0.5) / n)
-    alone = Expected(np.zeros(n, int), scores, np.zeros(n), np.ones(n))
-    return refitted(
-        scale, scale.point(values), *tie_intervals(scale.rounding, values), alone, True
-    )[0]
-
-
-@pytest.mark.parametrize(
-    "values",
-    [
-        np.exp(NORMAL),
-        5 - np.exp(2 * NORMAL),
-        np.sinh(2 * NORMAL),
-        np.maximum(np.exp(NORMAL) - 1, 0),
-    ],
-    ids=["lognormal", "skewed to the left", "heavy-tailed", "half zeros"],
-)
-def test_the_fit_recovers_the_normal_behind_a_column(values):
-    scale, free = fitted_alone(values), values != 0
-    assert is_bent(scale)
-    assert np.sqrt(np.mean((np.abs(scale.point(values)) - np.abs(NORMAL))[free] ** 2)) < 0.1
-    moved = fitted_alone(3e4 + 1e3 * values)
-    assert_allclose(moved.point(3e4 + 1e3 * values), scale.point(values), atol=1e-6)
-
-
-def test_a_normal_column_stays_straight():
-    assert not is_bent(fitted_alone(NORMAL))

@@ -8,9 +8,9 @@ from bnpcopula import ArchimedeanPDMixture
 from bnpcopula._kernels.registry import kernel_tau
 from bnpcopula._sampler import run
 from bnpcopula._sampler.component.base_measure import base_measure
-from bnpcopula._sampler.marginal import chain
+from bnpcopula._sampler.marginal import chain as marginal
 from bnpcopula._sampler.model import Cells, Model
-from bnpcopula._sampler.warmup import make_chain
+from bnpcopula._sampler.warmup import Task, make_chain
 from bnpcopula.copulas import Clayton, Frank, Gumbel
 from bnpcopula.datasets import make_copula_mixture
 from tests.helpers import assert_same_fit, quick
@@ -42,8 +42,8 @@ def quiet(sweeps):
     pass
 
 
-def walker_for(rows, model, cells=None):
-    return make_chain(rows, cells, None, model, np.random.default_rng(0), quiet)
+def chain_for(rows, model, cells=None):
+    return make_chain(Task(rows, cells, model), np.random.default_rng(0), quiet)
 
 
 def rough_cells(rows, ranked):
@@ -66,26 +66,26 @@ def rough_cells(rows, ranked):
     ids=["one family", "one copula", "all options", "stand-in"],
 )
 def test_the_invariants_hold_after_every_sweep(model, n_steps, data, monkeypatch):
-    monkeypatch.setattr(chain, "binning", lambda *_: (2.0, n_steps))
+    monkeypatch.setattr(marginal, "binning", lambda *_: (2.0, n_steps))
     rows = Gumbel(2, model.dim).sample(400, 0)
     cells = None if data == "exact" else rough_cells(rows, data == "ranked")
-    walker = walker_for(rows, model, cells)
+    chain = chain_for(rows, model, cells)
     for _ in range(40):
-        walker.sample(1, 1, 1, quiet)
-        check_atoms(walker)
-        check_latents(walker, cells)
+        chain.sample(1, 1, 1, quiet)
+        check_atoms(chain)
+        check_latents(chain, cells)
 
 
 def test_steps_adapt_in_burn_in_only():
-    walker = walker_for(ROWS, Model(2, ("frank",)), rough_cells(ROWS, True))
+    chain = chain_for(ROWS, Model(2, ("frank",)), rough_cells(ROWS, True))
 
     def steps():
-        return np.r_[walker.state.tuning["step"], walker.latents.tuning["step"]]
+        return np.r_[chain.state.tuning["step"], chain.latents.tuning["step"]]
 
     before = steps()
-    walker.warm_up(600, quiet)
+    chain.warm_up(600, quiet)
     tuned = steps()
-    walker.sample(300, 1, 1, quiet)
+    chain.sample(300, 1, 1, quiet)
     assert (tuned != before).any()
     assert_array_equal(steps(), tuned)
 

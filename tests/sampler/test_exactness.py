@@ -11,7 +11,7 @@ from bnpcopula._sampler.run import sample_posterior
 from bnpcopula.copulas import Frank, Mixture
 
 from . import exact
-from .planted import errors_with_fault
+from .planted import errors_with_faults
 
 ROWS = np.array(
     [
@@ -234,4 +234,4 @@ PLANTED = {
 def test_a_planted_fault_is_caught(fault, tmp_path):
     checks = "map(errors, [Model(2, ('gumbel',), **LOOSE), Model(3, ('clayton',), **LOOSE)])"
     imports = "from tests.sampler.test_exactness import *"
-    assert min(errors_with_fault(tmp_path, *PLANTED[fault], imports, checks)) > 2
+    assert min(errors_with_faults(tmp_path, [PLANTED[fault]], imports, checks)) > 2

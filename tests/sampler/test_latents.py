@@ -16,7 +16,7 @@ from tests.helpers import partitions
 
 from . import exact
 from .invariants import obeys
-from .planted import errors_with_fault
+from .planted import errors_with_faults
 
 FREE, INF = (-np.inf, np.inf), np.inf
 TABLES = {
@@ -154,4 +154,4 @@ def test_each_move_made_often(frequencies, monkeypatch):
 def test_a_stretch_that_forgets_its_knot_in_the_jacobian_is_caught(tmp_path):
     fault = 'p * math.log(tile["low_slope"])', '(p - 1) * math.log(tile["low_slope"])'
     call = "from tests.sampler.test_latents import errors", "[errors('all kinds', 'frank')]"
-    assert min(errors_with_fault(tmp_path, "latent/stretches.py", *fault, *call)) > 2
+    assert min(errors_with_faults(tmp_path, [("latent/stretches.py", *fault)], *call)) > 2

@@ -1,28 +1,32 @@
 """The part of G0 that `base_measure` lacks: locations, scales and whole correlation matrices.
 
-An elliptical component has a covariance S and, with own margins, a location m:
+With own margins, each column is bent (see `_kernels.bends`) and then standardised. Its skew and
+tail have a Cauchy prior about the straight line. All that follows is on that standardised scale.
 
-    S ~ inverse Wishart(dim - 1 + firmness, firmness * typical),    m ~ N(0, S / CLOSENESS).
+An elliptical component has a covariance S ~ inverse Wishart(dim - 1 + firmness, firmness *
+typical), and its copula has the correlations of S. With uniform margins the rest of S is idle. The
+components share, and so learn from each other, the ``typical`` covariance (Wishart) and the
+``firmness`` with which they keep to it (log-uniform).
 
-Its copula has the correlations of S. With uniform margins the rest of S is idle. The components
-share, and so learn from each other, the ``typical`` covariance (Wishart) and the ``firmness`` with
-which they keep to it (log-uniform).
+An Archimedean component has independent scales. With own margins it prefers the fewer reflections
+to their opposite, since data can hardly tell Clayton from Joe reflected.
 
-An Archimedean component has a diagonal S, of lognormal scales. With own margins it prefers the
-fewer reflections to their opposite, since data can hardly tell Clayton from Joe reflected.
-
-A scale above `LARGEST_SCALE` counts as that. The way back to the data's units is exponential, so
-the rare wide components of an unbounded prior would make every mean infinite.
+Every component's location has the same Student prior, shaped like the table. It does not involve
+the component's scales, so a group's spread owes nothing to how far it lies from the others.
 """
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 from scipy import stats
 
 from ..._compiled.arrays import Floats
+from ..._compiled.jit import compact
 from ..._kernels.layout import (
     THETA,
+    bends_of,
     locations_of,
     reflections_of,
     scales_of,
@@ -33,16 +37,25 @@ from ..._kernels.registry import by_family
 from ..model import Model
 
 # All for columns of mean 0 and variance 1.
-LARGEST_SCALE = 1.6
 # A lower floor cut more real groups into pieces.
 FIRMNESS_RANGE = (8.0, 40.0)
-# Small, so that a further group must earn its place. Learning it cut real groups into pieces.
-CLOSENESS = 0.05
+LOCATION_VARIANCE, LOCATION_DF = 4.0, 5.0
+BEND_WIDTH, STEEPEST_BEND = 0.2, 200.0  # the Cauchy's scale, and where it is cut
+LEAST_TAIL = 1e-4  # as a share of the skew; below it a bend loses its digits
 TYPICAL_VARIANCE, TYPICAL_EXTRA_DF = 0.4, 1.0  # its mean, and its degrees of freedom less dim
 LOG_SCALE_MEAN, LOG_SCALE_SD = -0.6, 0.6
 FEWER_REFLECTIONS = 0.8  # their share, beside the opposite ones
 
-_NODES, _FARTHEST_NODE = 256, 2.5
+_NODES, _FARTHEST_NODE, _WIDEST_NODE = 256, 2.5, 1.6
+
+
+@compact
+def log_scale_prior(log_scale: float) -> float:
+    """Of an Archimedean component: normal above its mode, and Laplace below it. A group may be far
+    narrower than its column, but one far wider would give wild values once the bend is undone."""
+    z = (log_scale - LOG_SCALE_MEAN) / LOG_SCALE_SD
+    shape = -0.5 * z * z if z > 0 else z
+    return shape - math.log(LOG_SCALE_SD * (math.sqrt(0.5 * math.pi) + 1.0))
 
 
 def _draw_covariance(dim: int, rng: np.random.Generator) -> Floats:
@@ -77,5 +90,10 @@ def prior_nodes(model: Model, components: Floats, weights: Floats) -> tuple[Floa
         locations_of(nodes)[:] = rng.standard_normal(scales.shape).clip(
             -_FARTHEST_NODE, _FARTHEST_NODE
         )
-        scales_of(nodes)[:] = np.minimum(scales, LARGEST_SCALE)
+        scales_of(nodes)[:] = np.minimum(scales, _WIDEST_NODE)
+    if model.bends:
+        skews, tails = bends_of(nodes)
+        skews[:], tails[:], centres, units = np.transpose(model.bends)
+        locations_of(nodes)[:] = centres + units * locations_of(nodes)
+        scales_of(nodes)[:] *= units
     return nodes, np.full(_NODES, 1 / _NODES)

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..._compiled.jit import apart, compact
-from ..._compiled.matrices import add, factorise, fill, normalise
+from ..._compiled.matrices import add, factorise, fill, log_student_constant, normalise
 from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
 from ..._compiled.random import fill_uniform
 from ..._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
@@ -55,8 +53,8 @@ def _add_log_predictive(
             factor[j * dim + k] = (weight * guess[j * dim + k] + scatter) * (1 + 1 / count) / df
     if not own:
         normalise(factor, dim, factor)
-    constant = math.lgamma(0.5 * (df + dim)) - math.lgamma(0.5 * df) - 0.5 * dim * math.log(df)
-    constant -= factorise(factor, dim, factor)
+    factorise(factor, dim, factor)
+    constant = log_student_constant(df, factor, dim)
     rows, stride = column_of(state.scratch.gathered, 0, start), state.scratch.gathered.shape[2]
     fill_distances(
         rows, stride, dim, size, means, factor, pointer_to(state.scratch.work), distances

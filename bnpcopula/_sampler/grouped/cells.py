@@ -1,8 +1,8 @@
 """Cells known only to lie in an interval, where components have their own margins.
 
-The rows hold a latent value for each. A *narrow* interval, left by rounding, is redrawn evenly.
-A *wide* one is redrawn from what a normal component would predict, with logistic tails. That can
-go together with a new label, without which a missing cell would tie its row to one group.
+The rows hold a latent value for each. Given its row's component, it is redrawn by Gibbs steps
+under a normal that resembles the component. A *wide* one, such as a missing cell, is also redrawn
+together with its row's label; otherwise it would tie the row to one group.
 """
 
 from __future__ import annotations
@@ -11,17 +11,17 @@ import math
 
 import numpy as np
 
-from ..._compiled.jit import compact
-from ..._compiled.matrices import add_gram, dot, factorise, fill, solve
+from ..._compiled.jit import apart, compact
+from ..._compiled.matrices import add, add_gram, dot, factorise, fill, solve
 from ..._compiled.pointers import BLOCK, Pointer, row_of, scratch, shifted
-from ..._compiled.random import fill_uniform
-from ..._kernels.layout import locations_at, reflections_at, scales_at
+from ..._compiled.truncated import redraw_truncated
+from ..._kernels.layout import DF, locations_at, reflections_at, scales_at
 from ..latent.start import WIDE
 from ..mixing.pitman_yor import group_weight
-from .groups import column_of, fill_logs, gather, select
+from .groups import column_of, fill_logs, gather
 from .state import (
+    CELLS,
     CELLS_AND_LABEL,
-    NARROW_CELLS,
     SPARE,
     SPARE_VECTOR,
     State,
@@ -31,24 +31,6 @@ from .state import (
 )
 
 _LOGISTIC_SCALE, _FARTHEST = 0.58, 30.0
-
-
-@compact
-def _jitter(state: State, chosen: Pointer, rng: np.random.Generator) -> None:
-    """Redraw the narrow cells of the gathered rows, in the chosen columns."""
-    n, members, uniforms = state.scalars[0]["size"], state.scratch.members, scratch()
-    for j in range(state.rows.shape[1]):
-        low, high = (
-            column_of(state.bounds, j, 0),
-            column_of(state.bounds, j + state.rows.shape[1], 0),
-        )
-        for start in range(0, n if chosen[j] else 0, BLOCK):
-            y = column_of(state.scratch.gathered, j, start)
-            fill_uniform(uniforms, min(BLOCK, n - start), rng)
-            for i in range(min(BLOCK, n - start)):
-                row = members[start + i]
-                width = high[row] - low[row]
-                y[i] = low[row] + uniforms[i] * width if width < WIDE else y[i]
 
 
 @compact
@@ -71,12 +53,83 @@ def _fill_precision(state: State, slot: int, out: Pointer) -> None:
             out[j * dim + k] = entry / ((1.0 - rho) * scales[j] * scales[k])
 
 
-@compact
-def _predict_wide_cells(
-    state: State, slot: int, chosen: Pointer, fresh: bool, rng: np.random.Generator
+@apart
+def _redraw_column(
+    state: State,
+    slot: int,
+    j: int,
+    start: int,
+    size: int,
+    widening: float,
+    rng: np.random.Generator,
 ) -> None:
-    """Put in the second row of ``logs`` the proposal's density of each gathered row's wide cells
-    in the chosen columns. If ``fresh``, draw them first, one given the other."""
+    """One Gibbs step for a block of gathered rows. The fall in the normal's log density is added
+    to the second row of ``logs``."""
+    dim, gathered, members = state.rows.shape[1], state.scratch.gathered, state.scratch.members
+    line, y = shifted(matrix(state, SPARE), j * dim), column_of(gathered, j, start)
+    centres, low, high, scores, places = scratch(), scratch(), scratch(), scratch(), scratch()
+    fill(centres, size, dot(line, locations_at(row_of(state.components, slot)), dim) / line[j])
+    for k in range(dim):
+        add(column_of(gathered, k, start), size * (k != j), -line[k] / line[j], centres)
+    lows, highs, count = column_of(state.bounds, j, 0), column_of(state.bounds, dim + j, 0), 0
+    root, falls = math.sqrt(line[j] / widening), shifted(row_of(state.scratch.logs, 1), start)
+    for i in range(size):
+        row, centre = members[start + i], centres[i]
+        low[count], high[count] = (lows[row] - centre) * root, (highs[row] - centre) * root
+        scores[count], places[count] = (y[i] - centre) * root, i
+        count += lows[row] < highs[row]
+    redraw_truncated(low, high, scores, count, rng)
+    for p in range(count):
+        i = int(places[p])
+        row, old = members[start + i], (y[i] - centres[i]) * root
+        y[i] = min(max(centres[i] + scores[p] / root, lows[row]), highs[row])
+        falls[i] += 0.5 * (scores[p] - old) * (scores[p] + old)
+
+
+@compact
+def _keep_row(state: State, position: int, log_density: float) -> None:
+    row = state.scratch.members[position]
+    row_of(state.scratch.logs, 0)[row] = log_density
+    for j in range(state.rows.shape[1]):
+        column_of(state.rows, j, row)[0] = column_of(state.scratch.gathered, j, position)[0]
+
+
+@compact
+def redraw_cells(state: State, slot: int, rng: np.random.Generator) -> None:
+    """Of the listed rows. It keeps their ``logs``.
+
+    The columns are taken forwards or backwards at random, which makes the pass reversible under the
+    normal. Each row's pass is then judged by how far its component differs from that normal.
+    """
+    n, dim, move = state.scalars[0]["size"], state.rows.shape[1], state.moves[CELLS]
+    logs, falls = row_of(state.scratch.logs, 0), row_of(state.scratch.logs, 1)
+    normal = not is_archimedean(state, slot) and row_of(state.components, slot)[DF] == math.inf
+    widening = 1.0 if normal else 1.0 + 3.0 * rng.random() ** 3 / math.sqrt(dim)
+    gather(state)
+    _fill_precision(state, slot, matrix(state, SPARE))
+    fill(falls, n, 0.0)
+    backwards, moved, trial = rng.random() < 0.5, False, row_of(state.scratch.logs, 2)
+    for step in range(dim):
+        j = dim - 1 - step if backwards else step
+        if rng.random() < state.columns[j]["chance"]:
+            moved = True
+            for start in range(0, n, BLOCK):
+                _redraw_column(state, slot, j, start, min(BLOCK, n - start), widening, rng)
+    if moved and not normal:
+        fill_logs(state, slot, state.scratch.gathered, 0, n, trial)
+    for i in range(n * moved):
+        expected = logs[state.scratch.members[i]] - falls[i]
+        if falls[i]:
+            move["tried"] += 1
+            if normal or trial[i] > expected or rng.random() < math.exp(trial[i] - expected):
+                _keep_row(state, i, expected if normal else trial[i])
+                move["accepted"] += 1
+
+
+@compact
+def _predict_wide_cells(state: State, slot: int, fresh: bool, rng: np.random.Generator) -> None:
+    """Put in the second row of ``logs`` the proposal's density of each gathered row's wide cells:
+    what a normal would predict, with logistic tails. If ``fresh``, draw them first."""
     dim, stride, locations = (
         state.rows.shape[1],
         len(state.labels),
@@ -96,7 +149,7 @@ def _predict_wide_cells(
         )
         highs, count, log_density = shifted(lows, dim * stride), 0, 0.0
         for j in range(dim):
-            free = chosen[j] > 0 and highs[j * stride] - lows[j * stride] >= WIDE
+            free = highs[j * stride] - lows[j * stride] >= WIDE
             gaps[j], columns[count] = 0.0 if free else locations[j] - y[j * stride], j
             count += free
         for p in range(count):
@@ -128,8 +181,9 @@ def _predict_wide_cells(
 
 @compact
 def _draw_targets(state: State, rng: np.random.Generator) -> None:
-    """By weights drawn given the labels, which then cancel from the acceptance ratio."""
+    """For some rows, by weights drawn given the labels, which then cancel from the ratio."""
     now, atoms, total = state.scalars[0], state.atoms, 0.0
+    chance = state.moves[CELLS_AND_LABEL]["frequency"]
     for slot in range(now["n_atoms"]):
         total += rng.standard_gamma(group_weight(atoms[slot]["n_rows"], now["discount"]))
         atoms[slot]["mass"] = total
@@ -137,7 +191,9 @@ def _draw_targets(state: State, rng: np.random.Generator) -> None:
         level, target = total * rng.random(), 0
         for slot in range(now["n_atoms"] - 1):
             target += atoms[slot]["mass"] < level
-        state.scratch.targets[state.wide_rows[i]] = target
+        row = state.wide_rows[i]
+        tried = rng.random() < chance and target != state.labels[row]
+        state.scratch.targets[row] = target if tried else -1
 
 
 @compact
@@ -149,53 +205,34 @@ def _list_wide_rows(state: State, slot: int, by_target: bool) -> None:
     )
     for i in range(len(state.wide_rows)):
         members[size] = state.wide_rows[i]
-        size += labels[members[size]] == slot
+        size += labels[members[size]] == slot and state.scratch.targets[members[size]] >= 0
     state.scalars[0]["size"] = size
 
 
 @compact
-def move_cells(state: State, kind: int, rng: np.random.Generator) -> None:
-    """One proposal for each row that has cells of this kind. It keeps the rows' ``logs``."""
+def move_cells_and_labels(state: State, rng: np.random.Generator) -> None:
+    """It keeps the rows' ``logs``."""
     now, atoms, labels, members = state.scalars[0], state.atoms, state.labels, state.scratch.members
-    dim, move, chosen = state.rows.shape[1], state.moves[kind], vector(state, SPARE_VECTOR)
-    logs, forward, trial, back = (
-        row_of(state.scratch.logs, 0),
-        row_of(state.scratch.logs, 1),
-        row_of(state.scratch.logs, 2),
-        row_of(state.scratch.logs, 3),
-    )
-    narrow, relabelling = kind == NARROW_CELLS, kind == CELLS_AND_LABEL
-    share = 1.0 if relabelling else min(2.0 * dim ** -rng.random(), 1.0)
-    for j in range(dim):
-        chosen[j] = rng.random() < share
-    if relabelling:
-        _draw_targets(state, rng)
-    for fresh in (False, True):
-        for slot in range(now["n_atoms"] if fresh or not narrow else 0):
-            if narrow:
-                select(state, labels, slot, slot, 0)
-            else:
-                _list_wide_rows(state, slot, fresh and relabelling)
+    logs, forward = row_of(state.scratch.logs, 0), row_of(state.scratch.logs, 1)
+    trial, back = row_of(state.scratch.logs, 2), row_of(state.scratch.logs, 3)
+    move = state.moves[CELLS_AND_LABEL]
+    _draw_targets(state, rng)
+    for fresh in range(2):
+        for slot in range(now["n_atoms"]):
+            _list_wide_rows(state, slot, fresh > 0)
             gather(state)
-            if narrow:
-                _jitter(state, chosen, rng)
-            else:
-                _predict_wide_cells(state, slot, chosen, fresh, rng)
-            if not fresh:
-                for i in range(now["size"]):
-                    back[members[i]] = forward[i]
-                continue
-            fill_logs(state, slot, state.scratch.gathered, 0, now["size"], trial)
-            move["tried"] += now["size"]
+            _predict_wide_cells(state, slot, fresh > 0, rng)
+            fill_logs(state, slot, state.scratch.gathered, 0, now["size"] * fresh, trial)
             for i in range(now["size"]):
                 row, old = members[i], labels[members[i]]
-                log_ratio = trial[i] - logs[row] + (0.0 if narrow else back[row] - forward[i])
-                if (old == slot or atoms[old]["n_rows"] > 1) and rng.random() < math.exp(log_ratio):
+                if not fresh:
+                    back[row] = forward[i]
+                    continue
+                move["tried"] += 1
+                log_ratio = trial[i] - logs[row] + back[row] - forward[i]
+                if atoms[old]["n_rows"] > 1 and rng.random() < math.exp(log_ratio):
                     atoms[old]["n_rows"] -= 1
                     atoms[slot]["n_rows"] += 1
-                    labels[row], logs[row] = slot, trial[i]
+                    labels[row] = slot
+                    _keep_row(state, i, trial[i])
                     move["accepted"] += 1
-                    for j in range(dim):
-                        column_of(state.rows, j, row)[0] = column_of(state.scratch.gathered, j, i)[
-                            0
-                        ]

@@ -15,13 +15,16 @@ from ..._kernels.evaluation import feature_room, kernel_table
 from ..._kernels.layout import pack, with_uniform_margins
 from ..chain import Chain, Report
 from ..component.base_measure import base_measure
+from ..component.columns import N_NODES, Columns
 from ..component.prior import (
-    CLOSENESS,
+    BEND_WIDTH,
     FIRMNESS_RANGE,
+    LOCATION_DF,
+    STEEPEST_BEND,
     TYPICAL_EXTRA_DF,
     TYPICAL_VARIANCE,
 )
-from ..latent.start import WIDE
+from ..latent.start import WIDE, normal_fill
 from ..latent.state import Latents, make_latents
 from ..latent.sweep import record_latents, update_latents
 from ..mixing.pitman_yor import first_mixing_moves, prior_settings, starting_scalars
@@ -32,31 +35,34 @@ from .forms import DF_STRATA
 from .state import (
     ARCHIMEDEAN_STEP,
     ATOM,
+    BEND,
+    CELLS,
     CELLS_AND_LABEL,
+    COLUMN,
     EJECT,
     EXPONENT,
     FORM,
     FORM_RECORD,
+    JOINT_BEND,
     LEADING_STEP,
+    LOCATION_FACTOR,
     MATRIX_STEP,
     MOVES,
     N_MATRICES,
     N_VECTORS,
-    NARROW_CELLS,
     SCALARS,
     SETTINGS,
     SHARP_STEP,
     SPARE_SLOTS,
     SPLIT,
     WALK,
-    WIDE_CELLS,
     Scratch,
     State,
 )
 from .sweep import run_sweeps
 
 
-def move_frequencies(model: Model, n: int, narrow: bool, wide: bool) -> Floats:
+def move_frequencies(model: Model, n: int) -> Floats:
     """Attempts a sweep, in the order of `MOVES`. Chosen for effective samples a second."""
     frequencies, mixture = np.ones(len(MOVES)), not model.is_single_copula
     frequencies[EXPONENT] = 0.5 * min(model.dim, 10) * model.asymmetric
@@ -66,8 +72,8 @@ def move_frequencies(model: Model, n: int, narrow: bool, wide: bool) -> Floats:
     frequencies[MATRIX_STEP] = min(2 * model.dim, 60)
     thrift = mixture * min(8 / model.dim, 1.0)  # with many columns few such moves are accepted
     frequencies[SPLIT], frequencies[EJECT] = thrift * np.array([np.clip(300 / n, 0.4, 1.5), 1.0])
-    frequencies[NARROW_CELLS], frequencies[WIDE_CELLS] = 0.5 * narrow, 1.0 * wide
-    frequencies[CELLS_AND_LABEL] = 1.0 * wide * mixture
+    frequencies[[CELLS, CELLS_AND_LABEL]] = 0.0
+    frequencies[[BEND, JOINT_BEND]] = min(model.dim / 2, 3.0), 0.5
     return frequencies
 
 
@@ -85,13 +91,16 @@ def _kernels(model: Model) -> tuple[Records, int]:
     return kernel_table(codes, dim, dim, model.rotations, model.asymmetric, own_margins=True)
 
 
-def _scratch(n: int, dim: int, n_slots: int) -> Scratch:
+def _scratch(n: int, dim: int, n_slots: int, own_margins: bool) -> Scratch:
     return Scratch(
         densities=np.zeros((n_slots, BLOCK)),
         targets=np.zeros(n, np.int64),
         logs=np.zeros((4, n)),
         members=np.zeros(n + 1, np.int64),
         gathered=np.zeros((1, dim, n)),
+        bounds=np.zeros((2, dim, n * own_margins)),
+        columns=np.zeros(dim, COLUMN),
+        maps=np.zeros((n_slots, 2 * dim)),
         matrices=np.zeros((N_MATRICES, (2 * dim + 2) ** 2)),
         vectors=np.zeros((N_VECTORS, 2 * dim + 1)),
         noise=np.zeros((2, dim * (dim + 3) // 2)),
@@ -101,25 +110,22 @@ def _scratch(n: int, dim: int, n_slots: int) -> Scratch:
     )
 
 
-def _blank_state(model: Model, rows: Floats, cells: Cells | None) -> State:
-    """``rows`` are real numbers, and ``cells`` their fixed bounds. It has no slots yet."""
+def _blank_state(model: Model, rows: Floats) -> State:
+    """``rows`` are real numbers. It has no slots and no bends yet."""
     (n, dim), base = rows.shape, base_measure(model)
     settings, scalars = np.zeros(1, SETTINGS), np.zeros(1, SCALARS)
     prior_settings(settings, model)
     starting_scalars(scalars, model)
     settings["least_firmness"], settings["most_firmness"] = FIRMNESS_RANGE
     settings["typical_df"], settings["typical_variance"] = dim + TYPICAL_EXTRA_DF, TYPICAL_VARIANCE
-    settings["closeness"], scalars["firmness"] = CLOSENESS, 2 * FIRMNESS_RANGE[0]
+    settings["location_df"], scalars["firmness"] = LOCATION_DF, 2 * FIRMNESS_RANGE[0]
+    settings["bend_width"], settings["steepest_bend"] = BEND_WIDTH, STEEPEST_BEND
     for name in ("dim", "own_margins", "full", "rotations", "asymmetric"):
         settings[name] = getattr(model, name)
     settings["n_rows"], typical = n, np.eye(dim).ravel() * TYPICAL_VARIANCE
-    bounds = np.array([cells.low.T, cells.high.T], order="C") if cells else np.empty((2, dim, 0))
-    widths = bounds[1] - bounds[0]
-    wide_rows = np.flatnonzero((widths >= WIDE).any(axis=0)).astype(np.int64)
     moves = np.zeros(len(MOVES), TUNING)
     moves["step"] = 1.0
-    narrow = bool(((widths > 0) & (widths < WIDE)).any())
-    moves["frequency"] = move_frequencies(model, n, narrow, len(wide_rows) > 0)
+    moves["frequency"] = move_frequencies(model, n)
     length = pack(0, 0.0, dim, wide=model.full).shape[1]
     return State(
         settings=settings,
@@ -134,12 +140,44 @@ def _blank_state(model: Model, rows: Floats, cells: Cells | None) -> State:
         atoms=np.empty(0, ATOM),
         components=np.empty((0, length)),
         whiteners=np.empty((0, dim * dim)),
-        shared=np.array([typical, np.sqrt(scalars["firmness"] * typical)]),
+        shared=np.array([typical, np.sqrt(scalars["firmness"] * typical), np.eye(dim).ravel()]),
         rows=np.array(rows.T[None], order="C"),
-        bounds=bounds,
-        wide_rows=wide_rows,
+        ends=np.empty((2, dim, 0)),
+        bounds=np.empty((2, dim, 0)),
+        columns=np.empty(0, COLUMN),
+        nodes=np.empty((0, 2, N_NODES)),
+        bend_moves=np.empty(0, TUNING),
+        wide_rows=np.empty(0, np.int64),
         labels=np.zeros(n, np.int64),
-        scratch=_scratch(n, dim, 0),
+        scratch=_scratch(n, dim, 0, model.own_margins),
+    )
+
+
+def _with_bends(state: State, cells: Cells, columns: Columns, bends: Floats) -> State:
+    """``bends`` holds the skews and the tails. The compiled code works out the rest."""
+    (n, dim), records = cells.low.shape, np.zeros(len(columns.nodes), COLUMN)
+    records["skew"], records["tail"], records["bendable"] = *bends, columns.bendable
+    records["score_mean"], records["score_spread"] = columns.scores.T
+    low, high = (columns.standardised(ends, *bends) for ends in cells[:2])
+    # Where a cell lies within a narrow interval hardly matters, so it is seldom redrawn.
+    room = np.minimum(high - low, WIDE).mean(axis=0) / WIDE
+    records["chance"] = np.where(high - low >= WIDE, 1.0, np.clip(room, 0.05, 1) * (room > 0)).max(
+        0
+    )
+    n_wide, frequencies = (high - low >= WIDE).sum(axis=1), state.moves["frequency"]
+    frequencies[CELLS] = room.any()
+    if n_wide.any():  # a row's many wide cells are dear to draw together, and seldom accepted
+        frequencies[CELLS_AND_LABEL] = min(1.0, (2 / n_wide[n_wide > 0].mean()) ** 2)
+    state.shared[LOCATION_FACTOR] = columns.location_factor.ravel()
+    bend_moves = np.zeros(2 * dim, TUNING)
+    bend_moves["step"] = np.repeat(3 * (1 + np.hypot(*bends)) / np.sqrt(n), 2)
+    return state._replace(
+        ends=np.array([cells.low.T, cells.high.T], order="C"),
+        bounds=np.zeros((2, dim, n)),
+        columns=records,
+        nodes=np.array(columns.nodes, order="C"),
+        bend_moves=bend_moves,
+        wide_rows=np.flatnonzero(n_wide).astype(np.int64),
     )
 
 
@@ -170,22 +208,40 @@ class GroupedChain(Chain):
         self, rows: Floats, cells: Cells | None, model: Model, rng: np.random.Generator
     ) -> None:
         # Latent uniforms have moves of their own, which work on the features.
-        uniform_cells = None if model.own_margins else cells
-        reads = (_kernels(model)[1] if uniform_cells else 0) | 1 << U | 1 << SCORE
-        super().__init__(model, len(rows), make_latents(uniform_cells, model.dim, reads), rng)
+        reads = (_kernels(model)[1] if cells else 0) | 1 << U | 1 << SCORE
+        super().__init__(model, len(rows), make_latents(cells, model.dim, reads), rng)
         self.features = None
         if not model.own_margins:
             features = transform(rows, reads)
             rows, self.features = features[SCORE].T, features if cells else None
-        self.state = _blank_state(model, rows, cells if model.own_margins else None)
+        self.state = _blank_state(model, rows)
+
+    @classmethod
+    def with_bends(
+        cls, cells: Cells, columns: Columns, bends: Floats, model: Model, rng: np.random.Generator
+    ) -> GroupedChain:
+        """For components with their own margins. ``bends`` holds the first skews and tails."""
+        low, high = (columns.standardised(ends, *bends) for ends in cells[:2])
+        chain = cls(normal_fill(low, high, rng), None, model, rng)
+        chain.state = _with_bends(chain.state, cells, columns, bends)
+        return chain
+
+    @property
+    def bends(self) -> Floats:
+        return np.array([self.state.columns["skew"], self.state.columns["tail"]])
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"state": self.state._replace(scratch=None)}
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         super().__setstate__(fields)
-        scratch = _scratch(len(self.rows), self.model.dim, len(self.state.slots))
+        scratch = _scratch(
+            len(self.rows), self.model.dim, len(self.state.slots), self.model.own_margins
+        )
         self.state = self.state._replace(kernels=_kernels(self.model)[0], scratch=scratch)
+
+    def _is_mid_sweep(self) -> bool:
+        return bool(self.now["next_row"])
 
     def _own_moves(self) -> tuple[tuple[str, ...], Records]:
         return MOVES, self.state.moves
@@ -236,7 +292,9 @@ class GroupedChain(Chain):
             atoms=np.concatenate([state.atoms, np.zeros(extra, ATOM)]),
             components=np.vstack([state.components, blank]),
             whiteners=np.pad(state.whiteners, ((0, extra), (0, 0))),
-            scratch=state.scratch._replace(densities=np.zeros((size, BLOCK))),
+            scratch=state.scratch._replace(
+                densities=np.zeros((size, BLOCK)), maps=np.zeros((size, 2 * self.model.dim))
+            ),
         )
 
     def _move_latents(self, features: Floats) -> None:

@@ -126,11 +126,8 @@ def _log_mass(
 @compact
 def update_correlations(state: State, slot: int, adapting: bool, rng: np.random.Generator) -> None:
     """Of an elliptical component, given the gathered group. The reference is overwritten."""
-    now, settings, dim = state.scalars[0], state.settings[0], state.rows.shape[1]
-    whitener, locations = (
-        row_of(state.whiteners, slot),
-        locations_at(row_of(state.components, slot)),
-    )
+    now, dim = state.scalars[0], state.rows.shape[1]
+    whitener = row_of(state.whiteners, slot)
     present, total, bartlett = matrix(state, _PRESENT), matrix(state, _TOTAL), matrix(state, SPARE)
     own_logs, trial = vector(state, SPARE_VECTOR + 2), matrix(state, SPARE + 1)
     copy(whitener, dim * dim, present)
@@ -140,9 +137,8 @@ def update_correlations(state: State, slot: int, adapting: bool, rng: np.random.
     for j in range(dim):
         for k in range(j + 1):
             prior = now["firmness"] * row_of(state.shared, TYPICAL)[j * dim + k]
-            prior += settings["closeness"] * locations[j] * locations[k]
             total[j * dim + k] += prior * math.exp(own_logs[j] + own_logs[k])
-    count = now["firmness"] + now["size"] + settings["own_margins"]
+    count = now["firmness"] + now["size"]
     copy(total, dim * dim, matrix(state, SCATTER))
     fit_unit_variances(state, count + dim - 1)
     factorise(matrix(state, SCATTER), dim, matrix(state, FACTOR))

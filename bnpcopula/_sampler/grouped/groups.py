@@ -30,6 +30,18 @@ def select(state: State, labels: Integers, first: int, second: int, origin: int)
     state.scalars[0]["size"] = size
 
 
+@compact
+def list_by_label(state: State) -> None:
+    """List all rows, group after group."""
+    places, labels, total = state.scratch.targets, state.labels, 0
+    for slot in range(state.scalars[0]["n_atoms"]):
+        places[slot], total = total, total + state.atoms[slot]["n_rows"]
+    for i in range(total):
+        state.scratch.members[places[labels[i]]] = i
+        places[labels[i]] += 1
+    state.scalars[0]["size"] = total
+
+
 @apart
 def gather(state: State) -> None:
     members = state.scratch.members

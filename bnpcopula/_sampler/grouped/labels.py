@@ -1,7 +1,7 @@
 """Relabel the rows one by one, with the weights integrated out.
 
 A row is offered the components of the other rows, by their exact urn weights and densities, and
-a new one, by a cheap stand-in for the integral over G0. A new component is then proposed for that
+a new one, by a rough guess at the integral over G0. A new component is then proposed for that
 row alone, and a Metropolis-Hastings step corrects for both approximations.
 """
 
@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ..._compiled.jit import apart, compact
-from ..._compiled.matrices import add, fill
+from ..._compiled.matrices import add, fill, log_student_constant
 from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
 from ..._compiled.random import fill_uniform
 from ..._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
@@ -23,47 +23,25 @@ from .groups import column_of, fill_distances, fill_logs, summarise
 from .state import (
     BIRTH,
     DEATH,
-    PRIOR_FACTOR,
+    LOCATION_FACTOR,
     SPARE_SLOTS,
-    SPARE_VECTOR,
     State,
-    vector,
 )
 from .transport import LOG_TWO_PI
-
-_USUAL_VARIANCE = 0.3  # of a column in a new Archimedean component
 
 
 @apart
 def _fill_rough_density(state: State, start: int, size: int, out: Pointer) -> None:
     """Roughly the log density of each row under a new component."""
-    now, dim, own = state.scalars[0], state.rows.shape[1], state.settings[0]["own_margins"]
-    closeness = state.settings[0]["closeness"]
-    variance = _USUAL_VARIANCE * (1.0 + 1.0 / closeness) if own else 1.0
-    fill(out, size, -0.5 * dim * (LOG_TWO_PI + math.log(variance)) - 0.5 * own)
-    for j in range(dim):
-        y = column_of(state.rows, j, start)
-        for i in range(size):
-            out[i] -= (0.5 / variance) * y[i] * y[i]
-    if not own:
-        return
-    # Under a new normal component it is Student's.
-    factor, origin, distances = (
-        row_of(state.shared, PRIOR_FACTOR),
-        vector(state, SPARE_VECTOR),
-        scratch(),
-    )
-    power, shrink = 0.5 * (now["firmness"] + dim), closeness / (1.0 + closeness)
-    constant = math.lgamma(power) - math.lgamma(0.5 * now["firmness"]) - 1.0
-    for j in range(dim):
-        constant += 0.5 * math.log(shrink / math.pi) - math.log(factor[j * dim + j])
-        origin[j] = 0.0
-    rows, stride = column_of(state.rows, 0, start), len(state.labels)
-    fill_distances(
-        rows, stride, dim, size, origin, factor, pointer_to(state.scratch.work), distances
-    )
-    for i in range(size):
-        out[i] = larger(constant - power * log(1.0 + shrink * distances[i]), out[i])
+    dim, df, origin = state.rows.shape[1], state.settings[0]["location_df"], scratch()
+    factor, rows = row_of(state.shared, LOCATION_FACTOR), column_of(state.rows, 0, start)
+    fill(origin, dim, 0.0)
+    work = pointer_to(state.scratch.work)
+    fill_distances(rows, len(state.labels), dim, size, origin, factor, work, out)
+    own, constant = state.settings[0]["own_margins"], log_student_constant(df, factor, dim)
+    for i in range(size):  # with uniform margins the factor is the identity
+        student = constant - 0.5 * (df + dim) * log(1.0 + out[i] * (1.0 / df))
+        out[i] = student if own else -0.5 * (out[i] + dim * LOG_TWO_PI)
 
 
 @apart
@@ -157,7 +135,7 @@ def relabel_block(state: State, rng: np.random.Generator) -> None:
     logs, total = shifted(row_of(state.scratch.logs, 0), start), sum_of_logs(mixed, done)
     for i in range(done):
         logs[i] = top[i] + log(chosen[i])
-    # With uniform margins the stand-in is the scores' own density, which is no part of a copula's.
+    # With uniform margins the rough density is the scores' own, which is no part of a copula's.
     for i in range(done):
         total += top[i] - (0.0 if state.settings[0]["own_margins"] else log_new[i])
     now["log_likelihood"] += total

@@ -1,7 +1,7 @@
 """The *reference*: an approximate posterior of a component's numbers, given its form and rows.
 
 It depends on nothing else, so it can serve in any proposal. A poor one slows the chain, and
-cannot bias it. For a normal component with its own margins it is the exact posterior.
+cannot bias it. For a normal component with its own margins it is all but the exact posterior.
 """
 
 from __future__ import annotations
@@ -68,7 +68,7 @@ def _fit_archimedean(state: State, slot: int) -> None:
     n, dim = state.scalars[0]["size"], state.rows.shape[1]
     centre, precision = vector(state, CENTRE), matrix(state, FACTOR)
     flags, log_scales = reflections_at(row_of(state.components, slot)), vector(state, LOG_SCALES)
-    centre[0], closeness = guess_z(state, slot), state.settings[0]["closeness"]
+    centre[0] = guess_z(state, slot)
     tau = max(math.tanh(centre[0]), 0.0)
     rho, slope = math.sin(tau * math.pi / 2), math.cos(tau * math.pi / 2) * (1 - tau * tau)
     slope *= math.pi / 2
@@ -87,10 +87,10 @@ def _fit_archimedean(state: State, slot: int) -> None:
             sign = 1.0 if flags[j] == flags[k] else -1.0
             of_location[k] = sign * n * between * math.exp(-log_scales[j] - log_scales[k])
         of_scale[j] = (n - 1) * (1.0 + diagonal) + 1.0 / LOG_SCALE_SD**2
-        of_location[j] = (n * diagonal + closeness) * math.exp(-2.0 * log_scales[j])
+        of_location[j] = n * diagonal * math.exp(-2.0 * log_scales[j])
         centre[1 + j], centre[1 + dim + j] = (
             log_scales[j],
-            vector(state, MEANS)[j] * n / (n + closeness),
+            vector(state, MEANS)[j],
         )
     factorise(precision, width, precision)
 
@@ -163,13 +163,8 @@ def _student_scatter(state: State, df: float, out: Pointer) -> None:
 def _fit_elliptical(state: State, slot: int) -> None:
     """The normal and inverse Wishart posterior of rows with a suitable scatter."""
     now, dim, own = state.scalars[0], state.rows.shape[1], state.settings[0]["own_margins"]
-    n, df, closeness = (
-        now["size"],
-        row_of(state.components, slot)[DF],
-        state.settings[0]["closeness"],
-    )
+    n, df = now["size"], row_of(state.components, slot)[DF]
     scatter, means, of_rows = matrix(state, SCATTER), vector(state, MEANS), matrix(state, SPARE + 3)
-    share = n / (n + closeness)
     copy(matrix(state, MOMENTS), dim * dim, of_rows)
     for refinement in range(1 if df == math.inf or n < 8 + dim else 3 - own):
         if refinement:
@@ -178,11 +173,10 @@ def _fit_elliptical(state: State, slot: int) -> None:
         if not own:
             normalise(scatter, dim, scatter)
         for j in range(dim):
-            vector(state, CENTRE)[j] = share * means[j]
+            vector(state, CENTRE)[j] = means[j]
             for k in range(j + 1):
-                pull = share * closeness * means[j] * means[k]
                 at = j * dim + k
-                scatter[at] = now["firmness"] * scatter[at] + of_rows[at] + pull
+                scatter[at] = now["firmness"] * scatter[at] + of_rows[at]
         if not own:
             fit_unit_variances(state, now["firmness"] + n)
     factorise(scatter, dim, matrix(state, FACTOR))

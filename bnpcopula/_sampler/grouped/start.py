@@ -9,7 +9,8 @@ from ..._kernels.block import U
 from ..._kernels.evaluation import log_each
 from ..._kernels.layout import FULL
 from ..chain import Report
-from ..latent.start import normal_fill, starting_latents
+from ..component.columns import Columns
+from ..latent.start import starting_latents
 from ..model import Cells, Model
 from .chain import GroupedChain
 from .state import EJECT, SPLIT
@@ -69,33 +70,45 @@ def drawn_labels(pilot: GroupedChain, rows: Floats, rng: np.random.Generator) ->
 
 
 def _unstarted(
-    rows: Floats, cells: Cells | None, model: Model, rng: np.random.Generator
+    rows: Floats,
+    cells: Cells | None,
+    columns: Columns | None,
+    bends: Floats | None,
+    model: Model,
+    rng: np.random.Generator,
 ) -> GroupedChain:
-    if cells is not None and model.own_margins:
-        rows = normal_fill(cells.low, cells.high, rng)
-    elif cells is not None:
-        rows = starting_latents(rows, cells, rng)
-    return GroupedChain(rows, cells, model, rng)
+    """Without ``bends`` it starts from those that suit a single group."""
+    if columns is None or cells is None:
+        return GroupedChain(
+            starting_latents(rows, cells, rng) if cells else rows, cells, model, rng
+        )
+    bends = np.array(columns.normalising_bends(len(rows))) if bends is None else bends
+    return GroupedChain.with_bends(cells, columns, bends, model, rng)
 
 
 def make_chain(
-    rows: Floats, cells: Cells | None, model: Model, rng: np.random.Generator, report: Report
+    rows: Floats,
+    cells: Cells | None,
+    columns: Columns | None,
+    model: Model,
+    rng: np.random.Generator,
+    report: Report,
 ) -> GroupedChain:
     """Settle on a random quarter of the rows first, and on a quarter of that before.
 
     On the fewest, take the better of two starts: one group, and several. A skewed group cut into
     three or more normal pieces is slow to heal, and so is a pair of groups taken for one.
     """
-    chain = _unstarted(rows, cells, model, rng)
+    chain = _unstarted(rows, cells, columns, None, model, rng)
     if model.is_single_copula:
         chain.begin(np.zeros(len(rows), np.int64))
     elif len(rows) < max(_PILOT_ROWS, 25 * model.dim) * PILOT_GROWTH:
-        rival = _unstarted(rows, cells, model, rng)
         chain.begin(np.zeros(len(rows), np.int64))
         if _is_mostly_latent(chain):  # latent values flatter whichever start has more groups
             settle_cells(chain, report)
             explore(chain, _FIRST_SWEEPS, report)
             return chain
+        rival = _unstarted(rows, cells, columns, chain.bends * rng.random(), model, rng)
         rival.begin(random_groups(rival.rows, model, rng))
         for each in (chain, rival):
             explore(each, _FIRST_SWEEPS, report)
@@ -103,10 +116,12 @@ def make_chain(
     else:
         few = rng.choice(len(rows), len(rows) // PILOT_GROWTH, replace=False)
         if chain.features is None:
-            pilot = make_chain(rows[few], cells and cells.of_rows(few), model, rng, report)
+            pilot = make_chain(rows[few], cells and cells.of_rows(few), columns, model, rng, report)
         else:  # for a start, the latent uniforms are as good as known
-            pilot = make_chain(chain.features[U].T[few], None, model, rng, report)
+            pilot = make_chain(chain.features[U].T[few], None, None, model, rng, report)
         explore(pilot, _PILOT_SWEEPS, report)
+        if columns is not None:
+            chain = _unstarted(rows, cells, columns, pilot.bends, model, rng)
         chain.begin(drawn_labels(pilot, chain.rows, rng), pilot, keep=True)
         settle_cells(chain, report)
     return chain

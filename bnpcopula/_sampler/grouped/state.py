@@ -14,21 +14,22 @@ from ..mixing.pitman_yor import PRIOR_FLAGS, PRIOR_NUMBERS
 NORMAL_STEP, STUDENT_STEP, LEADING_STEP, ARCHIMEDEAN_STEP, SHARP_STEP = range(5)
 WALK, EXPONENT, DF_STEP, FORM = range(5, 9)
 SPLIT, MERGE, EJECT, ABSORB, BIRTH, DEATH = range(9, 15)
-NARROW_CELLS, WIDE_CELLS, CELLS_AND_LABEL, SHARED, MATRIX_STEP, DF_ALONE = range(15, 21)
+CELLS, CELLS_AND_LABEL, SHARED, MATRIX_STEP, DF_ALONE, BEND, JOINT_BEND = range(15, 22)
 MOVES = (
     *("theta", "theta", "theta", "theta", "theta", "walk", "exponent", "df", "family"),
-    *("split", "merge", "eject", "absorb", "birth", "death", "cell", "cell", "cell", "shared"),
-    *("correlations", "df"),
+    *("split", "merge", "eject", "absorb", "birth", "death", "cell", "cell", "shared"),
+    *("correlations", "df", "bend", "bend"),
 )
 MOST_SPLITS = 8  # and ejections, in one sweep
 SPARE_SLOTS = MOST_SPLITS + 3  # for those, and for the components that a proposal would add
 
 # `z` is as in `base_measure`; `share` is the atom's part of the rows as the sweep began.
-ATOM = record_type("z log_likelihood share mass", "n_rows")
+ATOM = record_type("z log_likelihood trial share mass", "n_rows")
 # A form is a family and a variant: a stratum of df, or whether all reflections are turned over.
 FORM_RECORD = record_type("prior chance", "code variant")
 SETTINGS = record_type(
-    f"{PRIOR_NUMBERS} least_firmness most_firmness typical_df typical_variance closeness",
+    f"{PRIOR_NUMBERS} least_firmness most_firmness typical_df typical_variance "
+    "location_df bend_width steepest_bend",
     f"{PRIOR_FLAGS} n_rows burn_in thin dim own_margins full rotations asymmetric",
 )
 # `size` is that of the gathered group; `next_row` is where an interrupted relabelling goes on.
@@ -37,8 +38,15 @@ SCALARS = record_type(
     "sweep n_atoms size next_row",
 )
 
-# Rows of `State.shared`: the typical covariance, and the factor of the inverse Wishart's matrix.
-TYPICAL, PRIOR_FACTOR = range(2)
+# A column's bend, and its centre and unit after that; see `bends`. `chance` is that with which
+# its cells are redrawn in a sweep, and 0 if all are exact.
+COLUMN = record_type(
+    "skew tail centre unit log_jacobian score_mean score_spread chance", "bendable"
+)
+
+# Rows of `State.shared`: the typical covariance, the factor of the inverse Wishart's matrix, and
+# the factor of the matrix of the locations' prior.
+TYPICAL, PRIOR_FACTOR, LOCATION_FACTOR = range(3)
 # Rows of `Scratch.matrices`. Of the gathered group: its moments, and a guess at its correlations.
 # Of the reference: its matrix, that matrix's factor, and the factor's inverse. Then spare ones.
 MOMENTS, CORRELATIONS, SCATTER, FACTOR, INVERSE_FACTOR, SPARE = range(6)
@@ -57,6 +65,9 @@ class Scratch(NamedTuple):
     logs: Floats  # each row's log density under its component, then three spare lines
     members: Integers  # the gathered group's rows
     gathered: Floats  # (1, column, member)
+    bounds: Floats  # like `State.bounds`, under the bends on trial
+    columns: Records  # likewise
+    maps: Floats  # (slot, 2 * column): the shift and the stretch that go with those bends
     matrices: Floats
     vectors: Floats
     noise: Floats  # (present or trial, coordinate); see `transport`
@@ -85,7 +96,11 @@ class State(NamedTuple):
     whiteners: Floats  # (slot, dim^2): the inverse of the covariance's Cholesky factor
     shared: Floats
     rows: Floats  # (1, column, row)
-    bounds: Floats  # (low or high, column, row); no rows if all cells are exact
+    ends: Floats  # (low or high, column, row): the cells before the bends; none for a copula
+    bounds: Floats  # the same, on the scale of the rows
+    columns: Records
+    nodes: Floats  # see `Columns`
+    bend_moves: Records  # for each column, a move of its own bend and one that others follow
     wide_rows: Integers  # those with a wide interval; see `cells`
     labels: Integers
     scratch: Scratch

@@ -7,7 +7,8 @@ value for each cell that is not exact. The mixture's weights are integrated out.
 2. redraws the latent cells (`cells`);
 3. moves each component given its rows (`updates`), by proposals fitted to them (`reference`);
 4. tries to divide and to join groups (`splits`);
-5. updates what the components share (`shared`), and the discount and strength.
+5. moves the columns' bends, where components have their own margins (`bends`);
+6. updates what the components share (`shared`), and the discount and strength.
 
 Each is a Gibbs or Metropolis-Hastings step on the exact posterior. Nothing is truncated.
 """
@@ -20,19 +21,20 @@ import numpy as np
 
 from ..._compiled.by_reference import by_reference
 from ..._compiled.jit import compact, entry
-from ..._compiled.pointers import row_of
+from ..._compiled.pointers import row_of, shifted
 from ..mixing.pitman_yor import update_discount_and_strength
-from ..recorder import ATOMS, Recorder, record_draw, record_likelihood
-from .cells import move_cells
+from ..recorder import ATOMS, COMPONENT, Recorder, record_draw, record_likelihood
+from .bends import start_bends, unstandardise, update_bends
+from .cells import move_cells_and_labels, redraw_cells
 from .forms import draw_form, log_importance, rate_forms
 from .groups import select, summarise
 from .labels import relabel_block
 from .shared import update_shared
 from .splits import eject_or_absorb, split_or_merge
 from .state import (
+    CELLS,
     CELLS_AND_LABEL,
     EJECT,
-    NARROW_CELLS,
     SPARE_SLOTS,
     SPLIT,
     State,
@@ -75,7 +77,11 @@ def _sweep(state: State, recorder: Recorder, stop: int, rng: np.random.Generator
                 return
             if keeping:
                 record_draw(state, recorder, rng)
+                for k in range(recorder.counts[ATOMS] - now["n_atoms"], recorder.counts[ATOMS]):
+                    unstandardise(state, shifted(row_of(recorder.atoms, k), COMPONENT))
             now["log_likelihood"] = 0.0
+            for j in range(len(state.columns)):
+                now["log_likelihood"] += state.columns[j]["log_jacobian"]
             for slot in range(now["n_atoms"]):
                 atoms[slot]["share"] = atoms[slot]["n_rows"] / len(labels)
         while now["next_row"] < len(labels):
@@ -87,11 +93,12 @@ def _sweep(state: State, recorder: Recorder, stop: int, rng: np.random.Generator
             record_likelihood(recorder, now["log_likelihood"])
         drop_empty_atoms(state)
 
-        for kind in range(NARROW_CELLS, CELLS_AND_LABEL + 1):
-            for _ in range(int(state.moves[kind]["frequency"] + rng.random())):
-                move_cells(state, kind, rng)
+        if now["n_atoms"] > 1 and state.moves[CELLS_AND_LABEL]["frequency"]:
+            move_cells_and_labels(state, rng)
         for slot in range(now["n_atoms"]):
             select(state, labels, slot, slot, int(rng.random() * len(labels)))
+            for _ in range(int(state.moves[CELLS]["frequency"])):
+                redraw_cells(state, slot, rng)
             total, logs = 0.0, row_of(state.scratch.logs, 0)
             for i in range(now["size"]):
                 total += logs[state.scratch.members[i]]
@@ -102,6 +109,8 @@ def _sweep(state: State, recorder: Recorder, stop: int, rng: np.random.Generator
             split_or_merge(state, rng)
         for _ in range(int(state.moves[EJECT]["frequency"] + rng.random())):
             eject_or_absorb(state, rng)
+        if settings["own_margins"]:
+            update_bends(state, rng)
         update_shared(state, rng)
         for _ in range(0 if settings["single"] else 2):
             update_discount_and_strength(settings, state, rng)
@@ -114,6 +123,8 @@ def run_sweeps(
 ) -> None:
     """Sweep until number ``stop``, or until Python must make room."""
     state = by_reference(arguments)
+    if state.scalars[0]["sweep"] == 0:
+        start_bends(state)
     if founding:
         _found_components(state, rng)
     _sweep(state, by_reference(recorder), stop, rng)

@@ -23,12 +23,13 @@ from ..._compiled.matrices import (
     factorise,
     fill,
     invert,
+    log_student_constant,
     multiply,
     solve,
     solve_transposed,
     times_transposed,
 )
-from ..._compiled.pointers import Pointer, row_of, shifted
+from ..._compiled.pointers import Pointer, row_of, scratch, shifted
 from ..._kernels.layout import (
     FAMILY,
     FULL,
@@ -39,11 +40,12 @@ from ..._kernels.layout import (
     scales_at,
 )
 from ..component.base_measure import place
-from ..component.prior import FEWER_REFLECTIONS, LARGEST_SCALE, LOG_SCALE_MEAN, LOG_SCALE_SD
+from ..component.prior import FEWER_REFLECTIONS, log_scale_prior
 from .state import (
     CENTRE,
     FACTOR,
     INVERSE_FACTOR,
+    LOCATION_FACTOR,
     PRIOR_FACTOR,
     SPARE,
     SPARE_VECTOR,
@@ -65,6 +67,17 @@ def noise_size(state: State, slot: int) -> int:
 
 
 @compact
+def log_location_prior(state: State, locations: Pointer) -> float:
+    dim, factor, white = state.rows.shape[1], row_of(state.shared, LOCATION_FACTOR), scratch()
+    df = state.settings[0]["location_df"]
+    copy(locations, dim, white)
+    solve(factor, dim, white)
+    return log_student_constant(df, factor, dim) - 0.5 * (df + dim) * math.log1p(
+        dot(white, white, dim) / df
+    )
+
+
+@compact
 def _transport_archimedean(state: State, slot: int, noise: Pointer, from_noise: bool) -> float:
     dim, width = state.rows.shape[1], noise_size(state, slot)
     component, whitener = row_of(state.components, slot), row_of(state.whiteners, slot)
@@ -82,14 +95,13 @@ def _transport_archimedean(state: State, slot: int, noise: Pointer, from_noise: 
         fill(correlations_at(component), state.settings[0]["full"] * dim * (dim - 1) // 2, 0.0)
         for j in range(width // 2):
             whitener[j * dim + j], locations[j] = math.exp(-values[1 + j]), values[1 + dim + j]
-            scales_at(component)[j] = min(1.0 / whitener[j * dim + j], LARGEST_SCALE)
-    values[0], closeness = atom["z"], state.settings[0]["closeness"]
+            scales_at(component)[j] = 1.0 / whitener[j * dim + j]
+    values[0] = atom["z"]
     log_mass = place(state.priors, state.knots, component, atom["z"])
     for j in range(width // 2):
         values[1 + j], values[1 + dim + j] = -math.log(whitener[j * dim + j]), locations[j]
-        of_scale = (values[1 + j] - LOG_SCALE_MEAN) / LOG_SCALE_SD
-        log_mass -= 0.5 * (of_scale**2 + closeness * (locations[j] * whitener[j * dim + j]) ** 2)
-        log_mass -= LOG_TWO_PI + values[1 + j] + math.log(LOG_SCALE_SD / math.sqrt(closeness))
+        log_mass += log_scale_prior(values[1 + j])
+    log_mass += log_location_prior(state, locations) if width > 1 else 0.0
     excess = 2.0 * dot(reflections_at(component), reflections_at(component), dim) - dim
     if width > 1 and excess:
         log_mass += math.log(2.0 * (1.0 - FEWER_REFLECTIONS if excess > 0 else FEWER_REFLECTIONS))
@@ -215,7 +227,7 @@ def write_elliptical(state: State, slot: int) -> bool:
         own = shifted(lower, j * dim)
         scales[j] = math.sqrt(dot(own, own, j + 1))
         sound &= own[j] > SMALLEST_RESIDUAL * scales[j]
-        scales_at(component)[j] = min(scales[j], LARGEST_SCALE) if settings["own_margins"] else 1.0
+        scales_at(component)[j] = scales[j] if settings["own_margins"] else 1.0
         for k in range(j):
             value = dot(own, shifted(lower, k * dim), k + 1) / (scales[j] * scales[k])
             total += value
@@ -236,7 +248,7 @@ def _transport_elliptical(state: State, slot: int, noise: Pointer, from_noise: b
         copy(whitener, dim * dim, spare)
         log_mass += 0.0 if own else _exchange_scales(state, spare, False)
         multiply(spare, factor, dim, bartlett)
-    exchange_bartlett(bartlett, dim, now["firmness"] + now["size"], noise, from_noise)
+    exchange_bartlett(bartlett, dim, now["firmness"] + now["size"] - own, noise, from_noise)
     if from_noise:
         multiply(bartlett, matrix(state, INVERSE_FACTOR), dim, whitener)
         log_mass += 0.0 if own else _exchange_scales(state, whitener, True)
@@ -254,19 +266,18 @@ def _transport_elliptical(state: State, slot: int, noise: Pointer, from_noise: b
 
     locations, centre = locations_at(component), vector(state, CENTRE)
     coordinates = shifted(noise, dim * (dim + 1) // 2)
-    closeness = state.settings[0]["closeness"]
-    root = math.sqrt(closeness + now["size"])
+    root = math.sqrt(now["size"])
     if from_noise:
         fill(locations, dim, 0.0)
         add(coordinates, dim, 1.0 / root, locations)
         solve(whitener, dim, locations)
         add(centre, dim, 1.0, locations)
     for j in range(dim):
-        white = dot(shifted(whitener, j * dim), locations, j + 1)
-        log_mass -= 0.5 * closeness * white * white
+        line = shifted(whitener, j * dim)
+        log_mass -= math.log(root * line[j])
         if not from_noise:
-            coordinates[j] = root * (white - dot(shifted(whitener, j * dim), centre, j + 1))
-    return log_mass + 0.5 * dim * (math.log(closeness / root**2) - LOG_TWO_PI)
+            coordinates[j] = root * (dot(line, locations, j + 1) - dot(line, centre, j + 1))
+    return log_mass + log_location_prior(state, locations)
 
 
 @compact

@@ -31,11 +31,12 @@ def binning(model: Model, n: int) -> tuple[float, int]:
 def pace(model: Model, cells: Cells | None, n: int) -> tuple[int, int]:
     """The least burn-in and the thinning of a run of automatic length."""
     if model.full or model.own_margins:
-        return 150 if n < _FEWEST_BINNED_ROWS else 50, 3  # every such chain has had a pilot
-    if not binning(model, n)[1]:
-        return 400 if n < _FEWEST_BINNED_ROWS else 200, USUAL_THIN  # many rows have had a pilot
-    # The many steps on a surrogate give an almost independent draw, unless latents lag behind.
-    return (40, 1) if cells is None else (120, USUAL_THIN)
+        return 40, 2  # every such chain has had a pilot
+    if binning(model, n)[1]:
+        # The many steps on a surrogate give an almost independent draw, unless latents lag behind.
+        return (20, 1) if cells is None else (60, 2)
+    thin = int(np.clip(5000 / (n * model.dim), 2, USUAL_THIN))  # on few cells a sweep costs nothing
+    return 50 * thin, thin
 
 
 def first_settings(model: Model, n: int) -> Records:

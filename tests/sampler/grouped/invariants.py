@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from bnpcopula._kernels.bends import bent
 from bnpcopula._kernels.evaluation import log_each
 from bnpcopula._kernels.layout import DF, FAMILY, correlation_matrices, reflections_of, scales_of
 from bnpcopula._sampler.component.base_measure import DF_RANGE
-from bnpcopula._sampler.component.prior import FIRMNESS_RANGE, LARGEST_SCALE
+from bnpcopula._sampler.component.prior import FIRMNESS_RANGE
 from bnpcopula._sampler.grouped.chain import GroupedChain
 from bnpcopula._sampler.grouped.state import PRIOR_FACTOR, TYPICAL
 
@@ -36,7 +37,7 @@ def broken_invariants(chain: GroupedChain) -> list[str]:
             correlation_matrices(components)[elliptical], matrices[elliptical]
         ),
         "scales are the whiteners'": np.allclose(
-            scales_of(components), scales.clip(max=LARGEST_SCALE) if chain.model.own_margins else 1
+            scales_of(components), scales if chain.model.own_margins else 1
         ),
         "elliptical components are unreflected": not reflections_of(components)[elliptical].any(),
         "df is in range": np.where(
@@ -46,6 +47,12 @@ def broken_invariants(chain: GroupedChain) -> list[str]:
             prior_factor @ prior_factor.T, now["firmness"] * typical
         ),
         "firmness is in range": FIRMNESS_RANGE[0] <= now["firmness"] <= FIRMNESS_RANGE[1],
+        "bounds are the bent cells": not chain.model.own_margins
+        or np.allclose(
+            state.bounds.swapaxes(1, 2),
+            (bent(state.ends.swapaxes(1, 2), *chain.bends) - state.columns["centre"])
+            / state.columns["unit"],
+        ),
         "cells are within their bounds": (
             (state.bounds[0] <= rows) & (rows <= state.bounds[1])
         ).all(),

@@ -11,15 +11,42 @@ import numpy as np
 from scipy import stats
 
 from bnpcopula._kernels import layout
+from bnpcopula._kernels.bends import unbent
 from bnpcopula._kernels.evaluation import log_runs
 from bnpcopula._kernels.simulation import draw_rows
 from bnpcopula._sampler.component import prior
 from bnpcopula._sampler.component.base_measure import base_measure
+from bnpcopula._sampler.component.columns import Columns
 from bnpcopula._sampler.grouped.chain import GroupedChain
 from bnpcopula._sampler.grouped.state import PRIOR_FACTOR, TYPICAL
 from bnpcopula._sampler.model import Cells
 
 MOST_GROUPS = 12
+BEND_WIDTH, STEEPEST_BEND = 0.2, 0.6  # steeper ones would send far components past any float
+
+
+def columns_for(dim):
+    """Fixed ones: what the prior takes from the table must not depend on the simulated rows."""
+    nodes = np.array([np.linspace(-1.5, 2, 8), np.full(8, 1 / 8)])
+    matrix = prior.LOCATION_VARIANCE * (0.3 * np.eye(dim) + 0.7)
+    scores = np.tile([0.1, 0.9], (dim, 1))
+    return Columns(
+        np.tile(nodes, (dim, 1, 1)), scores, np.ones(dim, bool), np.linalg.cholesky(matrix)
+    )
+
+
+def draw_bend(rng):
+    while True:
+        skew, tail = BEND_WIDTH * rng.standard_normal(2) / abs(rng.standard_normal())
+        if tail > prior.LEAST_TAIL * abs(skew) and np.hypot(skew, tail) < STEEPEST_BEND:
+            return skew, tail
+
+
+def draw_log_scales(dim, rng):
+    """Half a normal above the mode, and half a Laplace below it, of the same height there."""
+    above = rng.random(dim) < np.sqrt(np.pi / 2) / (np.sqrt(np.pi / 2) + 1)
+    z = np.where(above, abs(rng.standard_normal(dim)), -rng.standard_exponential(dim))
+    return prior.LOG_SCALE_MEAN + prior.LOG_SCALE_SD * z
 
 
 class Truth(NamedTuple):
@@ -29,6 +56,7 @@ class Truth(NamedTuple):
     whiteners: np.ndarray
     typical: np.ndarray
     scalars: dict
+    bends: np.ndarray
 
 
 def urn_labels(n, discount, strength, rng):
@@ -61,7 +89,7 @@ def draw_truth(model, n, forms, rng):
     root, whiteners = np.linalg.cholesky(np.linalg.inv(firmness * typical)), []
     for k, component in enumerate(components):
         if base_measure(model).priors[int(component[layout.FAMILY])]["archimedean"]:
-            scales = rng.lognormal(prior.LOG_SCALE_MEAN, prior.LOG_SCALE_SD, dim)
+            scales = np.exp(draw_log_scales(dim, rng))
             flags = layout.reflections_of(components)[k]
             if model.own_margins and flags.sum() != dim / 2:
                 fewer = rng.random() < prior.FEWER_REFLECTIONS
@@ -74,14 +102,16 @@ def draw_truth(model, n, forms, rng):
             component[layout.THETA], layout.reflections_of(components)[k] = correlations[1, 0], 0
             if model.full:
                 layout.set_correlations(components, k, correlations)
-        locations = factor @ rng.standard_normal(dim) / np.sqrt(prior.CLOSENESS)
+        locations = columns_for(dim).location_factor @ rng.standard_normal(dim)
+        locations /= np.sqrt(rng.chisquare(prior.LOCATION_DF) / prior.LOCATION_DF)
         whiteners.append(np.linalg.inv(factor).ravel() * np.tri(dim).ravel())
         own = model.own_margins
         layout.locations_of(components)[k] = locations if own else 0
-        layout.scales_of(components)[k] = np.minimum(scales, prior.LARGEST_SCALE) if own else 1
+        layout.scales_of(components)[k] = scales if own else 1
     scalars = {"discount": a, "discount_plus_strength": c}
     scalars |= {"firmness": firmness}
-    return Truth(labels, components, z, np.array(whiteners), typical, scalars)
+    bends = np.transpose([draw_bend(rng) for _ in range(dim)])
+    return Truth(labels, components, z, np.array(whiteners), typical, scalars, bends)
 
 
 def coarsened(rows):
@@ -95,8 +125,17 @@ def coarsened(rows):
 
 def chain_at(truth, rows, model, rng, coarse=False):
     """``rows`` are real numbers."""
-    given = rows if model.own_margins else stats.norm.cdf(rows)
-    chain = GroupedChain(given, coarsened(rows) if coarse else None, model, rng)
+    if model.own_margins:
+        columns = columns_for(model.dim)
+        centres, units = columns.standardisers(*truth.bends)
+        given = unbent(centres + units * rows, *truth.bends)
+        # How a chain tunes its moves may depend on the cells, but not on the true bends.
+        cells, straight = coarsened(given) if coarse else Cells(given, given, False), [[0], [0.01]]
+        chain = GroupedChain.with_bends(cells, columns, np.tile(straight, model.dim), model, rng)
+        chain.state.columns["skew"], chain.state.columns["tail"] = truth.bends
+        chain.settings["bend_width"], chain.settings["steepest_bend"] = BEND_WIDTH, STEEPEST_BEND
+    else:
+        chain = GroupedChain(stats.norm.cdf(rows), None, model, rng)
     chain._make_room(MOST_GROUPS + len(rows))
     state, count, square = chain.state, len(truth.z), model.dim**2
     state.rows[0], state.labels[:], state.scalars["n_atoms"] = rows.T, truth.labels, count
@@ -129,6 +168,13 @@ def snapshot(chain):
         "whitener": np.arcsinh(whitener[-1, -1])
         * (state.priors[int(chain.components[first, 0])]["archimedean"] == 0),
     }
+    if chain.model.own_margins:
+        skews, tails = chain.bends
+        numbers |= {"skew": skews[0], "skews": (skews**2).mean(), "tails": tails.mean()}
+        factor = columns_for(dim).location_factor
+        white = np.linalg.solve(factor, layout.locations_of(chain.components).T)
+        numbers["distance of the locations"] = np.log1p((white**2).sum(axis=0)).sum()
+        numbers |= {"skew by row": skews[0] * np.arcsinh(state.ends[1, 0]).mean()}
     return numbers, chain.components[state.labels], chain.rows.copy()
 
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from bnpcopula._kernels.evaluation import log_mixture
 from bnpcopula._kernels.layout import correlation_matrices, has_own_margins, scales_of
 from bnpcopula._sampler.component.base_measure import base_nodes
-from bnpcopula._sampler.component.prior import LARGEST_SCALE
+from bnpcopula._sampler.component.columns import describe_columns
 from bnpcopula._sampler.grouped.start import make_chain
 from bnpcopula._sampler.model import Cells
 from bnpcopula._sampler.recorder import COMPONENT, SIZE
@@ -26,7 +26,9 @@ def silent(sweeps):
 def started(model, ranked=False):
     rows = ROWS if model.own_margins else ndtr(ROWS)
     cells = Cells(ROWS.round(1), ROWS.round(1), True) if ranked else None
-    chain = make_chain(rows, cells, model, np.random.default_rng(1), silent)
+    cells = Cells(rows, rows, False) if model.own_margins else cells
+    columns = describe_columns(cells) if model.own_margins else None
+    chain = make_chain(rows, cells, columns, model, np.random.default_rng(1), silent)
     chain.warm_up(10, silent)
     return rows, chain
 
@@ -64,7 +66,7 @@ def test_the_nodes_of_the_prior_are_valid_and_bounded(model):
     nodes, weights = base_nodes(model)
     assert weights.sum() == pytest.approx(1)
     assert has_own_margins(nodes) == model.own_margins
-    assert scales_of(nodes).max() <= LARGEST_SCALE
+    assert scales_of(nodes).max() <= 1.6
     whole = nodes[np.ptp(nodes[:, -3:], axis=1) > 0]
     assert len(whole) > 30
     assert np.linalg.eigvalsh(correlation_matrices(whole)).min() > 0

@@ -7,6 +7,7 @@ from bnpcopula._kernels.registry import family_names
 from bnpcopula._sampler.grouped import state
 from bnpcopula._sampler.model import Model
 
+from ..planted import errors_with_faults
 from .invariants import broken_invariants
 from .joint import chain_at, drifts, replicates
 
@@ -16,7 +17,8 @@ PAIR = Model(2, ALL, rotations=True, own_margins=True, **MIXING)
 TRIPLE = Model(3, ALL, rotations=True, full=True, own_margins=True, **MIXING)
 UNIFORM = Model(3, ALL, rotations=True, asymmetric=True, full=True, **MIXING)
 STUDENT = Model(5, ("t",), discount=0.0, strength=0.0, full=True)
-CELL_MOVES = {state.NARROW_CELLS, state.WIDE_CELLS, state.CELLS_AND_LABEL}
+CELL_MOVES = {state.CELLS, state.CELLS_AND_LABEL}
+BEND_MOVES = {state.BEND, state.JOINT_BEND}
 MATRIX_MOVES = {state.MATRIX_STEP, state.DF_ALONE}
 EVERY_MOVE = set(range(len(state.MOVES))) - {state.SHARP_STEP}  # that needs more rows
 # The model, rows, whether cells are intervals, and the moves that must have been accepted.
@@ -28,7 +30,12 @@ CASES = {
         EVERY_MOVE - CELL_MOVES - MATRIX_MOVES - {state.EXPONENT, state.LEADING_STEP},
     ),
     "intervals": (TRIPLE, 16, True, EVERY_MOVE - {state.EXPONENT}),
-    "uniform margins": (UNIFORM, 16, False, EVERY_MOVE - CELL_MOVES - {state.LEADING_STEP}),
+    "uniform margins": (
+        UNIFORM,
+        16,
+        False,
+        EVERY_MOVE - CELL_MOVES - BEND_MOVES - {state.LEADING_STEP},
+    ),
     "one t copula": (STUDENT, 30, False, {state.STUDENT_STEP, state.DF_STEP, *MATRIX_MOVES}),
     "one t with margins": (
         STUDENT._replace(own_margins=True),
@@ -73,8 +80,8 @@ def test_rarely_accepted_moves_keep_it_when_they_are_made_often(model, kind):
     assert moves[kind, 1] > 1000
 
 
-def wrong_closeness(chain):
-    chain.state.settings["closeness"] *= 2.5
+def wrong_location_prior(chain):
+    chain.state.shared[state.LOCATION_FACTOR] /= 1.5
 
 
 def wrong_odds_of_t(chain):
@@ -87,22 +94,70 @@ def wrong_shared_prior(chain):
     chain.state.settings["typical_variance"] *= 2
 
 
-def wrong_bounds(chain):
-    chain.state.bounds[0][np.isinf(chain.state.bounds[0])] = -3.0
-
-
 @pytest.mark.parametrize(
     ("fault", "case"),
     [
-        (wrong_closeness, "pair"),
+        (wrong_location_prior, "pair"),
         (wrong_odds_of_t, "uniform margins"),
         (wrong_shared_prior, "pair"),
-        (wrong_bounds, "intervals"),
     ],
 )
 def test_a_planted_fault_is_seen(fault, case):
     model, n, coarse, _ = CASES[case]
     assert largest(drifts(model, n, 500, 25, coarse, tamper=fault)[0])[0] > LIMIT
+
+
+# The file, the term that is dropped from it, and the case that must show that.
+DROPPED = {
+    "a bend's Jacobian": (
+        "bends.py",
+        'trials[j]["log_jacobian"] - state.columns[j]["log_jacobian"]',
+        "pair",
+    ),
+    "the Jacobian of a group's stretch": (
+        "bends.py",
+        "(1 + count - n_bounded) * math.log(stretch)",
+        "intervals",
+    ),
+    "a location's Jacobian": ("transport.py", "math.log(root * line[j])", "pair"),
+    "the Hastings ratio of a cell": (
+        "cells.py",
+        "0.5 * (scores[p] - old) * (scores[p] + old)",
+        "intervals",
+    ),
+    "that of a cell and its label": ("cells.py", "back[row] - forward[i]", "intervals"),
+    "that of a component's step": (
+        "updates.py",
+        "0.5 * (dot(trial, trial, count) - dot(noise, noise, count))",
+        "pair",
+    ),
+    "that of an ejection": (
+        "splits.py",
+        "math.log(n_first / (n_second * (count + dividing)))",
+        "pair",
+    ),
+}
+
+
+def drift_without(number):
+    """In a copy of the package that drops this term wherever the thinning says so."""
+    model, n, coarse, _ = CASES[list(DROPPED.values())[number][2]]
+
+    def switch(chain):
+        chain.settings["thin"] += 1 + number
+
+    return {name: abs(z) for name, z in drifts(model, n, 500, 25, coarse, switch)[0].items()}
+
+
+@pytest.mark.slow
+def test_a_dropped_jacobian_or_hastings_ratio_is_seen(tmp_path):
+    faults = [
+        (f"grouped/{name}", term, f'(({term}) * (state.settings[0]["thin"] != {10**9 + 1 + k}))')
+        for k, (name, term, _) in enumerate(DROPPED.values())
+    ]
+    call = "from tests.sampler.grouped.test_exactness import *"
+    found = errors_with_faults(tmp_path, faults, call, f"map(drift_without, range({len(faults)}))")
+    assert min(found) > LIMIT, dict(zip(DROPPED, found, strict=True))
 
 
 @pytest.mark.parametrize("case", CASES)

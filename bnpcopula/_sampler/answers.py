@@ -1,0 +1,117 @@
+"""A panel of the answers that users read, worked out for each draw. They decide when a run stops.
+
+None depends on how components are numbered, or on how many share the work of one group.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, owens_t
+
+from .._compiled.arrays import Floats, Integers, evenly
+from .._kernels.boxes import log_boxes
+from .._kernels.layout import locations_of, margin, scales_of
+from .._kernels.own_margins import scale_ends, scores_of
+from .._kernels.registry import kernel_tau
+from .convergence import mean_pair_factor
+from .model import Model
+
+TAU, ABOVE, BOTH_ABOVE, BOTH_BELOW = "tau", "above", "both above", "both below"
+_MOST_COLUMNS, _MOST_PAIRS, _MOST_TAIL_PAIRS, _MOST_COMPONENTS = 8, 10, 3, 48
+_TAIL = 0.1
+# Nobody reads a tau or a probability more finely, however certain it is.
+_TAU_FLOOR, _PROBABILITY_FLOOR = 0.002, 0.001
+
+
+class Question(NamedTuple):
+    kind: str
+    columns: tuple[int, ...]
+    levels: tuple[float, ...] = ()  # on the mixture's scale
+
+    @property
+    def floor(self) -> float:
+        return _TAU_FLOOR if self.kind == TAU else _PROBABILITY_FLOOR
+
+
+def choose_questions(rows: Floats, model: Model, columns: Sequence[int]) -> list[Question]:
+    """Taus and joint tails of some pairs of these columns and, with own margins, single columns."""
+    pairs = list(itertools.combinations(columns, 2))
+    if not (model.rotations or model.asymmetric or model.full):
+        pairs = pairs[:1]  # all are alike
+    shares = np.array([_TAIL, 0.5, 1 - _TAIL])
+    marks = np.tile(shares, (model.dim, 1)).tolist()
+    if model.own_margins:
+        marks = np.nanquantile(rows[evenly(len(rows), 20_000)], shares, axis=0).T.tolist()
+    questions = [Question(TAU, pairs[k]) for k in evenly(len(pairs), _MOST_PAIRS)]
+    for j, k in (pairs[place] for place in evenly(len(pairs), _MOST_TAIL_PAIRS)):
+        questions.append(Question(BOTH_ABOVE, (j, k), (marks[j][2], marks[k][2])))
+        questions.append(Question(BOTH_BELOW, (j, k), (marks[j][0], marks[k][0])))
+    for j in (columns[k] for k in evenly(len(columns) * model.own_margins, _MOST_COLUMNS)):
+        questions += [Question(ABOVE, (j,), (level,)) for level in sorted(set(marks[j]))]
+    return questions
+
+
+def _rivals(weights: Floats, bounds: Integers) -> tuple[Integers, Integers, Integers]:
+    """Each two components of one draw, among its heaviest, and that draw."""
+    counts = np.diff(bounds)
+    heaviest = np.lexsort((-weights, np.repeat(np.arange(len(counts)), counts)))
+    parts = []
+    for count in np.unique(counts):
+        draws, places = (
+            np.flatnonzero(counts == count),
+            np.triu_indices(min(count, _MOST_COMPONENTS), 1),
+        )
+        first, second = (heaviest[bounds[draws, None] + each].ravel() for each in places)
+        parts.append([first, second, np.repeat(draws, len(places[0]))])
+    first, second, draws = np.hstack(parts)
+    return first, second, draws
+
+
+def _taus(pairs: Floats, weights: Floats, bounds: Integers, rivals: tuple[Integers, ...]) -> Floats:
+    """Two rows of one component agree as its tau says. The difference of two rows of different
+    components is taken as normal, which is good to about 0.005."""
+    own, (first, second, draws) = kernel_tau(pairs) * mean_pair_factor(pairs), rivals
+    scales = np.where(scales_of(pairs) > 0, scales_of(pairs), 1.0)
+    covariances = np.sin(np.pi / 2 * own) * scales.prod(axis=1)
+    spreads = np.hypot(scales[first], scales[second])
+    gaps = (locations_of(pairs)[first] - locations_of(pairs)[second]) / spreads
+    h, k = np.where(gaps == 0, 1e-9, gaps).T
+    rho = np.clip(
+        (covariances[first] + covariances[second]) / spreads.prod(axis=1), -0.9999, 0.9999
+    )
+    root = np.sqrt(1 - rho**2)
+    apart = owens_t(h, (k / h - rho) / root) + owens_t(k, (h / k - rho) / root) + (h * k < 0) / 2
+    between = 2 * weights[first] * weights[second] * (1 - 4 * apart)
+    return np.add.reduceat(weights**2 * own, bounds[:-1]) + np.bincount(
+        draws, between, len(bounds) - 1
+    )
+
+
+def answer(
+    questions: list[Question], components: Floats, weights: Floats, counts: Integers
+) -> Floats:
+    """Shape (question, draw), for draws of ``counts`` components each."""
+    bounds, (start, end) = np.r_[0, np.cumsum(counts)], scale_ends(components)
+    weights = np.maximum(weights, 1e-300)
+    weights = weights / np.repeat(np.add.reduceat(weights, bounds[:-1]), counts)
+    found, rivals = [], _rivals(weights, bounds)
+    for kind, columns, levels in questions:
+        theirs, marks = margin(components, columns), np.array([levels])
+        if kind == TAU:
+            found.append(_taus(theirs, weights, bounds, rivals))
+        elif kind == ABOVE:
+            found.append(
+                np.add.reduceat(weights * ndtr(-scores_of(theirs, marks))[:, 0], bounds[:-1])
+            )
+        else:
+            box = (
+                (marks, np.full((1, 2), end))
+                if kind == BOTH_ABOVE
+                else (np.full((1, 2), start), marks)
+            )
+            found.append(np.exp(log_boxes(theirs, weights, bounds, *box)[:, 0]))
+    return np.array(found)

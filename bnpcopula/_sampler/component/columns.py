@@ -1,0 +1,84 @@
+"""What the prior of components with their own margins takes from the table, once for all chains."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, ndtri
+from scipy.stats import rankdata
+
+from ..._compiled.arrays import Flags, Floats, evenly
+from ..._kernels.bends import bent, log_slope
+from ..latent.start import normal_fill
+from ..model import Cells
+from .prior import BEND_WIDTH, LOCATION_VARIANCE
+
+N_NODES = 48
+_FEWEST_BENT_VALUES, _MOST_ROWS = 5, 4000
+
+
+class Columns(NamedTuple):
+    """A bent column is standardised so that its nodes have the mean and spread of their normal
+    scores. Those are 0 and 1 unless some cells are known only to lie beyond a limit."""
+
+    nodes: Floats  # (column, value or weight, node): a few values that stand for the column
+    scores: Floats  # (column, mean or spread)
+    bendable: Flags
+    location_factor: Floats  # Cholesky's, of the matrix of the locations' prior
+
+    def standardisers(self, skews: Floats, tails: Floats) -> tuple[Floats, Floats]:
+        """The centre and the unit of each column after these bends."""
+        values, weights = bent(self.nodes[:, 0], skews[:, None], tails[:, None]), self.nodes[:, 1]
+        means = (weights * values).sum(axis=1)
+        units = np.sqrt((weights * (values - means[:, None]) ** 2).sum(axis=1)) / self.scores[:, 1]
+        return means - units * self.scores[:, 0], units
+
+    def standardised(self, values: Floats, skews: Floats, tails: Floats) -> Floats:
+        centres, units = self.standardisers(skews, tails)
+        return (bent(values, skews, tails) - centres) / units
+
+    def normalising_bends(self, n: int) -> tuple[Floats, Floats]:
+        """Those that make each whole column most nearly normal: a start for a single group."""
+        sizes = np.geomspace(0.02, 30, 24)
+        skews, ratios = np.meshgrid(np.r_[-sizes, sizes], [0.02, 0.1, 0.3, 0.6, 1, 2, 5, 30])
+        skew, tail = (np.c_[(skews * part / np.hypot(1, ratios)).ravel()] for part in (1, ratios))
+        best = []
+        for values, weights in self.nodes:
+            found = bent(values, skew, tail)
+            variances = (found - found @ weights[:, None]) ** 2 @ weights
+            fit = n * (log_slope(values, skew, tail) @ weights - 0.5 * np.log(variances))
+            best.append(np.argmax(fit - 1.5 * np.log1p((skew**2 + tail**2)[:, 0] / BEND_WIDTH**2)))
+        return skew[best, 0] * self.bendable, np.abs(tail[best, 0]) * self.bendable
+
+
+def _nodes(low: Floats, high: Floats) -> tuple[Floats, list[float], bool]:
+    """One column's part of each of the first three fields of `Columns`."""
+    seen = np.isfinite(low) | np.isfinite(high)
+    places = (low[seen] + high[seen]) / 2  # an open cell goes to its own end of the order
+    scores, inner = ndtri(rankdata(places) / (len(places) + 1)), np.isfinite(places)
+    order, nodes = np.argsort(places[inner]), np.zeros((2, N_NODES))
+    values, scores = places[inner][order], scores[inner][order]
+    n_distinct = np.count_nonzero(np.diff(values)) + 1
+    if n_distinct < _FEWEST_BENT_VALUES and not (inner.all() and n_distinct > 1):
+        nodes[:, :2] = [[-1.0, 1.0], [0.5, 0.5]]  # the line is taken as it is
+        return nodes, [0.0, 1.0], False
+    shares = expit(np.linspace(-1, 1, N_NODES - 1) * np.log(len(values)))
+    edges = np.unique(np.r_[0, np.round(shares * len(values)), len(values)]).astype(np.intp)
+    middles = values[(edges[:-1] + edges[1:] - 1) // 2], values[(edges[:-1] + edges[1:]) // 2]
+    nodes[:, : len(edges) - 1] = np.mean(middles, axis=0), np.diff(edges) / len(values)
+    return nodes, [scores.mean(), scores.std()], n_distinct >= _FEWEST_BENT_VALUES
+
+
+def describe_columns(cells: Cells) -> Columns:
+    (n, dim), parts = cells.low.shape, map(_nodes, cells.low.T, cells.high.T)
+    nodes, scores, bendable = map(np.array, zip(*parts, strict=True))
+    columns, few = Columns(nodes, scores, bendable, np.eye(dim)), evenly(n, _MOST_ROWS)
+    bends = columns.normalising_bends(n)
+    low, high = (columns.standardised(ends[few], *bends) for ends in cells[:2])
+    rows = normal_fill(low, high, np.random.default_rng(0))
+    rows = ndtri(rankdata(rows, axis=0) / (len(few) + 1))
+    ridge = ((1 + dim) / len(few)) ** 2 + 1e-3  # fewer rows than columns would leave it singular
+    matrix = rows.T @ rows / len(few) + ridge * np.eye(dim)
+    matrix *= LOCATION_VARIANCE / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
+    return columns._replace(location_factor=np.linalg.cholesky(matrix))
