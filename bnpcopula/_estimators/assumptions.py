@@ -65,7 +65,9 @@ def _comparable(table: Table, allow_ties: bool) -> tuple[Floats, list[int]]:
     unknown = np.isnan(values) | (False if table.censored is None else table.censored[kept] != 0)
     columns = [
         j
-        for j in np.flatnonzero(unknown.mean(axis=0) <= 0.05).tolist()
+        for j in np.intersect1d(
+            np.flatnonzero(unknown.mean(axis=0) <= 0.05), table.schema.ordered
+        ).tolist()
         if allow_ties or tied_share(values[~unknown[:, j], j]) < TIED_PAIRS
     ]
     values = values[~np.isnan(values[:, columns]).any(axis=1)]
@@ -182,6 +184,8 @@ def tail_message(posterior: Posterior, corners: Corners, worst: tuple[int, int, 
 
 def tail_misfit(posterior: Posterior) -> str | None:
     """What to tell the user if the count in some joint tail is clearly not the model's."""
+    if len(posterior.table.schema.ordered) < 2:
+        return None
     corners = count_corners(posterior.replicas(WARNING_CELLS), WARNING_CELLS)
     everywhere = np.ones((len(CORNERS), len(corners.pairs)), bool)
     worst = corners.worst(everywhere, _TAIL_FALSE_ALARMS)

@@ -94,7 +94,7 @@ class DependenceQuestions(FittedMixture):
         measure : {"tau", "rho", "lower", "upper"}, default="tau"
             Kendall's tau, Spearman's rho, or lower or upper tail dependence, of the whole mixture.
         given : dict or Series, default=None
-            As for `kendall_tau`. The columns that it names are left out of the matrix.
+            As for `kendall_tau`. The columns that it names are left out, as categories are.
 
         Returns
         -------
@@ -106,17 +106,22 @@ class DependenceQuestions(FittedMixture):
         posterior = self._posterior
         index = dependence.MEASURES.index(check_choice("measure", measure, dependence.MEASURES))
         given = read_optional_given(posterior, given)
-        free = [j for j in range(self.n_features_in_) if given is None or not given.bounded[j]]
+        free = [j for j in self._schema.ordered if given is None or not given.bounded[j]]
+        if len(free) < 2:
+            raise ValueError(
+                "A matrix needs two columns that have an order and that given does not name; "
+                f"there are {len(free)}. For one category's levels, use conditional_proba."
+            )
         if side := {"lower": -1, "upper": 1}.get(measure):
             doubts.of_joint_tails(posterior, side * np.isin(range(posterior.model.dim), free)[None])
-        if given is None:
-            return posterior.dependence_matrix(measure).iloc[free, free]
-        if len(free) < 2:
-            raise ValueError("given leaves fewer than two columns. Give conditions on fewer.")
         doubts.of_given(posterior, given, free, margins=False)
-        level = dependence.tail_level(posterior.draws.n_rows)
-        values = conditional.pair_means(
-            index, posterior.mixtures, free, given, level, posterior.seed
-        )
+        draws, seed = posterior.draws, posterior.seed
+        if given is None:
+            values = dependence.pair_means(
+                index, draws, posterior.model, posterior.predictive, free, seed
+            )
+        else:
+            level = dependence.tail_level(draws.n_rows)
+            values = conditional.pair_means(index, posterior.mixtures, free, given, level, seed)
         labels = pd.Index([posterior.table.labels[j] for j in free])
         return pd.DataFrame(dependence.symmetric(values, len(free)), labels, labels)

@@ -15,13 +15,9 @@ from .._data.margins.pareto import Tailed
 from .._data.margins.ranked import PseudoRanked, Ranked
 from .._data.margins.scales import Scale
 from .._posterior.posterior import Posterior
-from .._posterior.risk import DOUBTFUL_SHAPE, Risk, open_record
+from .._posterior.risk import open_record
 
-# The share of a tail that may be held back at the record. With a quarter, the interval of a
-# quantile reaches the record itself; a mean feels far less.
-_HELD_QUANTILE, _HELD_MEAN = 0.25, 0.01
 _HELD_PREDICTIONS = 0.05
-_FEWEST_SIMULATED = 50
 _FAR = 1.5  # standard deviations past the record, on a learned scale
 _FAR_IN_RANK = (
     "A copula sees only ranks, so it takes them for the most extreme training rows, and may find "
@@ -33,61 +29,21 @@ _FAR_FROM_GROUPS = (
 )
 
 
-def _remedy(margin: Margin) -> str:
+def remedy(margin: Margin) -> str:
     if isinstance(margin, Tailed):
         return (
-            "No tail was fitted there: the column ends at a bound, or has too few values (see "
-            "margin_summary()). If it goes on, mark capped cells as censored, or give it a "
-            "scipy.stats distribution in margins."
+            "No tail was fitted there: the column ends at a bound, or has too few values. If it "
+            "goes on, give it a scipy.stats distribution in margins."
         )
-    return "Fit with margins='pareto', or a scipy.stats distribution, to go beyond the record."
+    return "Fit with margins='pareto' to go beyond the record."
 
 
 def warn_if_beyond(posterior: Posterior, too_high: Any, too_low: Any) -> None:
     for j in np.flatnonzero((too_high | too_low).any(axis=0)):
         warn(
-            f"The level of column {posterior.table.labels[j]!r} is "
+            f"The level of column {posterior.names[j]!r} is "
             f"{'at or above' if too_high[:, j].any() else 'below'} every training value, where "
-            f"ranks say nothing. {_remedy(posterior.margins.columns[j])}"
-        )
-
-
-def warn_of_levels(posterior: Posterior, levels: Floats, above: bool) -> None:
-    lowest, highest = np.transpose([margin.record for margin in posterior.margins.columns])
-    finite = np.isfinite(levels)
-    # To exceed the largest value is to leave the record too.
-    warn_if_beyond(
-        posterior, finite & (levels >= highest) & above, finite & (levels < lowest) & (not above)
-    )
-
-
-def warn_of_period(posterior: Posterior, period: float, columns: tuple[int, int]) -> None:
-    margins = [posterior.margins.columns[j] for j in columns]
-    warn(
-        f"A period of {period:g} years needs levels past the training values, where ranks say "
-        f"nothing; the event stops at them. {_remedy(min(margins, key=lambda m: m.record[1]))}"
-    )
-
-
-def warn_of_risk(posterior: Posterior, risk: Risk, shortfall: bool) -> None:
-    name, held = "expected shortfall" if shortfall else "value at risk", risk.at_record.mean(axis=0)
-    if held.max() > (_HELD_MEAN if shortfall else _HELD_QUANTILE):
-        j = int(held.argmax())
-        warn(
-            f"This {name} is understated: in {held[j]:.0%} of the outcomes beyond it, column "
-            f"{posterior.table.labels[j]!r} would pass every training value, where ranks say "
-            f"nothing. {_remedy(posterior.margins.columns[j])}"
-        )
-    if shortfall and (doubt := np.mean(risk.shapes > DOUBTFUL_SHAPE)) > 0.025:
-        warn(
-            f"The mean is in doubt: with probability {doubt:.0%}, the tail is so heavy (shape "
-            f"above {DOUBTFUL_SHAPE}) that the expected shortfall is infinite, or nearly. Use "
-            "value_at_risk, or cap the losses."
-        )
-    if risk.n_beyond < _FEWEST_SIMULATED:
-        warn(
-            f"This {name} rests on {risk.n_beyond:.0f} simulated rows, so it is noisy. Ask at a "
-            "less extreme level, or use exceedance_probability, which simulates nothing."
+            f"ranks say nothing. {remedy(posterior.margins.columns[j])}"
         )
 
 
@@ -97,8 +53,8 @@ def warn_of_quantiles(posterior: Posterior, column: int, quantiles: Floats) -> N
     if held.mean() > _HELD_PREDICTIONS:
         warn(
             f"For {held.sum()} of {len(quantiles)} rows, a quantile of column "
-            f"{posterior.table.labels[column]!r} stops at the edge of the training values, past "
-            f"which ranks say nothing. {_remedy(margin)}"
+            f"{posterior.names[column]!r} stops at the edge of the training values, past "
+            f"which ranks say nothing. {remedy(margin)}"
         )
 
 
@@ -135,6 +91,6 @@ def warn_if_far_outside(posterior: Posterior, rows: Floats, predicting: bool = T
         i, j = np.argwhere(far)[0]
         warn(
             f"{far.any(axis=1).sum()} of {len(rows)} rows lie far outside the training range, such "
-            f"as {rows[i, j]:g} in column {table.labels[j]!r}. "
+            f"as {rows[i, j]:g} in column {posterior.names[j]!r}. "
             + (_FAR_FROM_GROUPS if posterior.model.own_margins else _FAR_IN_RANK)
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._compiled.arrays import Floats
+from .._data.columns.description import Description
 from .._data.exceptions import warn
 from .._data.table.labels import DEFAULT_PAIR
 from .._posterior import contours, probabilities
@@ -23,6 +24,12 @@ from .fitted import FittedMixture, Pair
 def _estimate(found: Floats, single: bool) -> Estimate:
     """From rows of (mean, low, high)."""
     return Estimate(*found[0].tolist()) if single else Estimate(*found.T)
+
+
+def _as_written(column: Description, codes: Any) -> list[Any]:
+    """Floats, or the column's own levels or dates."""
+    codes = np.array(codes, float)
+    return (codes if column.is_number else column.values(codes)).tolist()
 
 
 class RiskQuestions(FittedMixture):
@@ -165,7 +172,10 @@ class RiskQuestions(FittedMixture):
                 f"{periods[rarest]:g} years: even {found[rarest, 0]:g}, where it ends, comes once "
                 f"in {1 / (there.mean[0] * events_per_year):.3g}. Ask for a shorter period."
             )
-        return _estimate(found, single=not np.ndim(period))
+        described = self._schema.columns[j]
+        if np.ndim(period):
+            return Estimate(*described.array(found.T))
+        return Estimate(*_as_written(described, found[0]))
 
     def design_event(
         self,
@@ -207,13 +217,17 @@ class RiskQuestions(FittedMixture):
         found = posterior.pair(event, columns).design_event(chance)
         if not found.known[0]:
             doubts.of_unreached_period(posterior, period, event, columns, "the event")
-        levels: Any = found.levels[0]
+        codes = found.levels
         if interval:
             events = posterior.pair(event, columns, most_draws=300).design_events(chance)
-            low, high = np.quantile(events, [0.025, 0.975], axis=0)
-            ends = np.minimum(low, levels).tolist(), np.maximum(high, levels).tolist()
-            levels = list(map(Estimate, levels.tolist(), *ends))
-        labels = pd.Index([posterior.table.labels[j] for j in columns])
+            low, high = np.quantile(events, [0.025, 0.975], axis=0, method="closest_observation")
+            codes = np.vstack([codes, np.minimum(low, codes), np.maximum(high, codes)])
+        described = [self._schema.columns[j] for j in columns]
+        levels = [
+            Estimate(*each) if interval else each[0]
+            for each in map(_as_written, described, codes.T)
+        ]
+        labels = pd.Index([each.label for each in described])
         return pd.Series(levels, index=labels, name=period)
 
     def _risk(self, method: str, level: float, weights: Floats, given: Any) -> Risk:

@@ -35,7 +35,7 @@ def check_not_fixed(posterior: Posterior, given: Given | None, columns: Iterable
 
 def read_event(posterior: Posterior, how: Any, tail: Any, given: Any) -> Event:
     """A column that a dict of tails leaves out is "high"."""
-    labels, low = posterior.table.labels, np.zeros(posterior.model.dim, bool)
+    labels, low = posterior.table.schema.labels, np.zeros(posterior.model.dim, bool)
     if isinstance(tail, Mapping | pd.Series):
         columns = column_indices("tail", list(tail.keys()), labels)
         for j, (_, side) in zip(columns, tail.items(), strict=True):
@@ -51,9 +51,12 @@ def read_event_levels(estimator: Any, name: str, levels: Any, event: Event) -> t
     """Rows of levels, `Event.free` in the columns left out, and whether just one was given."""
     posterior: Posterior = estimator._posterior
     rows, single = asked.read_levels(estimator, name, levels, event.free[0])
-    named: Any = range(estimator.n_features_in_)
+    schema = posterior.table.schema
+    named = schema.ordered
     if isinstance(levels, Mapping | pd.Series):
-        named = column_indices(name, list(levels.keys()), posterior.table.labels)
+        named = np.intersect1d(
+            named, column_indices(name, list(levels.keys()), schema.labels)
+        ).tolist()
     rows = np.where(np.isin(range(rows.shape[1]), named), rows, event.free)
     check_not_fixed(posterior, event.given, np.flatnonzero(np.isfinite(rows).any(axis=0)))
     return rows, single

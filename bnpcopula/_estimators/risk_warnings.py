@@ -46,7 +46,8 @@ def of_joint_tails(posterior: Posterior, sides: Floats, given: Given | None = No
     if given is not None:
         above = _training_shares(posterior, given.low[None], strictly=True) >= 1 - TAILS[-1]
         below = _training_shares(posterior, given.high[None]) <= TAILS[-1]
-        sides = np.where(above, 1, np.where(below, -1, sides))
+        ordered = np.isin(range(sides.shape[1]), posterior.table.schema.ordered)
+        sides = np.where(above, 1, np.where(below, -1, sides)) * ordered
     if not ((sides != 0).sum(axis=1) > 1).any():
         return
     corners, model = posterior.corners, posterior.model
@@ -94,7 +95,8 @@ def of_given(
         return
     found = local_misfit(posterior.replicas(TABLE_CELLS), given, free, margins, TABLE_CELLS)
     if found is not None:
-        conditions = list(dict.fromkeys(names[j] for j in np.flatnonzero(given.bounded)))
+        owners = np.unique(np.array(posterior.table.schema.owners)[given.bounded])
+        conditions = [names[j] for j in owners]
         remedy = remedies.OWN_MARGINS + ", whose groups can follow a covariate"
         if posterior.model.own_margins:
             remedy = "Fit only the rows near the condition"
@@ -139,7 +141,7 @@ def of_unreached_period(
     warn(
         f"A period of {period:g} years needs levels past the training values of column "
         f"{posterior.names[column]!r}, where ranks say nothing, so {what} stops at them. "
-        f"{record._remedy(posterior.margins.columns[column])}"
+        f"{record.remedy(posterior.margins.columns[column])}"
     )
 
 
@@ -150,7 +152,7 @@ def of_risk(posterior: Posterior, risk: Risk, shortfall: bool) -> None:
         warn(
             f"This {name} is understated: in {held[j]:.0%} of the outcomes beyond it, column "
             f"{posterior.names[j]!r} would pass every training value, where ranks say "
-            f"nothing. {record._remedy(posterior.margins.columns[j])}"
+            f"nothing. {record.remedy(posterior.margins.columns[j])}"
         )
     if (doubt := risk.doubt.max(axis=0)).max() > 0.025:
         which = f"the tail of column {posterior.names[int(doubt.argmax())]!r}"
@@ -175,8 +177,8 @@ def of_low_level(posterior: Posterior, method: str, level: float, weights: Float
     if level >= 0.5:
         return
     negated = "-weights"
-    if len(weights) == 1 and weights.size <= 12:
-        own = weights[0, : len(posterior.table.labels)]
+    if len(weights) == 1 and weights.size <= 30:
+        own = weights[0, : len(posterior.table.schema.columns)]
         negated = f"[{', '.join(f'{0.0 - weight:g}' for weight in own)}]"
     warn(
         f"{method}({level:g}) is for the highest {1 - level:.1%} of the sums, since large sums "

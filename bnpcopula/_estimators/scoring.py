@@ -60,4 +60,9 @@ class ScoreQuestions(FittedMixture):
             mean in the tables, and ``low`` and ``high`` hold 95% of them. A ``p_value`` under
             0.05 is evidence of misfit; it allows for the choice of pair.
         """
+        if len(self._schema.ordered) < 2:
+            raise ValueError(
+                "goodness_of_fit compares pairs of columns that have an order, and this table has "
+                "no such pair. Check its categories with conditional_proba on held-out rows."
+            )
         return self._posterior.goodness()

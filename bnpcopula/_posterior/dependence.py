@@ -119,11 +119,16 @@ def simulated_concordance(measure: int, rows: Floats) -> list[float]:
     return found
 
 
-def dependence_matrix(
-    measure: str, draws: Draws, model: Model, predictive: tuple[Floats, Floats], seed: int
-) -> Floats:
-    """The posterior mean of one of the `MEASURES` for every pair of columns."""
-    index, pairs = MEASURES.index(measure), list(itertools.combinations(range(model.dim), 2))
+def pair_means(
+    index: int,
+    draws: Draws,
+    model: Model,
+    predictive: tuple[Floats, Floats],
+    columns: list[int],
+    seed: int,
+) -> list[float]:
+    """The posterior mean of one of the `MEASURES` for every pair of these columns, or for all."""
+    pairs = list(itertools.combinations(columns, 2))
     if not (model.rotations or model.asymmetric or model.full or model.own_margins):
         pairs = pairs[:1]  # all are alike
     if index > RHO:
@@ -133,10 +138,12 @@ def dependence_matrix(
     elif len(pairs) <= 3 or (model.is_single_copula and index == TAU and not model.asymmetric):
         values = [concordance(index, draws, model, pair).mean for pair in pairs]
     else:
-        n = max(min(_SIMULATED_CELLS // model.dim, 400_000), 100_000)  # good to about 0.002
+        n = max(min(_SIMULATED_CELLS // len(columns), 400_000), 100_000)  # good to about 0.002
         chosen, rng = systematic(predictive[1], n // _BINS * _BINS), np.random.default_rng(seed)
-        values = simulated_concordance(index, draw_mixture(predictive[0], chosen, rng))
-    return symmetric(values, model.dim)
+        values = simulated_concordance(
+            index, draw_mixture(margin(predictive[0], columns), chosen, rng)
+        )
+    return values
 
 
 def symmetric(values: list[float], dim: int) -> Floats:

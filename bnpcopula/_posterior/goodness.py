@@ -19,8 +19,10 @@ _LEVELS = (0.05, *np.arange(1, 10) / 10, 0.95)
 CORNERS = (("high", "high"), ("low", "low"), ("high", "low"), ("low", "high"))
 
 
-def checked_pairs(dim: int) -> Integers:
-    pairs = np.transpose(np.triu_indices(dim, 1))
+def checked_pairs(replicas: Replicas) -> Integers:
+    pairs = np.array(replicas.comparable, np.intp)[
+        np.transpose(np.triu_indices(len(replicas.comparable), 1))
+    ]
     return pairs[evenly(len(pairs), _MOST_PAIRS)]
 
 
@@ -73,7 +75,7 @@ def _tau(replicas: Replicas, positions: Integers, pair: Integers) -> float:
 
 def goodness_table(replicas: Replicas) -> pd.DataFrame:
     dim, n = replicas.observed.shape
-    pairs, labels = checked_pairs(dim), replicas.labels
+    pairs, labels = checked_pairs(replicas), replicas.labels
     count = int(np.clip(4e6 / (n * dim + 40 * len(pairs)), 199, 499))
     bins = [position_bins(ordered, _LEVELS) for ordered in replicas.ordered]
     batches = [b.astype(np.int32) for b in (replicas.observed[None], *replicas.batches(count))]
@@ -96,6 +98,6 @@ def goodness_table(replicas: Replicas) -> pd.DataFrame:
     pair = pairs[gaps[0].argmax()]
     taus = np.array([_tau(replicas, table[pair], pair) for batch in batches for table in batch])
     name = f"tau of {labels[pair[0]]} and {labels[pair[1]]}"
-    lines[name] = _line(taus, gaps if dim > 2 else _gaps(taus, 1e-9))
+    lines[name] = _line(taus, gaps if len(pairs) > 1 else _gaps(taus, 1e-9))
     columns = ["observed", "expected", "low", "high", "p_value"]
     return pd.DataFrame.from_dict(lines, "index", columns=columns).rename_axis("check")

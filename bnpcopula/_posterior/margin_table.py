@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._data.margins.joint import Margins
+from .._data.margins.laws import parameter_names
 from .._data.margins.margin import Margin
-from .._data.margins.parametric import Parametric, parameter_names
+from .._data.margins.parametric import Parametric
 from .._data.margins.pareto import Tail, Tailed
 from .draws import Estimate, estimate
 

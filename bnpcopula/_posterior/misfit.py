@@ -42,7 +42,7 @@ class Corners(NamedTuple):
 
 def count_corners(replicas: Replicas, most_cells: int) -> Corners:
     dim, n = replicas.observed.shape
-    pairs, levels = checked_pairs(dim), [*TAILS, *(1 - tail for tail in TAILS[::-1])]
+    pairs, levels = checked_pairs(replicas), [*TAILS, *(1 - tail for tail in TAILS[::-1])]
     count = int(np.clip(most_cells / (n * dim), 4, 32))
     bins = [position_bins(ordered, levels) for ordered in replicas.ordered]
     simulated = sum(pair_tables(each, bins, pairs).sum(axis=0) for each in replicas.batches(count))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -38,6 +39,9 @@ class Replicas:
         self, draws: Draws, model: Model, table: Table, margins: Margins, seed: int, most_rows: int
     ) -> None:
         self.draws, self.model, self.labels = draws, model, table.labels
+        schema = table.schema
+        self.comparable = schema.ordered  # the columns whose order means something
+        self._sequels = [pair for places in schema.places for pair in itertools.pairwise(places)]
         self._rng = np.random.default_rng(seed)
         rows = np.flatnonzero(~np.isnan(table.values).all(axis=1))
         if len(rows) > most_rows:
@@ -90,7 +94,7 @@ class Replicas:
             return gaps
         theirs = self._positions(columns[:, complete], gaps[:, complete])
         ours, theirs = ndtri((self.observed[complete] + 0.5) / n), ndtri((theirs + 0.5) / n)
-        for j in np.flatnonzero(~complete):
+        for j in np.setdiff1d(np.flatnonzero(~complete), [later for _, later in self._sequels]):
             mask = self.missing[:, j]
             slopes = np.linalg.lstsq(ours.T, mask - mask.mean(), rcond=None)[0]
             if n * np.var(slopes @ ours) > np.var(mask) * (len(slopes) + 3 * len(slopes) ** 0.5):
@@ -107,7 +111,11 @@ class Replicas:
                 met = limits[np.searchsorted(reach, self._rng.random(columns[:, j].shape))]
                 # Cells at one limit keep their order, since the data decide which are tied.
                 columns[:, j] += (1 - 1e-9) * side * np.minimum(met - side * columns[:, j], 0.0)
-            yield self._positions(columns, self._gaps(columns))
+            gaps = self._gaps(columns)
+            for first, later in self._sequels:  # a category's next question is asked after a no
+                before = self._positions(columns[:, [first]], gaps[:, [first]])[:, 0]
+                gaps[:, later] = (before < 0) | (before >= len(self.ordered[later]))
+            yield self._positions(columns, gaps)
 
     def values(self, positions: Integers) -> Floats:
         """One table of positions in the data's units, as rows."""

@@ -72,6 +72,11 @@ def test_the_draws_of_a_normal_match_its_exact_posterior():
         stats.beta(2, 5),
         stats.pareto(2.5, scale=3),
         stats.uniform(-3, 5),
+        stats.skewnorm(4, 10, 3),
+        stats.exponnorm(2),
+        stats.loguniform(0.01, 100),
+        stats.truncpareto(1.5, 40, scale=3),
+        stats.vonmises(2),
         stats.poisson(4),
         stats.nbinom(2, 0.2),
     ],
@@ -93,9 +98,11 @@ def test_a_fitted_distribution_brackets_the_true_quantiles(truth):
         ("pareto", 1.0 * stats.nbinom(1, 0.1).rvs(500, random_state=0)),
         ("pareto", stats.norm(20, 3).rvs(500, random_state=0).round(1)),
         (stats.gumbel_r, stats.gumbel_r.rvs(size=99, random_state=0)),
+        (stats.gamma, stats.gamma(0.7, scale=10).rvs(500, random_state=0).round()),
+        (stats.skewnorm, stats.skewnorm(3).rvs(99, random_state=0)),
         (stats.poisson(3), 1.0 * stats.poisson(3).rvs(99, random_state=0)),
     ],
-    ids=["t", "positive", "counts", "rounded", "fitted", "known"],
+    ids=["t", "positive", "counts", "rounded", "fitted", "grid", "tables", "known"],
 )
 @pytest.mark.parametrize("draws", [None, np.arange(0, 3000, 97)[:, None]], ids=["point", "draws"])
 def test_quantiles_invert_the_cdf_and_pass_the_record(choice, values, draws):
@@ -109,6 +116,61 @@ def test_quantiles_invert_the_cdf_and_pass_the_record(choice, values, draws):
     if (values == values.round(1)).all():
         assert_allclose(found, found.round(1), atol=1e-9)
     assert_array_equal(margin.top(np.array([-np.inf, np.inf, np.nan])), [0, 1, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("truth", "record"),
+    [
+        (stats.gamma(0.7, scale=10), np.round),
+        (stats.gamma(0.4, scale=10), lambda x: x.round(2)),
+        (stats.weibull_min(0.8, scale=3), lambda x: x.round(1)),
+        (stats.weibull_min(0.8, scale=3), lambda x: np.where(x < 0.2, 0, x)),
+        (stats.lognorm(1.5), np.round),
+        (stats.beta(0.5, 0.7), lambda x: np.where(x < 0.02, 0, np.where(x > 0.98, 1, x))),
+        (stats.norm(20, 1), lambda x: 2 * np.round(x / 2)),
+        (stats.skewnorm(4, 0, 2), np.round),
+    ],
+    ids=["whole", "cents", "tenths", "zeros", "lognormal", "both ends", "coarse", "tables"],
+)
+def test_a_rounded_value_or_a_zero_is_an_interval(truth, record):
+    values = record(truth.rvs(2000, random_state=0))
+    fitted, levels = margin_of(truth.dist, values), np.array([0.5, 0.9, 0.99])
+    found = truth.cdf(fitted.unrounded(levels))
+    assert (np.abs(found - levels) < 3.5 * np.sqrt(levels * (1 - levels) / 2000)).all()
+    for margin in (fitted, margin_of(truth, values)):
+        low, high = margin.interval(np.array([values.min()]))
+        assert high - low == pytest.approx(np.mean(values == values.min()), abs=0.03)
+        drawn = margin.quantile(np.linspace(0.001, 0.999, 999))
+        assert_allclose(record(drawn), drawn)
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [stats.skewnorm(8, 5, 2), stats.foldnorm(1), stats.argus(2), stats.exponnorm(3, 1e6, 10)],
+    ids=lambda law: law.dist.name,
+)
+def test_tables_of_a_density_have_scipys_tails(truth):
+    margin, rare = margin_of(truth, truth.rvs(50, random_state=0)), np.array([1e-6, 1e-3, 0.2])
+    assert_allclose(truth.cdf(margin.quantile(rare)), rare, rtol=0.01)
+    assert_allclose(1 - margin.top(truth.isf(rare)), rare, rtol=0.01)
+
+
+@pytest.mark.parametrize("start", [-np.pi, 0.0])
+def test_angles_may_wrap_around(start):
+    angles = start + (stats.vonmises(2, start + 0.3).rvs(500, random_state=0) - start) % (2 * np.pi)
+    margin, levels = margin_of(stats.vonmises, angles), start + np.arange(7.0)
+    assert_allclose(margin.top(levels), (angles[:, None] <= levels).mean(axis=0), atol=0.05)
+    assert (np.abs(margin.quantile(np.array([1e-9, 1 - 1e-9])) - start - np.pi) <= np.pi).all()
+    with pytest.raises(ValueError, match="'x' spans more than one turn"):
+        margin_of(stats.vonmises, np.degrees(angles))
+
+
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="scipy before 1.15")
+def test_scipys_newer_classes_are_the_same_distributions():
+    newer = [stats.Normal(), stats.Normal(mu=1, sigma=2), stats.Uniform(a=1, b=4), stats.Normal]
+    older = [stats.norm(0, 1), stats.norm(1, 2), stats.uniform(1, 3), stats.norm]
+    for form in (newer, restored_margins(plain_margins(newer))):
+        assert margin_specs(form, list("abcd")) == margin_specs(older, list("abcd"))
 
 
 def test_the_point_estimate_of_a_tail_is_the_mean_over_draws():
@@ -170,6 +232,7 @@ def test_the_forms_of_the_parameter():
         ({"z": "rank"}, "'z', which is not a column"),
         (["rank", stats.norm(0, -1)], "valid parameters.* for column 'b'"),
         (stats.rv_histogram(([1], [0, 1])), "margins must be one of"),
+        (stats.levy_stable, "too slowly"),
         (stats.binom, r"Give its parameters, as in stats\.binom\(n, p\)"),
     ],
 )

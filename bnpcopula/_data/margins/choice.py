@@ -9,9 +9,10 @@ import numpy as np
 from scipy import stats
 
 from ..._compiled.arrays import Floats
+from ..columns.inference import infer_support
 from ..exceptions import warn
 from ..table.labels import column_indices
-from . import parametric, pareto
+from . import laws, parametric, parametric_fit, pareto
 from .margin import Margin
 from .parametric import Parametric
 from .ranked import Ranked
@@ -19,6 +20,13 @@ from .redrawn import redrawn
 
 WORDS = ("auto", "rank", "uniform", "pareto")
 _DISTRIBUTIONS = stats.rv_continuous | stats.rv_discrete
+# scipy's newer classes: the older distribution, and its parameters from an instance.
+_NEWER: dict[str, tuple[str, Any]] = {
+    "Normal": ("norm", lambda law: (law.mean(), law.standard_deviation())),
+    "Uniform": ("uniform", lambda law: (law.a, law.b - law.a)),
+    "Logistic": ("logistic", lambda law: (0.0, 1.0)),
+    "Binomial": ("binom", lambda law: (law.n, law.p)),
+}
 
 
 class Law(NamedTuple):
@@ -31,15 +39,27 @@ class Law(NamedTuple):
 Spec: TypeAlias = str | Law
 
 
+def _older(choice: Any) -> Any:
+    """The same distribution in scipy's older form: a class is to be fitted, an instance known."""
+    for newer, (older, parameters) in _NEWER.items():
+        kind = getattr(stats, newer, ())
+        if choice is kind:
+            return getattr(stats, older)
+        if isinstance(choice, kind):
+            return getattr(stats, older)(*parameters(choice))
+    return choice
+
+
 def _law(choice: Any) -> Law | None:
     """None unless scipy has this distribution by name, with one valid number a parameter."""
+    choice = _older(choice)
     law: Any = getattr(choice, "dist", choice)
     name = str(getattr(law, "name", ""))
     if not isinstance(law, _DISTRIBUTIONS) or type(getattr(stats, name, None)) is not type(law):
         return None
     if law is choice:
         return Law(name, None)
-    names = parametric.parameter_names(law)
+    names = laws.parameter_names(law)
     given = {"loc": 0.0, "scale": 1.0} | dict(zip(names, choice.args, strict=False)) | choice.kwds
     if any(np.ndim(given[each]) for each in names) or np.isnan(choice.support()).any():
         return None
@@ -56,12 +76,17 @@ def _spec(choice: Any, place: str = "") -> Spec:
             "such as stats.genextreme or stats.norm(0, 1) with valid parameters, or a list or dict "
             f"of these by column; got {choice!r}{place}."
         )
-    unknown = law.parameters is None and law.name not in parametric.DISCRETE_STARTS
-    if unknown and parametric.is_discrete(choice):
+    if law.name in parametric_fit.TOO_SLOW and law.parameters is None:
+        raise ValueError(
+            f"margins holds stats.{law.name}{place}, whose density scipy computes too slowly. "
+            "Use 'pareto', which also has heavy tails."
+        )
+    unknown = law.parameters is None and law.name not in parametric_fit.DISCRETE_STARTS
+    if unknown and laws.is_discrete(_older(choice)):
         raise ValueError(
             f"margins holds stats.{law.name}{place}, but of the discrete distributions only "
-            f"{', '.join(parametric.DISCRETE_STARTS)} can be fitted. Give its parameters, "
-            f"as in stats.{law.name}({choice.shapes}), or use 'rank'."
+            f"{', '.join(parametric_fit.DISCRETE_STARTS)} can be fitted. Give its parameters, "
+            f"as in stats.{law.name}({_older(choice).shapes}), or use 'rank'."
         )
     return law
 
@@ -95,19 +120,29 @@ def check_margin(spec: Spec, values: Floats, censored: Any, label: Any) -> None:
     law, exact = getattr(stats, spec.name), _exact(values, censored)
     if spec.parameters is not None:
         low, high = law.support(*spec.parameters)
-    elif parametric.is_discrete(law):
+    elif laws.is_discrete(law):
         low, high = law.a, law.b
     else:
         low, high = -np.inf, np.inf
     impossible = (exact < low) | (exact > high)
-    if parametric.is_discrete(law):
+    if laws.is_discrete(law):
         impossible |= exact != np.round(exact)
+    elif impossible.any():  # rounding may have carried a value just past an end
+        half = infer_support(values, censored).step / 2
+        impossible &= (exact <= low - half) | (exact >= high + half)
+    if spec.name == laws.CIRCULAR and not parametric.circle_window(
+        exact, (spec.parameters or [1])[-1]
+    ):
+        raise ValueError(
+            f"Column {label!r} spans more than one turn of the circle, so stats.vonmises cannot "
+            "hold it. Give its angles in radians, from -pi to pi."
+        )
     if impossible.any():
         raise ValueError(
             f"Column {label!r} holds {exact[impossible][0]:g}, which its margin, "
             f"stats.{spec.name}, cannot take. Choose another distribution, or 'pareto'."
         )
-    if spec.parameters is None and len(np.unique(exact)) < len(parametric.parameter_names(law)):
+    if spec.parameters is None and len(np.unique(exact)) < len(laws.parameter_names(law)):
         raise ValueError(
             f"Column {label!r} has too few distinct values to fit stats.{spec.name}. Use 'rank'."
         )
@@ -127,7 +162,7 @@ def _warn_of_misfit(margin: Parametric, values: Floats, censored: Any, label: An
     if gap > max((1.95 if len(margin.parameters) == 1 else 1.5) / np.sqrt(len(values)), 0.04):
         warn(
             f"Column {label!r} does not follow stats.{margin.name}: their cdfs differ by up to "
-            f"{gap:.2f}. Choose another distribution, or 'pareto', which assumes only the tails."
+            f"{gap:.2f}. Use 'pareto' for it, which assumes only the tails."
         )
 
 
@@ -140,14 +175,14 @@ def fitted_margin(
     if not isinstance(spec, Law):
         return redrawn(ranked, rng)
     check_margin(spec, values, censored, label)
+    exact = _exact(values, censored)
+    margin: Any = parametric.recorded(spec.name, spec.parameters, exact, ranked.support)
     if spec.parameters is None:
-        margin = parametric.fitted(spec.name, values, censored, rng)
-    else:
-        margin = Parametric(spec.name, np.array([spec.parameters]))
+        margin = parametric_fit.fitted(margin, values, censored, rng)
     if margin is None:
         raise ValueError(
             f"stats.{spec.name} could not be fitted to column {label!r}. "
-            "Choose another distribution, give its parameters, or use 'pareto'."
+            "Use 'pareto', which assumes only the tails."
         )
     _warn_of_misfit(margin, values, censored, label)
     return margin

@@ -17,8 +17,9 @@ from scipy.stats import rankdata
 from ..._compiled.arrays import Floats, evenly
 from .ensemble import N_DRAWS
 from .joint import Margins
+from .laws import is_discrete
 from .margin import Margin
-from .parametric import Parametric, is_discrete
+from .parametric import Parametric
 from .pareto import Tail, Tailed, log_pareto_density
 
 _MOST_ROWS, _SOME = 20_000, np.arange(1, 129)
@@ -39,7 +40,7 @@ def _parts(margin: Margin, values: Floats) -> list[tuple[Floats, Floats]]:
         logs = (law.logpmf if is_discrete(law) else law.logpdf)(
             values, *parameters[_SOME].T[..., None]
         )
-        parts.append((law.isf(0.001, *parameters.T), logs))
+        parts.append((margin.unrounded(np.array(0.999), np.arange(len(parameters))), logs))
     for tail in (Tail(**fields) for fields in getattr(margin, "tails", ())):
         beyond = tail.side * (values - tail.threshold) > 0
         logs = np.full((len(_SOME), len(values)), np.nan)
