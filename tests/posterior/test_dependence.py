@@ -81,10 +81,13 @@ def test_the_matrix_holds_each_pairs_mean(rich, measure):
 def test_a_matrix_of_many_columns_is_simulated_to_three_decimals():
     truth = Mixture([Rotated(Gumbel(2, 5), [1, 3]), Gumbel(12, 5)], [0.4, 0.6])
     model = quick("gumbel", rotations=True, n_iter=300).fit(truth.sample(300, 0))
-    for measure, method in (("tau", model.kendall_tau), ("rho", model.spearman_rho)):
+    for measure, method in (
+        ("tau", model.copula_.kendall_tau),
+        ("rho", model.copula_.spearman_rho),
+    ):
         matrix = model.dependence_matrix(measure)
         for pair in ((0, 1), (1, 3), (4, 2)):
-            assert matrix.loc[pair] == pytest.approx(method(pair).mean, abs=0.004)
+            assert matrix.loc[pair] == pytest.approx(method(pair), abs=0.004)
     with pytest.raises(ValueError, match="'upper'"):
         model.dependence_matrix("pearson")
 
