@@ -8,6 +8,7 @@ from ._data.columns.column import Column
 from ._data.exceptions import AssumptionWarning
 from ._estimators.archimedean import ArchimedeanPDMixture
 from ._estimators.copula_mixture import BayesianCopulaMixture
+from ._estimators.imputer import CopulaImputer
 from ._estimators.upgrades import keep_resolving as _keep_resolving
 from ._posterior.draws import Estimate
 from .copulas._base import TailDependence
@@ -24,6 +25,7 @@ __all__ = [
     "AssumptionWarning",
     "BayesianCopulaMixture",
     "Column",
+    "CopulaImputer",
     "Estimate",
     "FullSample",
     "PseudoObservations",

@@ -74,6 +74,12 @@ def _header(labels: list[Any]) -> pd.DataFrame:
     return pd.DataFrame(np.zeros((1, len(labels))), columns=columns)
 
 
+def recorded_columns(labels: list[Any]) -> dict[str, Any]:
+    """The fitted attributes by which an estimator knows its columns."""
+    validate_data(recorder := BaseEstimator(), _header(labels), skip_check_array=True)
+    return {**vars(recorder), "n_features_in_": len(labels), "_columns": labels}
+
+
 def read_training_table(
     X: Any, censored: Any = None, columns: Any = None, unordered: bool = False
 ) -> tuple[Table, dict[str, Any]]:
@@ -81,9 +87,9 @@ def read_training_table(
 
     ``columns`` is the user's parameter. ``unordered``: categories are taken, and not refused.
     """
-    cells, recorder = columns_of(X, min_rows=2), BaseEstimator()
+    cells = columns_of(X, min_rows=2)
     labels = column_labels(X) or list(range(len(cells)))
-    validate_data(recorder, _header(labels), skip_check_array=True)
+    recorded = recorded_columns(labels)
     declared, native = declarations(columns, labels), library_of(X) != "pyarrow"
     sides = None
     if censored is not None:
@@ -109,7 +115,7 @@ def read_training_table(
         extras = [(0, 0), (0, len(schema.owners) - len(labels))]
         sides = None if sides is None else np.pad(sides, extras)
         table = table._replace(values=schema.expanded(codes), censored=sides, own_codes=codes)
-    return table, {**vars(recorder), "n_features_in_": len(labels), "_columns": labels}
+    return table, recorded
 
 
 def read_copula_table(
