@@ -50,7 +50,11 @@ class ClusterQuestions(FittedMixture):
         return self.fit(X, y, censored=censored).labels_.copy()
 
     def predict(self, X: ArrayLike) -> Integers:
-        """Each row's likeliest cluster; shape (n_samples,)."""
+        """Each row's likeliest cluster; shape (n_samples,). The training rows get ``labels_``.
+
+        Cells count as exact or missing. `BayesianCopulaMixture` knows a training row by its
+        values, and takes its censored cells as censored.
+        """
         return self.predict_proba(X).argmax(axis=1)
 
     def predict_proba(self, X: ArrayLike) -> Floats:

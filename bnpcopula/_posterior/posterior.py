@@ -25,6 +25,7 @@ from .components import Aligned, align, membership
 from .diagnostics import diagnostic_table
 from .draws import Draws, Estimate, flattened, padded
 from .imputations import sample_imputations
+from .known_rows import known_censoring
 from .margin_table import margin_table
 from .misfit import Corners, count_corners
 from .mixtures import Mixtures, fixed_mixtures, margins_vary, whole_mixtures
@@ -226,9 +227,10 @@ class Posterior:
     def tail_dependence(self, pair: tuple[int, int]) -> TailDependence:
         return dependence.tail_dependence(self.draws, self.model, pair)
 
-    def membership(self, values: Floats, censored: Any = None) -> Floats:
+    def membership(self, values: Floats) -> Floats:
         if len(self.weights) == 1:  # ranking the rows would be wasted
             return np.ones((len(values), 1))
+        censored = known_censoring(self.table, values) if self.aligned is None else None
         return self._membership(*self.margins.boxes(values, censored))
 
     def _membership(self, low: Floats, high: Floats) -> Floats:

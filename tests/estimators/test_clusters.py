@@ -108,3 +108,14 @@ def test_censored_and_missing_cells_leave_the_clusters_and_their_centres_right()
     assert_array_equal(fit.predict(rows), fit.labels_)
     assert_allclose(fit.summary()["centre_0"], [0, 6], atol=0.3)
     assert_allclose(fit.summary()["centre_1"], [0, 6], atol=0.3)
+
+
+def test_a_training_row_that_was_censored_early_keeps_its_group():
+    rng, truth = np.random.default_rng(0), np.repeat([0, 1], [300, 200])
+    rows = rng.normal(size=(500, 2)) + np.outer(truth, [12, 4])
+    censored = np.zeros(rows.shape, int)
+    rows[-40:, 0], censored[-40:, 0] = rng.uniform(1, 3, 40), 1
+    fit = short().fit(rows, censored=censored)
+    assert np.mean(fit.labels_[-40:] == 1) > 0.9
+    assert_array_equal(fit.predict(rows[::-3]), fit.labels_[::-3])
+    assert fit.predict([[2.0, 4.0]]) == 0  # a new row's cells are exact
