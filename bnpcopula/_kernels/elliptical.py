@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from .._compiled.jit import internal
+from .._compiled.matrices import copy
 from .._compiled.normal_scores import log_normal_tail
-from .._compiled.pointers import Pointer, scratch, shifted
+from .._compiled.pointers import BLOCK, Pointer, scratch, shifted
 from .._compiled.student_scores import (
     LARGEST_DF,
     log_gamma_ratio,
@@ -107,10 +108,17 @@ def fill_student_scores(df: float, block: Block, depths: Pointer, shifts: Pointe
     """Put the t scores in ``block.work``, scaled by the ``shifts``, and sum their depths."""
     for i in range(block.size):
         depths[i], shifts[i] = 0.0, 0.0
+    # A conversion has a fixed cost, so short columns go through it together.
+    together, packed, converted = BLOCK // max(block.size, 1), scratch(), scratch()
     for j in range(block.dim):
-        x = row(block.work, j)
-        student_depths(df, column(block, SCORE, j), x, block.size)
+        if j % together == 0:
+            count = min(together, block.dim - j)
+            for k in range(count):
+                copy(column(block, SCORE, j + k), block.size, shifted(packed, k * block.size))
+            student_depths(df, packed, converted, count * block.size)
+        x, own = row(block.work, j), shifted(converted, j % together * block.size)
         for i in range(block.size):
+            x[i] = own[i]
             depths[i] += x[i]
             shifts[i] = larger(x[i], shifts[i])
     for j in range(block.dim):
