@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_is_fitted
 
 from ._compiled.arrays import Floats, Integers
 from ._estimators.base import MixtureEstimator
+from ._estimators.scoring import fair_scores, warn_of_lost_flags
 from ._posterior.posterior import Posterior
 
 __all__ = ["FullSample", "compare_models", "lpml_scorer"]
@@ -75,7 +77,7 @@ def _unwrap(estimator: Any) -> tuple[list[Any], MixtureEstimator]:
     return steps, estimator
 
 
-def lpml_scorer(estimator: Any, X: ArrayLike, y: None = None) -> float:
+def lpml_scorer(estimator: Any, X: ArrayLike, y: None = None, *, censored: Any = None) -> float:
     """The sum over rows of log p(row | the other training rows). Pass it as ``scoring``.
 
     A row that equals a training row is scored with that row left out, and any other by its
@@ -87,11 +89,13 @@ def lpml_scorer(estimator: Any, X: ArrayLike, y: None = None) -> float:
     estimator : fitted mixture, or a Pipeline that ends in one
     X : array-like of shape (n_samples, n_features)
     y : ignored
+    censored : array-like of shape (n_samples, n_features), default=None
+        As for ``fit``; metadata routing passes it on. Training rows keep their own flags.
     """
     steps, mixture = _unwrap(estimator)
     for step in steps:
         X = step.transform(X)
-    posterior, values = mixture._posterior, mixture._read(X)
+    posterior, (values, sides, terms) = mixture._posterior, mixture._read_scored(X, censored)
     mixture.lpml_  # noqa: B018  (it warns if it is unreliable)
     rows = _comparable(posterior.margins.points(values))
     # Copies of a row estimate the same quantity; their mean makes the sum free of row order.
@@ -101,8 +105,21 @@ def lpml_scorer(estimator: Any, X: ArrayLike, y: None = None) -> float:
     seen = np.isfinite(distance)
     total = log_cpo[nearest[seen]].sum()
     if not seen.all():
-        total += posterior.log_density(values[~seen]).sum()
+        warn_of_lost_flags(posterior, censored)
+        new = values[~seen], None if sides is None else sides[~seen]
+        total += (posterior.log_density(*new) + terms[~seen]).sum()
+    if (fair := fair_scores(posterior, values, sides)) is not None:
+        total += (fair - posterior.log_density(values, sides)).sum()
     return float(total)
+
+
+def _scorer_routing() -> MetadataRequest:
+    request = MetadataRequest(owner="lpml_scorer")
+    request.score.add_request(param="censored", alias=True)
+    return request
+
+
+lpml_scorer.get_metadata_routing = _scorer_routing  # type: ignore[attr-defined]
 
 
 class FullSample(BaseCrossValidator):

@@ -2,13 +2,15 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
+from sklearn import config_context
 from sklearn.decomposition import PCA
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from bnpcopula import FullSample, PseudoObservations, compare_models, lpml_scorer
+from bnpcopula import AssumptionWarning, FullSample, PseudoObservations, compare_models, lpml_scorer
 from bnpcopula.copulas import Gumbel
-from tests.helpers import quick
+from tests.helpers import quick, short
 
 ROWS = Gumbel(2.5).sample(200, random_state=0)
 TIED = np.r_[ROWS, ROWS[:30]].round(2) * 100
@@ -62,3 +64,42 @@ def test_comparison_shows_clear_wins_and_ties():
         compare_models([fits["gumbel"], quick().fit(ROWS[::-1])])
     with pytest.raises(TypeError, match="got PCA"):
         compare_models([PCA()])
+
+
+@pytest.fixture(scope="module")
+def limited():
+    rows = np.exp(stats.norm.ppf(Gumbel(2).sample(1000, random_state=0)))
+    limits = np.column_stack([np.random.default_rng(0).uniform(0.2, 1.5, 1000), [np.inf] * 1000])
+    return np.minimum(rows, limits), rows > limits
+
+
+@pytest.mark.parametrize("scoring", [None, lpml_scorer], ids=["score", "lpml"])
+def test_a_search_scores_limits_as_limits_or_says_that_it_cannot(limited, scoring):
+    grid = {"family": ["frank", "gumbel"]}
+    search = GridSearchCV(quick(n_iter=150), grid, cv=3, scoring=scoring, error_score="raise")
+    with config_context(enable_metadata_routing=True):
+        assert search.fit(limited[0], censored=limited[1]).best_params_ == {"family": "gumbel"}
+    with pytest.warns(AssumptionWarning, match="Column 0 had censored.*enable_metadata_routing"):
+        search.set_params(estimator=quick(), cv=2).fit(limited[0], censored=limited[1])
+
+
+def test_a_censored_cell_scores_all_the_values_beyond_its_limit():
+    groups = np.r_[stats.norm.ppf(ROWS), stats.norm.ppf(ROWS[:100]) + np.array([9, 0])]
+    model, grid = short().fit(groups), np.linspace(1, 30, 3000)
+    beyond = np.exp(model.score_samples(np.column_stack([grid, 0 * grid]))).mean() * 29
+    row, flags = [[1.0, 0.0]], [[1, 0]]
+    assert np.exp(model.score(row, censored=flags)) == pytest.approx(beyond, rel=0.02)
+    assert (model.predict(row), model.predict(row, censored=flags)) == (0, 1)
+    with config_context(enable_metadata_routing=True):
+        assert make_pipeline("passthrough", model).predict(row, censored=flags) == 1
+
+
+@pytest.mark.parametrize("wrong", ["uniform", stats.norm(0.3, 0.5)], ids=["uniform", "known"])
+@pytest.mark.parametrize(
+    "options", [{"cv": 3}, {"cv": FullSample(), "scoring": lpml_scorer}], ids=["score", "lpml"]
+)
+def test_a_wrong_margin_does_not_win_a_search(wrong, options):
+    search = GridSearchCV(quick("gumbel", n_iter=200), {"margins": [wrong, "rank"]}, **options)
+    with pytest.warns(AssumptionWarning, match="Column 0, 1 clearly .* scored by its ranks"):
+        search.fit(stats.beta(2, 5).ppf(Gumbel(2).sample(400, random_state=0)))
+    assert search.best_params_ == {"margins": "rank"}

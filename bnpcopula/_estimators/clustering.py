@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,9 @@ def clustered(posterior: Posterior, wanted: int | str | None) -> Posterior:
 
 
 class ClusterQuestions(FittedMixture):
+    __metadata_request__predict: ClassVar[dict[str, bool]] = {"censored": True}
+    __metadata_request__predict_proba: ClassVar[dict[str, bool]] = {"censored": True}
+
     @property
     def components_(self) -> list[Copula]:
         """The clusters' copulas, as `bnpcopula.copulas` objects, the heaviest first."""
@@ -49,17 +52,19 @@ class ClusterQuestions(FittedMixture):
         """Fit, and return ``labels_``."""
         return self.fit(X, y, censored=censored).labels_.copy()
 
-    def predict(self, X: ArrayLike) -> Integers:
+    def predict(self, X: ArrayLike, *, censored: Any = None) -> Integers:
         """Each row's likeliest cluster; shape (n_samples,). The training rows get ``labels_``.
 
-        Cells count as exact or missing. `BayesianCopulaMixture` knows a training row by its
-        values, and takes its censored cells as censored.
+        ``censored`` is as for `fit`. Without it cells count as exact or missing, though
+        `BayesianCopulaMixture` knows a training row by its values, and keeps its flags.
         """
-        return self.predict_proba(X).argmax(axis=1)
+        return self.predict_proba(X, censored=censored).argmax(axis=1)
 
-    def predict_proba(self, X: ArrayLike) -> Floats:
+    def predict_proba(self, X: ArrayLike, *, censored: Any = None) -> Floats:
         """Each row's probability of each cluster; shape (n_samples, n_components_)."""
-        return self._posterior.membership(self._read(X))
+        if censored is None:
+            return self._posterior.membership(self._read(X))
+        return self._posterior.membership(*self._read_scored(X, censored)[:2])
 
     def summary(self, partition: ArrayLike | None = None) -> pd.DataFrame:
         """A table of the clusters, with 95% credible intervals.

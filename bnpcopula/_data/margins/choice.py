@@ -148,8 +148,11 @@ def check_margin(spec: Spec, values: Floats, censored: Any, label: Any) -> None:
         )
 
 
-def _warn_of_misfit(margin: Parametric, values: Floats, censored: Any, label: Any) -> None:
-    """Compare cdfs between neighbouring values, so that rounding is no misfit."""
+def clear_gap(margin: Parametric, values: Floats, censored: Any) -> float:
+    """The largest gap between the margin's cdf and the column's; 0 if chance could explain it.
+
+    They are compared between neighbouring values, so that rounding is no misfit.
+    """
     known = ~np.isnan(values)
     marks = np.zeros(known.sum()) if censored is None else censored[known]
     values, distinct = values[known], np.unique(values[known])
@@ -159,11 +162,8 @@ def _warn_of_misfit(margin: Parametric, values: Floats, censored: Any, label: An
     levels = margin.top(cuts)
     gap = np.maximum(levels - most, least - levels).max(initial=0.0)
     # Kolmogorov's 0.1% point, which is lower once parameters are fitted.
-    if gap > max((1.95 if len(margin.parameters) == 1 else 1.5) / np.sqrt(len(values)), 0.04):
-        warn(
-            f"Column {label!r} does not follow stats.{margin.name}: their cdfs differ by up to "
-            f"{gap:.2f}. Use 'pareto' for it, which assumes only the tails."
-        )
+    limit = max((1.95 if len(margin.parameters) == 1 else 1.5) / np.sqrt(len(values)), 0.04)
+    return float(gap * (gap > limit))
 
 
 def fitted_margin(
@@ -184,7 +184,11 @@ def fitted_margin(
             f"stats.{spec.name} could not be fitted to column {label!r}. "
             "Use 'pareto', which assumes only the tails."
         )
-    _warn_of_misfit(margin, values, censored, label)
+    if gap := clear_gap(margin, values, censored):
+        warn(
+            f"Column {label!r} does not follow stats.{margin.name}: their cdfs differ by up to "
+            f"{gap:.2f}. Use 'pareto' for it, which assumes only the tails."
+        )
     return margin
 
 
