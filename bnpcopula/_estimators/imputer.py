@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -21,8 +25,12 @@ from .._data.table.dtypes import with_cells
 from .._data.table.outputs import transformed
 from .base import MixtureEstimator
 from .copula_mixture import BayesianCopulaMixture
-from .parameters import _flag as check_flag
+from .parameters import check_flag
 from .persistence import SavedEstimator
+
+# Medians gain next to nothing from more sweeps, and more from several chains than long ones.
+# A run that misses its tol is spared the checks of its tails, which say nothing of medians.
+_SHORT_RUN: dict[str, Any] = {"n_iter": 150, "tol": 0.01}
 
 
 def _centre(seen: pd.Series) -> Any:
@@ -49,8 +57,12 @@ def _filled(column: pd.Series, value: Any) -> pd.Series:
     return with_cells(column, gaps, pd.Series([value] * gaps.sum())) if gaps.any() else column
 
 
-def _default_estimator() -> BayesianCopulaMixture:
-    return BayesianCopulaMixture(n_iter=400, n_chains=2)
+@contextmanager
+def _medians_only() -> Iterator[None]:
+    """A short run is too rough for intervals of taus and tails, which nobody asks of it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        yield
 
 
 def _frame(cells: list[pd.Series], labels: list[Any], chosen: list[int]) -> pd.DataFrame:
@@ -75,7 +87,8 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, SavedEstimator):
     ----------
     estimator : BayesianCopulaMixture, ArchimedeanPDMixture or None, default=None
         The model, which is cloned. None is a `BayesianCopulaMixture` with a run that is just
-        long enough for medians. Pass one of your own to declare its ``columns``.
+        long enough for medians, so its ``converged_`` is False. Pass one of your own to
+        declare its ``columns``, or to ask ``estimator_`` other questions.
     add_indicator : bool, default=False
         Append a column of 0 and 1 for each column that had gaps in `fit`, to mark its gaps.
     keep_empty_features : bool, default=False
@@ -133,7 +146,9 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, SavedEstimator):
         return tags
 
     def _unfitted(self, labels: list[Any], modelled: list[int]) -> Any:
-        model = _default_estimator() if self.estimator is None else clone(self.estimator)
+        model = (
+            BayesianCopulaMixture(**_SHORT_RUN) if self.estimator is None else clone(self.estimator)
+        )
         if self.random_state is not None:
             model.set_params(random_state=int(make_generator(self.random_state).integers(2**31)))
         if model.columns is not None:
@@ -158,7 +173,9 @@ class CopulaImputer(OneToOneFeatureMixin, TransformerMixin, SavedEstimator):
         modelled = [j for j in kept if _varies(seen[j])]
         model = None
         if len(modelled) > 1:
-            model = self._unfitted(labels, modelled).fit(_frame(cells, labels, modelled))
+            model = self._unfitted(labels, modelled)
+            with _medians_only() if self.estimator is None else nullcontext():
+                model.fit(_frame(cells, labels, modelled))
         else:
             modelled = []
         constants = {

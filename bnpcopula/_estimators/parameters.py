@@ -28,7 +28,7 @@ def _families(family: Any) -> tuple[str, ...]:
     return tuple(family_names()[code] for code in sorted(codes))
 
 
-def _flag(name: str, value: Any) -> bool:
+def check_flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
@@ -76,8 +76,8 @@ def checked_model(parameters: Mapping[str, Any], dim: int, own_margins: bool = F
     return Model(
         dim,
         families,
-        _flag("rotations", parameters["rotations"]),
-        _flag("asymmetric", parameters["asymmetric"]),
+        check_flag("rotations", parameters["rotations"]),
+        check_flag("asymmetric", parameters["asymmetric"]),
         *_discount_and_strength(parameters["discount"], parameters["strength"]),
         _pair("discount_prior", parameters["discount_prior"], "the shapes of a beta"),
         _pair("strength_prior", parameters["strength_prior"], "the shape and rate of a gamma"),
@@ -101,7 +101,7 @@ def checked_schedule(parameters: Mapping[str, Any], model: Model) -> Schedule:
         raise ValueError(
             f"max_time must be a positive number of seconds, or None; got {max_time!r}."
         )
-    _flag("warm_start", parameters["warm_start"])
+    check_flag("warm_start", parameters["warm_start"])
     if isinstance(n_iter, str) and n_iter == "auto":
         return Schedule(None, burn_in, thin, n_chains, tol, max_time)
     if not is_integer(n_iter) or n_iter < 1:

@@ -93,6 +93,9 @@ class ScoreQuestions(FittedMixture):
         scores 0, and a value does not score low for being extreme. A column that clearly does not
         follow the margin that it was given is scored by its ranks, with a warning.
 
+        Scores of rows with different gaps cannot be compared, since each is a density over other
+        cells. To find unusual rows among those, use `conditional_cdf`.
+
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)

@@ -317,6 +317,7 @@ def condition(
         cells = np.ix_(heavy, exact)
         gains[cells] += log_normal(z[cells]) - log_student_density(df[heavy, None], x[cells])
         correlations = signed_matrices(components[some])[:, i, j]
-        _condition(*map(_in_lanes, (df, correlations, x, gains)), *plan[1:], work, found, left)
+        block = _in_lanes(df), _in_lanes(correlations), _in_lanes(x), _in_lanes(gains)
+        _condition(*block, plan.orders, plan.ends, plan.counts, work, found, left)
         logs[some], laws[:, some] = found.T[: len(df)], left.transpose(1, 2, 0)[:, : len(df)]
     return Conditioned(plan.rows, logs, Laws(*laws))

@@ -122,8 +122,8 @@ def impute(mixture: Mixture, margins: Margins, values: Floats, wanted: Flags | N
     """A copy with the ``wanted`` gaps, by default all, at their conditional medians."""
     filled, wanted = values.copy(), np.isnan(values) if wanted is None else wanted
     for rows, given in _conditionals(mixture, margins, values, wanted):
-        i, j = np.nonzero(wanted[rows])
-        filled[rows[i], j] = given.quantiles(0.5)
+        places, columns = np.nonzero(wanted[rows])
+        filled[rows[places], columns] = given.quantiles(0.5)
     for j in np.flatnonzero(wanted.any(axis=0)).tolist():
         filled[wanted[:, j], j] = margins.columns[j].quantile(filled[wanted[:, j], j])
     return filled

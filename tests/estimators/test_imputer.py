@@ -75,6 +75,7 @@ def test_scikit_learn_checks_of_names_and_frames(name):
     getattr(estimator_checks, name)("CopulaImputer", CopulaImputer(TINY))
 
 
+@pytest.mark.filterwarnings("error")
 def test_the_default_serves_a_pipeline_without_a_warning():
     whole, imputer = numbers(), CopulaImputer(random_state=0)
     gaps, y = hidden(whole), whole.sum(axis=1)
