@@ -173,12 +173,12 @@ def tail_message(posterior: Posterior, corners: Corners, worst: tuple[int, int, 
         f"{100 * TAILS[depth]:g}%"
         for j, side in zip(corners.pairs[pair], CORNERS[corner], strict=True)
     ]
-    counts = corners.seen[:, TAILS.index(0.1), pair]
+    together, apart = corners.seen[:, -1, pair].reshape(2, 2).sum(axis=1)
     return (
         f"The fit with {remedies.family_of(model)} misses a joint tail: {seen:.0f} of "
         f"{corners.n_rows:,} rows have {ends[0]} and {ends[1]}, where it expects {expected:.0f}. "
         f"Its probabilities in that corner are too {'low' if seen > expected else 'high'}. "
-        f"{remedies.for_tail(model, counts, seen > expected)}."
+        f"{remedies.for_tail(model, opposed=bool(apart > together))}."
     )
 
 

@@ -64,7 +64,8 @@ class ClusterQuestions(FittedMixture):
         """Each row's probability of each cluster; shape (n_samples, n_components_)."""
         if censored is None:
             return self._posterior.membership(self._read(X))
-        return self._posterior.membership(*self._read_scored(X, censored)[:2])
+        rows, sides, _ = self._read_scored(X, censored)
+        return self._posterior.membership(rows, sides)
 
     def summary(self, partition: ArrayLike | None = None) -> pd.DataFrame:
         """A table of the clusters, with 95% credible intervals.

@@ -145,8 +145,8 @@ def read_ranges(schema: Schema, given: Any) -> tuple[Floats, Floats]:
     return low, high
 
 
-def read_given(posterior: Posterior, given: Any) -> Given:
-    """Over all of the model's columns."""
+def read_given(posterior: Posterior, given: Any, far: bool = True) -> Given:
+    """Over all of the model's columns. ``far``: warn of values that lie far from every group."""
     schema, labels = posterior.table.schema, posterior.table.labels
     least, most = read_ranges(schema, given)
     exact = schema.expanded(np.where(least == most, least, np.nan))
@@ -163,7 +163,7 @@ def read_given(posterior: Posterior, given: Any) -> Given:
     posterior.margins.check(np.array([low, high]), labels, closed=True)
     lowest, highest = np.transpose([margin.record for margin in posterior.margins.columns])
     warn_if_beyond(posterior, low[None] > highest, high[None] < lowest)
-    if posterior.model.own_margins:
+    if far and posterior.model.own_margins:
         warn_if_far_outside(posterior, exact[None])
     return Given(low, high)
 

@@ -5,15 +5,11 @@
 
 from __future__ import annotations
 
-import math
-
-from .._compiled.arrays import Floats
 from .._kernels.registry import family_names
 from .._sampler.model import Model
 
 WHOLE_MATRIX = "Pass family='t', correlation='full'"
 OWN_MARGINS = "Use BayesianCopulaMixture"
-_CLEARLY_LOPSIDED = 1.0  # the gap between two opposite corners' counts, over the root of their sum
 
 
 def family_of(model: Model) -> str:
@@ -44,22 +40,12 @@ def for_pair(model: Model) -> str:
     return _more_flexible(model)
 
 
-def for_tail(model: Model, counts: Floats, understated: bool) -> str:
-    """``counts``: the pair's rows in the corners high-high, low-low, high-low and low-high."""
-    together = counts[:2].sum() >= counts[2:].sum()
-    first, second = counts[:2] if together else counts[2:]
-    lopsided = abs(first - second) > _CLEARLY_LOPSIDED * math.sqrt(first + second)
-    if not lopsided:
-        family = "t" if understated else "frank"
-    else:
-        family = "clayton" if together and second > first else "gumbel"
-    turned = lopsided and not together
-    tried = family in model.families and (model.rotations or not turned)
-    if model.own_margins or tried:
+def for_tail(model: Model, opposed: bool) -> str:
+    """``opposed``: one column of the pair tends to be high where the other is low."""
+    every = len(model.families) == len(family_names())
+    if model.own_margins or (every and model.rotations):
         return _more_flexible(model)
-    if family == "t" and model.dim > 2:
-        return WHOLE_MATRIX
-    change = f"family={family!r}" + ", rotations=True" * bool(turned)
-    if model.dim > 2 and (model.full or not together):
+    change = "family='all'" + ", rotations=True" * (opposed or every)
+    if model.dim > 2 and (model.full or opposed):
         return f"Fit these two columns alone, with {change}"
     return f"Pass {change}"

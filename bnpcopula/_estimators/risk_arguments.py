@@ -20,7 +20,7 @@ _TAILS = ("high", "low")
 
 
 def read_optional_given(posterior: Posterior, given: Any) -> Given | None:
-    conditions = None if given is None else asked.read_given(posterior, given)
+    conditions = None if given is None else asked.read_given(posterior, given, far=False)
     return conditions if conditions is not None and conditions.bounded.any() else None
 
 

@@ -41,7 +41,7 @@ def _training_shares(posterior: Posterior, rows: Floats, strictly: bool = False)
     return shares
 
 
-def of_joint_tails(posterior: Posterior, sides: Floats, given: Given | None = None) -> None:
+def of_joint_tails(posterior: Posterior, sides: np.ndarray, given: Given | None = None) -> None:
     """``sides`` has a row a question: 1 for a column's upper tail, -1 for its lower, else 0."""
     if given is not None:
         above = _training_shares(posterior, given.low[None], strictly=True) >= 1 - TAILS[-1]

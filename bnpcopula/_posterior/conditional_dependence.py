@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 from scipy.special import ndtri
 
-from .._compiled.arrays import Flags, Floats
+from .._compiled.arrays import Flags, Floats, Integers
 from .._kernels.boxes import log_each_box
 from .._kernels.cells import POINT_BITS, pieces, spread_rule
 from .._kernels.concordance import extrapolated
@@ -31,13 +31,13 @@ def _pool(mixtures: Mixtures, columns: list[int], given: Given, size: int, seed:
     return Pool(mixtures.on(used).thinned(_DRAWS), given.on(used), size, rng)
 
 
-def _cells(rows: Floats, cells: int) -> Floats:
+def _cells(rows: Floats, cells: int) -> Integers:
     """Which cell of a grid of quantiles holds each row's first two columns."""
     bins = rows[:, :2].argsort(axis=0).argsort(axis=0) * cells // len(rows)
     return bins[:, 0] * cells + bins[:, 1]
 
 
-def _of_tables(measure: int, cells: Floats, shares: Floats, side: int) -> Floats:
+def _of_tables(measure: int, cells: Integers, shares: Floats, side: int) -> Floats:
     """For each row of ``shares``, with which the rows in ``cells`` are weighted."""
     tables = np.array([np.bincount(cells, each, side**2) / each.sum() for each in shares + 1e-300])
     cdfs = tables.reshape(-1, side, side).cumsum(axis=1).cumsum(axis=2)
@@ -97,7 +97,7 @@ def _component_tails(boxes: Conditioned) -> Floats:
     that keeps it from the bottom adds 1 to the shape 1 / theta of Clayton's frailty.
     """
     components, (start, end) = boxes.mixtures.components, boxes.mixtures.margins.columns[0].ends
-    below, above = (boxes.low > start).any(axis=0), (boxes.high < end).any(axis=0)
+    below, above = np.any([boxes.low > start, boxes.high < end], axis=1)
     flipped, pairs = reflections_of(components) > 0, margin(components, [0, 1])
     coupled = exponents_of(components) > 0
     from_top = (np.where(flipped, below, above) & coupled).any(axis=1)

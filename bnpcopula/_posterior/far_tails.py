@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled.arrays import Floats, Integers
+from .._compiled.arrays import Flags, Floats, Integers
 from .probabilities import Chances
 
 FAR_ROWS = 16
@@ -25,7 +25,7 @@ class FarTails(NamedTuple):
     shapes: Floats  # (side, draw, column): extreme-value shapes of the lower and upper tails
 
     @property
-    def have_no_mean(self) -> Floats:
+    def have_no_mean(self) -> Flags:
         return self.shapes > _MOST_FINITE
 
 

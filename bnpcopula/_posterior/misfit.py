@@ -113,7 +113,9 @@ def local_misfit(
         own = np.array([each[table[j]] for each, j in zip(scores, columns, strict=True)])
         found.append(np.r_[near.sum(), _local_statistics(own, near)])
     (n_rows, *seen), simulated = found[0], np.array(found[1:])[:, 1:]
-    names = [(name, (j,)) for name in ("level", "spread") for j in columns]
+    names: list[tuple[str, tuple[int, ...]]] = [
+        (name, (j,)) for name in ("level", "spread") for j in columns
+    ]
     names += [("dependence", pair) for pair in itertools.combinations(columns, 2)]
     gaps = (seen - simulated.mean(axis=0)) * [margins or len(at) == 2 for _, at in names]
     errors = simulated.std(axis=0, ddof=1) * np.sqrt(1 + 1 / count)

@@ -197,13 +197,6 @@ class Posterior:
         """The posterior predictive copula. It also maps the mixture's scale to (0, 1), and back."""
         return PredictiveCopula(*self.predictive, dependence.tail_level(self.draws.n_rows))
 
-    def dependence_matrix(self, measure: str) -> pd.DataFrame:
-        values = dependence.dependence_matrix(
-            measure, self.draws, self.model, self.predictive, self.seed
-        )
-        labels = pd.Index(self.table.labels)
-        return pd.DataFrame(values, labels, labels)
-
     def replicas(self, most_cells: int) -> Replicas:
         most_rows = max(most_cells // self.model.dim, 2000)
         return Replicas(self.draws, self.model, self.table, self.margins, self.seed, most_rows)

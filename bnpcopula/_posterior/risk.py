@@ -66,7 +66,7 @@ def _values(mixtures: Mixtures, own: Floats, given: Given | None) -> Floats:
     return np.moveaxis(np.nan_to_num(values, posinf=1e150, neginf=-1e150), 2, 0).copy()
 
 
-def _tabulated(pool: Pool, given: Given | None) -> tuple[Floats, Integers]:
+def _tabulated(pool: Pool, given: Given | None) -> tuple[Floats, np.ndarray]:
     """`_values` of some order statistics of each column, and for each cell the nearest of them.
 
     Rounding to a node, unlike interpolation, keeps a discrete column to its own values.
@@ -134,8 +134,8 @@ def _shared(pool: Pool, question: Question, reweighted: bool) -> Iterator[_Scena
     typical = np.take_along_axis(np.median(tables, axis=1), nearest[:, others], axis=1)
     chosen = [_thinned(weights @ typical, question.level) for weights in question.weights]
     while chosen:
-        batch, union = [], chosen[0][0]
-        while chosen and (not batch or len(union) * count < _MOST_CELLS):
+        batch, union = [chosen[0]], chosen.pop(0)[0]
+        while chosen and len(union) * count < _MOST_CELLS:
             batch.append(chosen.pop(0))
             union = np.union1d(union, batch[-1][0])
         ratios = ratios_of(others[union])
@@ -261,7 +261,7 @@ def _pool_size(mixtures: Mixtures, question: Question, n_rows: int) -> int:
 
 def risk(mixtures: Mixtures, question: Question, n_rows: int, seed: int) -> Risk:
     level, weights, given, means = question
-    used = weights.any(axis=0) | (False if given is None else given.bounded)
+    used: Any = weights.any(axis=0) | (False if given is None else given.bounded)
     # One uniform column is the same under every draw of the copula.
     reweighted = used.sum() > 1 or given is not None or on_real_line(mixtures.margins)
     used[np.flatnonzero(~used)[: max(2 - used.sum(), 0)]] = True  # a copula needs two columns

@@ -30,7 +30,7 @@ class Given(NamedTuple):
 
 def with_given(columns: Any, given: Given | None) -> Integers:
     """These columns, and after them the others that have a condition."""
-    others = [] if given is None else np.setdiff1d(np.flatnonzero(given.bounded), columns)
+    others: Any = [] if given is None else np.setdiff1d(np.flatnonzero(given.bounded), columns)
     return np.r_[columns, others].astype(np.intp)
 
 

@@ -77,7 +77,8 @@ def plot_return_periods(
     scatter_rows(axes, rows, color="0.45")
     colours = colormaps["plasma"](np.linspace(0, 0.75, len(chances)))
     risk_warnings.of_period(posterior, min(chances.values()), event, columns)
-    handles, labels, framed = [], [], [rows]
+    handles: list[Any] = []
+    labels, framed = [], [rows]
     model_pair = posterior.pair(event, (columns[0], columns[1]))
     signs = model_pair.signs
 

@@ -41,7 +41,7 @@ def test_frank_fails_on_gumbel_data_and_the_message_says_what_to_try(frame):
     line = model.goodness_of_fit().loc["rain high, flow high"]
     assert line.observed > line.high and line.p_value < 0.01
     message = tail_misfit(model._posterior)
-    assert "'rain' in its top" in message and "too low" in message and "family='gumbel'" in message
+    assert "'rain' in its top" in message and "too low" in message and "family='all'" in message
 
 
 def test_the_worst_pair_is_named():

@@ -1,5 +1,7 @@
 """Risk and prediction against exact answers, and their warnings."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,10 +52,117 @@ def test_the_risk_of_a_normal_portfolio(normal):
     assert_summarises(model.value_at_risk(0.95, {1: 1}, given={0: 3.0}), conditional)
 
 
+def test_many_portfolios_and_their_contributions(normal):
+    model, rho = normal
+    weights, score = np.array([[1, 1], [2, -0.5], [-1, 3]]), stats.norm.ppf(0.975)
+    covariances = weights[:, None] + rho[:, None] * weights[:, None, ::-1]  # with the sum
+    spreads = np.sqrt((covariances * weights[:, None]).sum(axis=2, keepdims=True))
+    parts = weights[:, None] * covariances / spreads * stats.norm.pdf(score) / 0.025
+    values, shortfalls = (
+        model.value_at_risk(0.975, weights),
+        model.expected_shortfall(0.975, weights),
+    )
+    for k in range(3):
+        assert_summarises(np.array(values)[:, k], score * spreads[k], noise=0.15)
+        assert_summarises(np.array(shortfalls)[:, k], parts[k].sum(axis=1), noise=0.15)
+    table = model.risk_contributions(0.975, weights[1])
+    assert table["mean"].sum() == pytest.approx(shortfalls.mean[1], rel=1e-9)
+    assert_allclose(table["mean"], parts[1].mean(axis=0), atol=0.02)
+    assert_summarises(table.loc[1], parts[1, :, 1], noise=0.15)
+
+
+def test_the_forms_of_many_portfolios(ranked):
+    one = ranked.value_at_risk(0.9, [1, 2])
+    for many in ([[1, 2]], [{1: 2, 0: 1}, {0: 1}], pd.DataFrame({1: [2, 0], 0: [1, 1]})):
+        assert_allclose(np.array(ranked.value_at_risk(0.9, many))[:, 0], one)
+
+
+@pytest.mark.parametrize("index", [1.05, 1.25, 3])
+def test_the_mean_of_a_heavy_tail_is_not_cut_short(index):
+    law = stats.pareto(index)
+    model = quick("gumbel", margins=law, **SINGLE).fit(law.ppf(Gumbel(2).sample(500, 0)))
+    exact = law.isf(0.001) * index / (index - 1)
+    with pytest.warns(AssumptionWarning, match="in doubt") if index < 1.1 else nullcontext():
+        assert_allclose(model.expected_shortfall(0.999, {0: 1}), exact, rtol=0.005)
+        # Far out, one column of this copula is high only if the other is above its median.
+        found = model.expected_shortfall(0.998, {0: 1}, given={1: (law.median(), None)})
+        assert found.mean == pytest.approx(exact, rel=0.08)
+        assert 0.9 * 2 * exact < model.expected_shortfall(0.999).mean < 2 * exact
+
+
+def test_a_tail_that_has_no_mean_gives_infinity():
+    laws, rows = [stats.cauchy(), stats.norm()], Gaussian(0.3).sample(200, 0)
+    rows = np.column_stack([law.ppf(u) for law, u in zip(laws, rows.T, strict=True)])
+    model = quick("gaussian", margins=laws, **SINGLE).fit(rows)
+    with pytest.warns(AssumptionWarning, match="infinite: the tail of column 0"):
+        assert model.expected_shortfall(0.99, [-1, 1]) == (np.inf,) * 3
+    with pytest.warns(AssumptionWarning, match="infinite"):
+        assert np.isinf(model.risk_contributions(0.99)["mean"]).tolist() == [True, False]
+
+
+def test_a_share_of_the_tail_as_the_level_shows_the_call_that_was_meant(normal):
+    with pytest.warns(AssumptionWarning, match=r"expected_shortfall\(0.95, weights=\[-2, 0\]\)"):
+        normal[0].expected_shortfall(0.05, {0: 2})
+
+
+@pytest.mark.parametrize("margins", ["pareto", stats.genextreme], ids=["pareto", "fitted"])
+@pytest.mark.parametrize(("tail", "sign"), [("high", 1), ("low", -1)])
+def test_inverse_questions_agree_on_a_short_record(margins, tail, sign):
+    rows = stats.genextreme(-0.2, 100, 20).ppf(Gumbel(2).sample(60, 1))
+    model = quick("gumbel", margins=margins, n_iter=1200).fit(rows)
+    mean, *ends = model.return_level(50, 1, events_per_year=2, tail=tail)
+    mild, severe = ends[::sign]
+    periods = model.return_period(
+        np.c_[np.full(3, -sign * np.inf), [mean, mild, severe]], events_per_year=2, tail=tail
+    )
+    assert_allclose([periods.mean[0], periods.high[1], periods.low[2]], 50, rtol=0.005)
+    value = sign * model.value_at_risk(0.99, {1: sign}).mean
+    assert model.return_period({1: value}, tail=tail).mean == pytest.approx(100, rel=0.03)
+
+
+def test_low_tails_are_the_high_tails_of_a_mirrored_table(normal):
+    model, rho = normal
+    opposed = [stats.norm.sf(1) - Gaussian(r).cdf(stats.norm.cdf([-1, 0.5])) for r in rho]
+    found = model.exceedance_probability([-1, 0.5], tail={0: "low"})
+    assert_summarises(found, np.array(opposed), noise=0.02)
+    either = model.exceedance_probability([-1, 0.5], "any", tail={0: "low"}).mean
+    assert either == pytest.approx(stats.norm.sf([1, 0.5]).sum() - found.mean)
+    assert model.exceedance_probability({1: -2}, tail="low").mean == pytest.approx(
+        model.cdf({1: -2})
+    )
+    assert_allclose(
+        model.return_level([10, 1e6], 0, tail="low").mean, stats.norm.ppf([0.1, 1e-6]), atol=1e-3
+    )
+    for how in ("all", "any"):
+        low = model.design_event(100, how, tail="low")
+        assert_allclose(low, -model.design_event(100, how), rtol=0.01)
+        mixed = model.design_event(100, how, tail={1: "low"})
+        assert model.return_period(mixed, how, tail={1: "low"}).mean == pytest.approx(100, rel=0.01)
+
+
+def test_the_interval_of_a_design_event_is_that_of_each_draws_own(normal):
+    model, rho = normal
+    ends = [
+        optimize.brentq(lambda x, r=r: Gaussian(r).cdf(stats.norm.sf([x, x])) - 0.01, 0, 4)
+        for r in np.quantile(rho, [0.5, 0.025, 0.975])
+    ]
+    event = model.design_event(100, interval=True)
+    assert [each.mean for each in event] == model.design_event(100).tolist()
+    assert_allclose(event.tolist(), [ends, ends], atol=0.02)
+
+
+def test_a_low_level_that_is_a_pile_is_not_called_rare():
+    rows = np.maximum(stats.norm.ppf(Gumbel(2).sample(300, 0)) + 0.5, 0)
+    with pytest.warns(AssumptionWarning, match="No level of column 0 .* once in 3"):
+        assert quick("gumbel").fit(rows).return_level(100, 0, tail="low").mean == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*understated")
 def test_draws_that_cannot_share_rows_are_simulated_one_by_one(ranked, monkeypatch):
-    shared = ranked.value_at_risk(0.9)
+    shared, part = ranked.value_at_risk(0.9), ranked.risk_contributions(0.6, [-1, -1])
     monkeypatch.setattr(Pool, "can_be_shared", lambda pool: False)
     assert_allclose(ranked.value_at_risk(0.9), shared, atol=0.15 * (shared.high - shared.low))
+    assert_allclose(ranked.risk_contributions(0.6, [-1, -1]), part, atol=0.02)
 
 
 def test_predictions_of_a_normal_pair(normal):
@@ -109,6 +218,9 @@ def test_one_ranked_column_has_the_uncertainty_of_its_count(likelihood):
         lambda model: model.expected_shortfall(0.95),
         lambda model: model.return_period([500, 500]),
         lambda model: model.design_event(1000),
+        lambda model: model.return_level(1000, 0),
+        lambda model: model.return_level(150, 1, tail="low"),
+        lambda model: model.return_period({0: 1e-3}, tail="low"),
         lambda model: model.conditional_quantile([[9.0, np.nan]], 1, 0.9999),
         lambda model: model.sample_conditional({0: (500, None)}),
     ],
@@ -208,6 +320,14 @@ def test_metadata_routing():
         ("return_period", ([1, 1], "all", 0), "events_per_year must be a positive"),
         ("design_event", (0.5,), "period .* must be longer"),
         ("cdf", ([[1, np.nan]],), "missing .* column 1"),
+        ("return_level", (10, 0, 1, None, "upper"), "tail must be 'high', 'low', or a dict"),
+        ("return_level", (10, 0, 1, {0: 1.0}), "given fixes column 0"),
+        ("cdf", ([1, 1], {1: 1.0}), "given fixes column 1"),
+        ("kendall_tau", ((0, 1), {0: 1.0}), "given fixes column 0"),
+        ("tail_dependence", ((0, 1), {0: (1, 2)}), "limits a column of the pair"),
+        ("dependence_matrix", ("tau", {0: 1.0}), "needs two columns"),
+        ("value_at_risk", (0.9, [[1, 2], [0, 0]]), "In row 1, weights must be finite"),
+        ("risk_contributions", (0.9, np.eye(2)), "one portfolio"),
         ("cdf", (3.0,), "must hold 2 values"),
         ("conditional_quantile", ([[1, 1]], 0, [0.5, 1]), "q must be"),
         ("conditional_cdf", ([[1, 1]], "flow"), "'flow', which is not a column"),

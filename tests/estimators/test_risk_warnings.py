@@ -1,0 +1,87 @@
+"""A question warns of what the fit misses, names the columns, and is silent once that is mended."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from bnpcopula import AssumptionWarning, PseudoObservations
+from bnpcopula.copulas import Frank, Gumbel
+from tests.helpers import quick
+
+pytestmark = pytest.mark.filterwarnings("error::bnpcopula.AssumptionWarning")
+
+CLAIMS = pd.DataFrame(np.exp(3 * Gumbel(2).sample(1500, 0)), columns=["loss", "costs"])
+HIGH = CLAIMS.quantile(0.98)
+
+
+def silently(function, *arguments):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return function(*arguments)
+
+
+@pytest.fixture(scope="module")
+def fits():
+    return {name: silently(quick(name, n_iter=300).fit, CLAIMS) for name in ("frank", "all")}
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda model: model.exceedance_probability(HIGH),
+        lambda model: model.return_period(HIGH, "any"),
+        lambda model: model.design_event(50),
+        lambda model: model.value_at_risk(0.98),
+        lambda model: model.return_level(10, "costs", given={"loss": (HIGH["loss"], None)}),
+        lambda model: model.tail_dependence(),
+        lambda model: model.dependence_matrix("upper"),
+    ],
+)
+def test_a_joint_tail_that_the_family_cannot_hold(fits, ask):
+    message = "family='frank' .*'loss' in its top .*'costs' .*too low. Pass family='all'.$"
+    with pytest.warns(AssumptionWarning, match=message) as seen:
+        ask(fits["frank"])
+    assert seen[0].filename == __file__
+    ask(fits["all"])
+
+
+def test_other_questions_of_that_fit_are_silent(fits):
+    model = fits["frank"]
+    assert model.exceedance_probability(CLAIMS.median()).mean == pytest.approx(0.375, abs=0.02)
+    assert model.return_period({"loss": HIGH["loss"]}).mean == pytest.approx(50, rel=0.1)
+    assert model.kendall_tau().mean == pytest.approx(0.5, abs=0.04)
+
+
+def test_a_family_without_joint_extremes_is_not_doubted_where_it_is_right():
+    doubted = 0
+    for seed in range(10):
+        model = silently(quick("frank", n_iter=150).fit, Frank(5).sample(500, seed))
+        with warnings.catch_warnings(record=True) as seen:
+            warnings.simplefilter("always")
+            model.exceedance_probability([0.99, 0.99])
+        doubted += len(seen)
+    assert doubted <= 2
+
+
+@pytest.mark.parametrize("first", [StandardScaler(), PseudoObservations()], ids=repr)
+def test_a_pipeline_that_drops_the_names_still_has_them_in_warnings(first):
+    with pytest.warns(AssumptionWarning, match="'loss' and 'costs' .* family='amh'"):
+        make_pipeline(first, make_pipeline("passthrough", quick("amh"))).fit(CLAIMS)
+    pipeline = make_pipeline(first, quick("frank", n_iter=600))
+    silently(pipeline.fit, CLAIMS)
+    with pytest.warns(AssumptionWarning, match="'loss' in its top"):
+        pipeline[-1].tail_dependence()
+
+
+def test_a_covariate_that_the_fit_does_not_follow():
+    time, (x, noise) = np.linspace(0, 1, 1000), np.random.default_rng(0).normal(size=(2, 1000))
+    X = pd.DataFrame({"x": x, "y": 0.9 * time * x + np.sqrt(1 - 0.81 * time**2) * noise, "t": time})
+    model = silently(quick("gaussian", correlation="full", discount=0, strength=0).fit, X)
+    message = "condition on 't', the dependence of columns 'x' and 'y' is clearly higher"
+    with pytest.warns(AssumptionWarning, match=f"{message}.*'gaussian'. Use BayesianCopulaMixture"):
+        model.kendall_tau(given={"t": 0.9})
+    assert model.kendall_tau(given={"t": 0.5}).mean == pytest.approx(0.3, abs=0.05)
