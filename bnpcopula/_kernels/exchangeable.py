@@ -6,6 +6,8 @@ go through the kernels together if they have as many exact cells and as many int
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._compiled.arrays import Floats, Integers
@@ -26,9 +28,12 @@ def _cells(matrix: Floats, rows: Integers, columns: Integers) -> Floats:
 
 
 def _log_signed_sums(
-    copulas: Floats, owners: Integers, low: Floats, high: Floats, count: int
+    copulas: Floats, owners: Integers, low: Floats, high: Floats, count: int, slight: Floats
 ) -> Floats:
-    """Cases of scores whose first ``count`` cells are exact. NaN where the sum has cancelled."""
+    """Cases of scores whose first ``count`` cells are exact.
+
+    A sum that has cancelled gives its upper bound if that is below ``slight``, and otherwise NaN.
+    """
     (n, dim), counts = low.shape, np.bincount(owners, minlength=len(copulas))
     copulas, counts = margin(copulas[counts > 0], range(dim)), counts[counts > 0]
     if count == dim:
@@ -40,12 +45,19 @@ def _log_signed_sums(
     terms[np.isinf(low[:, count:]) @ bits.T > 0] = -np.inf
     with np.errstate(invalid="ignore", divide="ignore"):
         share = np.einsum("nc,c->n", np.exp(terms - terms[:, :1]), (-1.0) ** bits.sum(axis=1))
-        enough = share > _CANCELLED * (1 + np.abs(terms[:, 0]))
-        return np.where(enough, terms[:, 0] + np.log(share), np.nan)
+        least = _CANCELLED * (1 + np.abs(terms[:, 0]))
+        logs = terms[:, 0] + np.log(np.fmax(share, least))
+        return np.where((share > least) | (logs < slight), logs, np.nan)
 
 
-def log_cases(components: Floats, table: ScoreTable, owners: Integers, rows: Integers) -> Floats:
-    """The log measure of row ``rows[i]`` under component ``owners[i]``. The owners are sorted."""
+def log_cases(
+    components: Floats, table: ScoreTable, owners: Integers, rows: Integers, slight: Any = -np.inf
+) -> Floats:
+    """The log measure of row ``rows[i]`` under component ``owners[i]``. The owners are sorted.
+
+    A case that is below its ``slight`` may be given any value up to that.
+    """
+    slight = np.broadcast_to(slight, len(rows))
     dim, out = table.kinds.shape[1], np.full(len(rows), np.nan)
     copulas = standardised(margin(components, range(dim)))
     plain, signs = unreflected(copulas), 1 - 2 * reflections_of(copulas)
@@ -67,8 +79,9 @@ def log_cases(components: Floats, table: ScoreTable, owners: Integers, rows: Int
             if size > count:
                 b = turned * _cells(table.scores, k, highs[i, :size])
                 a, b = np.minimum(a, b), np.maximum(a, b)
-            out[cases] = _log_signed_sums(plain, k[:, 0], a, b, count)
-            out[cases] += _cells(table.log_slopes, k, lows[i, :count]).sum(axis=1)
+            slopes = _cells(table.log_slopes, k, lows[i, :count]).sum(axis=1)
+            found = _log_signed_sums(plain, k[:, 0], a, b, count, slight[cases] - slopes)
+            out[cases] = found + slopes
     hard = np.flatnonzero(np.isnan(out))
     for part in pieces(len(hard), 16 * dim):
         k, i = owners[hard[part], None], rows[hard[part]]

@@ -22,6 +22,7 @@ from .registry import are_elliptical, kernel_tau
 from .score_table import ScoreTable, score_table
 
 _LOOKALIKE_DF = 4.0  # so low that no row is far less likely than under the component itself
+_UNSEEN = 1e-7  # beside a row's largest term, under any mixture: less needs no digits
 _SLIGHT = 1e-3  # the share of a row's measure that may be left to lookalikes
 
 
@@ -54,7 +55,9 @@ def _log_terms(
     if not are_elliptical(components).all():
         totals = np.repeat(np.maximum(log_groups(terms, bounds), floor), np.diff(bounds), axis=0)
         owners, rows = np.nonzero(telling_cases(components, table, terms, totals))
-        terms[owners, rows] = log_cases(components, table, owners, rows) + log_weights[owners]
+        unseen = terms.max(axis=0)[rows] + np.log(_UNSEEN) - log_weights[owners]
+        found = log_cases(components, table, owners, rows, unseen)
+        terms[owners, rows] = found + log_weights[owners]
     return terms
 
 
