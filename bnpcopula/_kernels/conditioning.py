@@ -25,12 +25,12 @@ from .._compiled.pointers import Pointer, pointer_to, scratch, shifted
 from .._compiled.student_scores import LARGEST_DF
 from .._compiled.student_tails import ENDLESS, log_student_density, peak_factors, tail_ratios
 from .._compiled.vector_math import exp, larger, log, log1p, smaller
-from .cells import BETWEEN, FREE, POINT, runs
+from .cell_order import N_SLICES, plan_of
+from .cells import POINT
 from .elliptical_boxes import signed_matrices
 from .elliptical_draws import to_student
 from .evaluation import log_sum
-from .layout import DF, correlation_matrices
-from .mixture_margins import systematic
+from .layout import DF
 from .own_margins import log_normal
 from .score_table import END, START, ScoreTable
 
@@ -38,12 +38,8 @@ LANES = 32
 _FARTHEST = 1e40  # t scores beyond this keep only their order
 _NARROW = 1e-4  # of a squared width, in local spreads: the middle then serves to 5e-6
 _REMOTE = 1e4  # a cell this many spreads away counts as its nearer end in what follows it
-_N_SLICES, _REACH = 4, 2.2  # slices of a cell, and the spreads that they reach
+_REACH = 2.2  # in spreads: how far the cuts between a cell's slices go
 _HEAVY = 5.0  # the df at which that reach doubles
-_TELLING = 0.25  # the variance that a cell passes on to others, over what is their own
-_SLIM_WIDTH = 0.5  # in normal scores
-_LEAST_SHARE = 0.25  # of all that a row's cells pass on: slicing one among many gains little
-_EXACT, _SLIM, _WIDE, _WANTED, _IGNORED = range(5)  # the order in which a row's cells are taken
 # The vectors that describe a row so far, and those that describe its latest cell.
 _LOG, _DF, _PRECISION, _MEAN, _VARIANCE, _PLACE, _SETTLED, _N_VECTORS = range(8)
 
@@ -130,9 +126,9 @@ def _interval_cell(
         reach = _REACH / (1.0 + 0.5 * top) * (1.0 + heavy * (1.0 + top * top))
         length = smaller(far[i], top + reach) - start
         lean = heavy * length / (heavy * length + _REACH + top)
-        a, b = part * (1 / _N_SLICES), (part + 1) * (1 / _N_SLICES)
+        a, b = part * (1 / N_SLICES), (part + 1) * (1 / N_SLICES)
         a = start + length * a * (1.0 - lean * (1.0 - a)) if part > 0 else near[i]
-        b = start + length * b * (1.0 - lean * (1.0 - b)) if part < _N_SLICES - 1 else far[i]
+        b = start + length * b * (1.0 - lean * (1.0 - b)) if part < N_SLICES - 1 else far[i]
         units[i] = units[i] if b > -a else -units[i]
         near[i], far[i] = larger(a, -b), larger(b, -a)
     tail_ratios(dfs, near, log_near, near_ratios, size)
@@ -236,49 +232,6 @@ def _in_lanes(values: Floats) -> Floats:
     return out
 
 
-class _Plan(NamedTuple):
-    """What the kernel does for each part of a row."""
-
-    rows: Integers
-    orders: Floats  # the columns, in the order in which they are taken
-    ends: Integers  # for each of these, its ends in the table and its slice
-    counts: Integers  # of the known cells, and of those and the wanted ones
-
-
-def _sliced(components: Floats, widths: Floats, later: Flags, last: bool) -> Flags:
-    """The cells whose place within their interval says the most about the ``later`` ones.
-
-    If these are to come ``last`` they follow every cell, and otherwise only the columns before.
-    """
-    squares = (correlation_matrices(components) ** 2).mean(axis=0)
-    heavy = np.mean(4 / components[:, DF])  # a t cell also tells of the others' spread
-    odds = np.tril(squares / (1 + 1e-9 - squares) + heavy, -1)
-    passed = widths**2 / 12 * np.einsum("nj,jk->nk", later, odds + odds.T * last)
-    telling = passed > np.maximum(_LEAST_SHARE * passed.sum(axis=1, keepdims=True), _TELLING)
-    return np.asarray(telling & (np.argsort(np.argsort(-passed, kind="stable")) <= last))
-
-
-def _plan(components: Floats, weights: Floats, table: ScoreTable, wanted: Flags | None) -> _Plan:
-    kinds, typical = table.kinds, systematic(weights, 8)
-    places = table.scores[typical].clip(-2.5, 2.5).mean(axis=0)
-    widths = (places[table.high] - places[table.low]) * (kinds != FREE)
-    # Wide cells keep the order of their columns, so that the measures of a grid add up to 1.
-    ranks = np.where(kinds == POINT, _EXACT, _SLIM + ((widths > _SLIM_WIDTH) | (kinds != BETWEEN)))
-    ranks = np.where(kinds == FREE, _IGNORED if wanted is None else _IGNORED - wanted, ranks)
-    later = ranks == _WIDE if wanted is None else ranks >= _WIDE
-    sliced = _sliced(components[typical], widths, later, wanted is not None)
-    orders = np.argsort(ranks, axis=1, kind="stable")
-    ends = np.stack([np.take_along_axis(a, orders, 1) for a in (table.low, table.high, sliced)], 2)
-    rows, parts = runs(_N_SLICES ** sliced.sum(axis=1))
-    ends, counts = ends[rows].astype(np.int64), [(ranks <= r).sum(axis=1) for r in (_WIDE, _WANTED)]
-    # The digits of a part's number are its slices.
-    digits = parts[:, None] // _N_SLICES ** (ends[..., 2].cumsum(axis=1) - ends[..., 2]) % _N_SLICES
-    ends[..., 2] = np.where(ends[..., 2], digits, -1)
-    return _Plan(
-        rows, orders[rows].astype(float), ends, np.column_stack(counts)[rows].astype(np.int64)
-    )
-
-
 class Conditioned(NamedTuple):
     """Components given rows. A row has one part or several, and their measures add up to its."""
 
@@ -302,7 +255,7 @@ def condition(
     components: Floats, weights: Floats, table: ScoreTable, wanted: Flags | None = None
 ) -> Conditioned:
     """``wanted`` marks the free cells whose laws are needed. ``weights`` only guide the effort."""
-    plan, dim = _plan(components, weights, table, wanted), table.kinds.shape[1]
+    plan, dim = plan_of(components, weights, table, wanted), table.kinds.shape[1]
     n_parts, n_laws = len(plan.rows), int(np.diff(plan.counts).sum())
     exact = np.zeros(table.scores.shape[1], bool)
     exact[table.low[table.kinds == POINT]] = True

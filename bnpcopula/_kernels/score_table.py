@@ -32,9 +32,10 @@ def score_table(components: Floats, low: Floats, high: Floats) -> ScoreTable:
     (n, dim), (start, end) = low.shape, scale_ends(components)
     ends, own = np.vstack([low, high]), has_own_margins(components)
     positions = np.where(ends <= start, START, END)
-    scores, slopes = [np.tile([-np.inf, np.inf], (len(components), 1))], [np.zeros((1, 2))]
+    scored = components if own else components[:1]  # uniform margins are all alike
+    scores, slopes = [np.tile([-np.inf, np.inf], (len(scored), 1))], [np.zeros((len(scored), 2))]
     for j in range(dim):
-        theirs = margin(components if own else components[:1], [j])[:, None]
+        theirs = margin(scored, [j])[:, None]
         inside = (ends[:, j] > start) & (ends[:, j] < end)
         values, which = np.unique(ends[inside, j], return_inverse=True)
         positions[inside, j] = which + sum(part.shape[1] for part in scores)
@@ -42,9 +43,7 @@ def score_table(components: Floats, low: Floats, high: Floats) -> ScoreTable:
         slopes.append(
             log_score_slopes(theirs, values[:, None])[..., 0] if own else -log_normal(scores[-1])
         )
-    whole = (
-        np.hstack([np.broadcast_to(part, (len(components), part.shape[1])) for part in parts])
-        for parts in (scores, slopes)
-    )
     kinds = Boxes(low[None], high[None]).kinds((start, end))
-    return ScoreTable(next(whole), next(whole), positions[:n], positions[n:], kinds)
+    tables = np.empty((2, len(components), sum(part.shape[1] for part in scores)))
+    tables[0], tables[1] = np.hstack(scores), np.hstack(slopes)
+    return ScoreTable(tables[0], tables[1], positions[:n], positions[n:], kinds)

@@ -42,7 +42,7 @@ def _conditionals(
     """The rows with a wanted cell, some at a time, and the laws of those cells."""
     needed, impossible = np.flatnonzero(wanted.any(axis=1)), np.zeros(len(values), bool)
     start, end = margins.columns[0].ends
-    for part in pieces(len(needed), len(mixture[1]) * values.shape[1], 2**21):
+    for part in pieces(len(needed), len(mixture[1]) * values.shape[1], 2**19):
         rows = needed[part]
         low, high = given_cells(margins, np.where(wanted[rows], np.nan, values[rows]))
         empty = ((low > high) | (high <= start) | (low >= end)).any(axis=1)

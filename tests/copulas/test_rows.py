@@ -146,3 +146,9 @@ def test_conditional_laws_match_ratios_of_boxes(kinds, error, bent):
         assert_allclose(np.exp(logs[0]), q, atol=error, rtol=0)
         assert_allclose(np.exp(logs[0]), q, rtol=0.1)
         assert_allclose(given.mass(levels, False) + given.mass(levels, True), 1, atol=1e-4)
+
+
+def test_the_order_of_an_array_in_memory_changes_nothing():
+    low, high = cells("ewom", 20)
+    by_column = log_each_row(ALL, np.asfortranarray(low), np.asfortranarray(high))
+    assert_allclose(by_column, log_each_row(ALL, low, high), atol=1e-12)
