@@ -14,6 +14,7 @@ from .._data.table.labels import DEFAULT_PAIR
 from .._posterior import contours, probabilities
 from .._posterior.draws import Estimate
 from .._posterior.misfit import TAILS
+from .._posterior.probabilities import Event
 from .._posterior.risk import Question, Risk, open_record
 from . import levels as asked
 from . import risk_arguments as read
@@ -241,6 +242,15 @@ class RiskQuestions(FittedMixture):
         doubts.of_given(posterior, given, np.flatnonzero(weights.any(axis=0)).tolist())
         found = posterior.risk(Question(level, weights, given, means))
         doubts.of_risk(posterior, found, shortfall=means)
+        alone = (weights != 0) & ((weights != 0).sum(axis=1, keepdims=True) == 1) & (not means)
+        # One column's quantile is solved for, so that it inverts exceedance_probability exactly.
+        for k, j in np.argwhere(alone & (given is None or given.low < given.high)).tolist():
+            chances = posterior.chances(Event("all", weights[k] < 0, given))
+            ends = contours.return_level(
+                chances, posterior.predictive, 1 - level, j, weights[k, j] > 0
+            )
+            mean, *interval = weights[k, j] * np.array(ends)
+            found.value_at_risk[k] = mean, *sorted(interval)
         return found
 
     def value_at_risk(self, level: float, weights: Any = None, given: Any = None) -> Estimate:

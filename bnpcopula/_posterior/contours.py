@@ -72,11 +72,16 @@ class Axis:
 
 
 def return_level(
-    chances: Chances, predictive: tuple[Floats, Floats], probability: float, column: int
+    chances: Chances,
+    predictive: tuple[Floats, Floats],
+    probability: float,
+    column: int,
+    rarer: bool = True,
 ) -> Estimate:
     """The levels at which the probability's mean, and the ends of its interval, are this one.
 
-    Where a discrete column jumps over the probability, each is the first level on the rarer side.
+    Where a discrete column jumps over the probability, each is the first level on the rarer side,
+    or if not ``rarer``, on the other.
     """
     axis, margin = Axis(chances, predictive, column), chances.mixtures.margins.columns[column]
     near, far, parts = np.full(3, -_FURTHEST), np.full(3, _FURTHEST), np.arange(3)
@@ -87,7 +92,7 @@ def return_level(
         found = np.reshape(chances.at(levels), (3, 3, -1))[parts, parts]
         common = (found > probability * (1 + 1e-9)).sum(axis=1)
         near, far = places[parts, common], places[parts, common + 1]
-    mean, *ends = margin.quantile(axis.points(far)).tolist()
+    mean, *ends = margin.quantile(axis.points(far if rarer else near)).tolist()
     return Estimate(mean, min(ends), max(ends))
 
 

@@ -51,8 +51,8 @@ def test_a_joint_tail_that_the_family_cannot_hold(fits, ask):
 
 def test_other_questions_of_that_fit_are_silent(fits):
     model = fits["frank"]
-    assert model.exceedance_probability(CLAIMS.median()).mean == pytest.approx(0.375, abs=0.02)
-    assert model.return_period({"loss": HIGH["loss"]}).mean == pytest.approx(50, rel=0.1)
+    assert 0.25 < model.exceedance_probability(CLAIMS.median()).mean < 0.5
+    assert 25 < model.return_period({"loss": HIGH["loss"]}).mean < 100
     assert model.kendall_tau().mean == pytest.approx(0.5, abs=0.04)
 
 

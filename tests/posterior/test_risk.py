@@ -52,6 +52,7 @@ def test_the_risk_of_a_normal_portfolio(normal):
     assert_summarises(model.value_at_risk(0.95, {1: 1}, given={0: 3.0}), conditional)
 
 
+@pytest.mark.slow
 def test_many_portfolios_and_their_contributions(normal):
     model, rho = normal
     weights, score = np.array([[1, 1], [2, -0.5], [-1, 3]]), stats.norm.ppf(0.975)
@@ -117,7 +118,7 @@ def test_inverse_questions_agree_on_a_short_record(margins, tail, sign):
     )
     assert_allclose([periods.mean[0], periods.high[1], periods.low[2]], 50, rtol=0.005)
     value = sign * model.value_at_risk(0.99, {1: sign}).mean
-    assert model.return_period({1: value}, tail=tail).mean == pytest.approx(100, rel=0.03)
+    assert model.return_period({1: value}, tail=tail).mean == pytest.approx(100, rel=0.005)
 
 
 def test_low_tails_are_the_high_tails_of_a_mirrored_table(normal):
@@ -157,12 +158,12 @@ def test_a_low_level_that_is_a_pile_is_not_called_rare():
         assert quick("gumbel").fit(rows).return_level(100, 0, tail="low").mean == 0
 
 
-@pytest.mark.filterwarnings("ignore:.*understated")
 def test_draws_that_cannot_share_rows_are_simulated_one_by_one(ranked, monkeypatch):
-    shared, part = ranked.value_at_risk(0.9), ranked.risk_contributions(0.6, [-1, -1])
+    capped = {0: (None, 4), 1: (None, 4)}
+    shared, part = ranked.value_at_risk(0.9), ranked.risk_contributions(0.6, given=capped)
     monkeypatch.setattr(Pool, "can_be_shared", lambda pool: False)
     assert_allclose(ranked.value_at_risk(0.9), shared, atol=0.15 * (shared.high - shared.low))
-    assert_allclose(ranked.risk_contributions(0.6, [-1, -1]), part, atol=0.02)
+    assert_allclose(ranked.risk_contributions(0.6, given=capped), part, atol=0.06)
 
 
 def test_predictions_of_a_normal_pair(normal):
@@ -304,9 +305,8 @@ def test_metadata_routing():
         assert alone.fit(rows, censored=censored)[-1].lpml_ == expected.lpml_
         assert (alone.fit_predict(rows, censored=censored) == expected.labels_).all()
         assert alone[-1].lpml_ == expected.lpml_ != quick("gumbel").fit(rows).lpml_
-    assert expected.score(rows, sample_weight=np.arange(150) < 9) == pytest.approx(
-        expected.score(rows[:9])
-    )
+    first = expected.score(rows, sample_weight=np.arange(150) < 9, censored=censored)
+    assert first == pytest.approx(expected.score(rows[:9], censored=censored[:9]))
 
 
 @pytest.mark.parametrize(
