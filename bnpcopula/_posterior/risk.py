@@ -23,8 +23,7 @@ from .scenarios import Given
 
 DOUBTFUL_SHAPE = 0.9  # the mean is infinite from 1, and hardly known a little before
 _MOST_CELLS = 2**23  # of the pool, and of the rows under all draws that are held at a time
-_NODES = 2048  # of a column's table under each draw; neighbours differ by 1% in probability
-_NEAR_LEVEL, _IN_BODY, _FEWEST = 240, 400, 16  # rows kept; see `_thinned`
+_NEAR_LEVEL, _IN_BODY, _FEWEST = 170, 260, 8  # rows kept; see `_thinned`
 
 
 class Question(NamedTuple):
@@ -71,7 +70,9 @@ def _tabulated(pool: Pool, given: Given | None) -> tuple[Floats, np.ndarray]:
 
     Rounding to a node, unlike interpolation, keeps a discrete column to its own values.
     """
-    size, count = len(pool.rows), _NODES * (1 if margins_vary(pool.mixtures.margins) else 16)
+    size = len(pool.rows)
+    # Rounding then moves a tail's probability by about as much as the pool's own noise does.
+    count = int(np.sqrt(size)) * (2 if margins_vary(pool.mixtures.margins) else 32)
     ranks = np.round(expit(np.linspace(-1, 1, count) * np.log(3 * size)) * (size - 1))
     ranks = np.unique(ranks).astype(np.intp)
     by_rank = np.repeat(
@@ -255,8 +256,8 @@ def _pool_size(mixtures: Mixtures, question: Question, n_rows: int) -> int:
     # Known margins leave a narrow interval, and the noise must be smaller still.
     known = not (margins_vary(mixtures.margins) or on_real_line(mixtures.margins))
     dim, rarity = len(mixtures.margins.columns), min(question.level, 1 - question.level)
-    size = max(2**22 // dim**2 * known, 2**18, 20 * n_rows, 500 / rarity)
-    return int(min(size, _MOST_CELLS // dim)) // (1 if question.given is None else 4)
+    size = max(2**22 // dim**2 * known, 2**18, 20 * n_rows, 1000 / rarity)
+    return int(min(size, _MOST_CELLS // dim)) // (1 if question.given is None else 2)
 
 
 def risk(mixtures: Mixtures, question: Question, n_rows: int, seed: int) -> Risk:
@@ -267,7 +268,7 @@ def risk(mixtures: Mixtures, question: Question, n_rows: int, seed: int) -> Risk
     used[np.flatnonzero(~used)[: max(2 - used.sum(), 0)]] = True  # a copula needs two columns
     columns, rng = np.flatnonzero(used), np.random.default_rng(seed)
     question = Question(level, weights[:, columns], given and given.on(columns), means)
-    mixtures = mixtures.on(columns).thinned(max(1200 // len(columns), 200))
+    mixtures = mixtures.on(columns).thinned(max(1000 // len(columns), 200))
     size = _pool_size(mixtures, question, n_rows)
     if not reweighted or Pool(mixtures, question.given, 256, rng).can_be_shared():
         scenarios = _shared(Pool(mixtures, question.given, size, rng), question, reweighted)
