@@ -84,6 +84,7 @@ def checked_model(parameters: Mapping[str, Any], dim: int, own_margins: bool = F
         theta_prior,
         full=full and elliptical and dim > 2,
         own_margins=own_margins,
+        leans_normal=own_margins,
         flat_share=FLAT_SHARE if theta_prior is None else 0.0,
     )
 

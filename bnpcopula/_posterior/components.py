@@ -35,6 +35,7 @@ from .._kernels.own_margins import rows_at, scale_ends
 from .._kernels.registry import kernel_tau
 from .._kernels.rows import log_each_row
 from .._sampler.convergence import mean_pair_factor
+from .._sampler.model import least_counted_size
 from .dependence import rough_tau
 from .draws import Draws
 
@@ -95,10 +96,6 @@ def _matching(components: Floats, weights: Floats, probes: tuple[Floats, Floats]
             break
         reference = roots[np.arange(n_draws)[:, None], order].mean(axis=0)
     return order
-
-
-def least_counted_size(n_rows: int) -> float:
-    return max(n_rows**0.5 / 2, 3)
 
 
 def align(draws: Draws, low: Floats, high: Floats | None = None) -> Aligned:

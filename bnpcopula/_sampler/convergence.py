@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, special, stats
 
-from .._compiled.arrays import Floats, Integers, evenly
+from .._compiled.arrays import Flags, Floats, Integers, evenly
 from .._kernels.layout import dim_of, exponents_of, reflections_of
 from .._kernels.registry import kernel_tau
 from .model import Model
 
 QUANTITIES = ("log_likelihood", "n_components", "mean_tau", "discount", "strength")
+_FAR_BEHIND = 3.0  # standard deviations of a chain's log likelihood
 _SLIGHT_CLIMB = 0.01  # in the log likelihood of a row
 
 
@@ -141,6 +142,12 @@ def judge(answers: Floats, floors: Floats, log_likelihood: Floats, n_rows: int) 
     noise = late.std(axis=1).mean()
     climbing = late.mean() - early.mean() > max(_SLIGHT_CLIMB * n_rows, noise)
     return Verdict(worst, float(shares[worst]), bool(apart), bool(climbing))
+
+
+def lagging(log_likelihood: Floats) -> Flags:
+    """The chains that have lately fitted the rows far worse than the best one has."""
+    late = log_likelihood[:, log_likelihood.shape[1] // 2 :]
+    return late.mean(axis=1).max() - late.mean(axis=1) > _FAR_BEHIND * np.median(late.std(axis=1))
 
 
 def lpml_error(batches: Floats) -> float:

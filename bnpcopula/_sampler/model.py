@@ -27,6 +27,7 @@ class Model(NamedTuple):
     flat_share: float = 0.0  # of a normal or gamma prior on theta, spread evenly over tau instead
     # For each column of a fitted model: a typical skew and tail, and its centre and unit after that
     # bend. They place the components that no row has shown yet.
+    leans_normal: bool = False  # the prior favours normal components; see `base_measure`
     bends: tuple[tuple[float, float, float, float], ...] = ()
 
     @property
@@ -84,3 +85,8 @@ class Sample(NamedTuple):
     acceptance: dict[str, float]
     n_iter: int
     doubtful_cpo: float = 0.0  # the share of rows whose ordinate cannot be trusted
+
+
+def least_counted_size(n_rows: int) -> float:
+    """A component with fewer rows than this is too small to report."""
+    return max(n_rows**0.5 / 2, 3)

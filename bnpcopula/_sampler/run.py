@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -18,7 +19,7 @@ from .answers import choose_questions
 from .chain import Chain
 from .component.base_measure import base_nodes
 from .component.columns import describe_columns
-from .convergence import Verdict, judge
+from .convergence import Verdict, judge, lagging
 from .draws import Stage, gather, log_likelihoods
 from .marginal.tuning import pace
 from .model import USUAL_THIN, USUAL_TOL, Cells, Model, Sample, Schedule
@@ -32,6 +33,7 @@ _LABEL_CELLS = 32_000_000
 _BATCHES = 5  # of each chain, for the Monte Carlo error of LPML
 _FIRST_DRAWS = 320  # over all chains: enough for the ends of a 95% interval
 _KEPT_DRAWS, _KEPT_NUMBERS = 1200, 4_000_000  # beyond these a longer run thins more
+_MOST_DRAWS = 40_000  # however small tol is
 _WARM_UP_SHARE, _SAMPLING_SHARE = 0.3, 0.75  # of max_time, by which each has ended
 
 Request = tuple[int, int, int]  # the draws, thinning and label draws of a `Chain.sample`
@@ -142,9 +144,8 @@ class _Driver:
         if n_iter is not None:
             usual = n_iter // 3, USUAL_THIN
         burn_in = 0 if run.chains else usual[0] if burn_in is None else burn_in
-        run.thin = run.thin or min(
-            thin or usual[1], math.inf if n_iter is None else n_iter - burn_in
-        )  # type: ignore[assignment]
+        thin = thin or usual[1]
+        run.thin = run.thin or (thin if n_iter is None else min(thin, n_iter - burn_in))
         least = max(max(_FIRST_DRAWS // n_chains, 16) * run.thin, run.n_kept // 2)
         wanted = least if n_iter is None else n_iter - burn_in
         if not run.chains:
@@ -152,9 +153,7 @@ class _Driver:
         if n_iter is None:
             self._until_steady(wanted, run.n_sweeps + sweep_cap(task.rows.size, task.model, tol))
             return
-        stop, stride = run.n_sweeps + wanted, -(-wanted * n_chains // (run.thin * _KEPT_DRAWS))
-        while (left := stop - run.n_sweeps) > 0 and (more := self._affordable(left)):
-            self._sample(more, left - more, _BATCHES, stride)
+        self._sample_all(wanted, 0, _BATCHES, -(-wanted * n_chains // (run.thin * _KEPT_DRAWS)))
         run.n_sweeps = min(run.n_sweeps, first + n_iter)  # the last draw may have been rounded up
 
     def _warm_up(self, n_sweeps: int, later: int) -> None:
@@ -198,36 +197,58 @@ class _Driver:
         run.n_sweeps += n_draws * run.thin
         self.seconds_a_sweep = (working_seconds() - began + 1e-9) / n_sweeps
 
-    def _until_steady(self, least: int, cap: int) -> None:
-        """Lengthen the run by what the errors call for, and let its burn-in grow with it."""
+    def _sample_all(self, n_sweeps: int, later: float, n_batches: int, stride: int = 1) -> None:
+        """In as many steps as the clock calls for."""
+        stop = self.run.n_sweeps + n_sweeps
+        while (left := stop - self.run.n_sweeps) > 0 and (more := self._affordable(left)):
+            self._sample(more, left - more + later, n_batches, stride)
+
+    def _restart_lagging(self) -> bool:
+        """Put chains that are stuck at a poor fit where the others are, and discard all draws."""
+        run, behind = self.run, lagging(log_likelihoods(self.run.stages))
+        if not behind.any():
+            return False
+        chains, ahead = list(run.chains), np.resize(np.flatnonzero(~behind), behind.sum())
+        for stuck, better in zip(np.flatnonzero(behind), ahead, strict=True):
+            chains[stuck] = copy.deepcopy(chains[better])
+            chains[stuck].rng = run.chains[stuck].rng
+        run.chains, run.stages = chains, []
+        return True
+
+    def _make_way(self, more: int, climbing: bool) -> None:
+        """For more sweeps: let the burn-in grow with the run, and thin a long one further."""
         run, schedule, model = self.run, self.schedule, self.run.task.model
-        most = min(_KEPT_DRAWS * max(USUAL_TOL / schedule.tol, 1) ** 2, 40_000)
-        most = max(
-            min(most, _KEPT_NUMBERS // width(model.dim, model.full)) // schedule.n_chains, 128
-        )
-        stop = run.n_sweeps + least
-        while (left := stop - run.n_sweeps) > 0 and (more := self._affordable(left)):
-            self._sample(more, left - more + least, 1 if run.stages else 2)
-        while not (verdict := run.verdict()).passes(schedule.tol):
-            needed = run.n_kept * max((verdict.error / schedule.tol) ** 2 - 1, verdict.climbing)
-            left = cap - run.n_sweeps
-            if needed > 4 * cap and 3 * run.n_sweeps > cap and not verdict.climbing:
+        longest = (run.n_sweeps + more) // (2 if climbing else 4)
+        while schedule.burn_in is None and len(run.stages) > 1:
+            if run.n_sweeps - run.n_kept + run.stages[0].n_sweeps > longest:
+                break
+            run.stages.pop(0)
+        most = min(_KEPT_DRAWS * max(USUAL_TOL / schedule.tol, 1) ** 2, _MOST_DRAWS)
+        most = min(most, _KEPT_NUMBERS // width(model.dim, model.full)) // schedule.n_chains
+        while (run.n_kept + more) // run.thin > max(most, 128):
+            run.stages, run.thin = [stage.halved() for stage in run.stages], 2 * run.thin
+
+    def _until_steady(self, least: int, cap: int) -> None:
+        """Lengthen the run by what the errors call for, up to ``cap`` sweeps in all."""
+        run, tol = self.run, self.schedule.tol
+        may_restart = self.schedule.burn_in is None and self.seconds == math.inf
+        self._sample_all(least, least, 2)
+        while True:
+            if may_restart and 3 * run.n_sweeps < cap and self._restart_lagging():
+                self._sample_all(max(least, run.n_sweeps // 2), 2 * least, 2)
+                continue
+            if (verdict := run.verdict()).passes(tol):
+                return
+            needed = run.n_kept * max((verdict.error / tol) ** 2 - 1, verdict.climbing)
+            if needed > 2 * cap and 2 * run.n_sweeps > cap:
                 return  # no run within the cap would be enough
-            more = self._affordable(
-                int(min(np.clip(0.6 * needed, run.n_kept / 4, run.n_kept), left))
-            )
+            needed = min(needed, cap - run.n_sweeps)
+            more = np.clip(0.6 * needed, run.n_kept / 4, run.n_kept)
+            more = self._affordable(int(min(more, cap - run.n_sweeps)))
             if more < 2 * run.thin:
                 return
-            longest = (run.n_sweeps + more) // (2 if verdict.climbing else 4)
-            while schedule.burn_in is None and len(run.stages) > 1:
-                if run.n_sweeps - run.n_kept + run.stages[0].n_sweeps > longest:
-                    break
-                run.stages.pop(0)
-            while (run.n_kept + more) // run.thin > most:
-                run.stages, run.thin = [stage.halved() for stage in run.stages], 2 * run.thin
-            self._sample(
-                more, min(needed, left) - more + more / 2 if needed > more else more / 2, 1
-            )
+            self._make_way(more, verdict.climbing)
+            self._sample(more, max(needed - more, 0) + more / 2, 1)
 
 
 def sample_posterior(

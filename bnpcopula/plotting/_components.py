@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._kernels.layout import reflections_of
-from .._posterior.components import least_counted_size
+from .._sampler.model import least_counted_size
 from ._canvas import legend_above_bars, one_axes, shortened
 from ._view import View
 

@@ -36,19 +36,22 @@ LARGEST_TAU = 0.999
 _TAU_PRIOR = (2.0, 2.0)
 _KNOTS = 2049
 DF_RANGE = (2.0, 60.0)
+# Where groups have their own margins, each other family is a rival explanation of the same rows. A
+# t copula with the fewest degrees of freedom is a cross, and would pass for two groups.
+_NORMAL_ODDS, _LEAST_LEANING_DF = 6.0, 3.5
 
 # log density = constant + rising log(t - start) + falling log(end - t) + linear t + quadratic t^2,
 # where t is x if on_tau, else theta. x lies between low and high. `flat` is added to the
 # density of x, where |x| < LARGEST_TAU.
-_PRIOR_FIELDS = "probability low high on_tau archimedean has_df flat"
+_PRIOR_FIELDS = "probability low high on_tau archimedean has_df least_df flat"
 _DENSITY_FIELDS = "constant rising start falling end linear quadratic"
 _PRIOR = np.dtype([(name, "f8") for name in f"{_PRIOR_FIELDS} {_DENSITY_FIELDS}".split()])
 
 
 @inline
-def df_at(level: Any) -> Any:
+def df_at(level: Any, least: float) -> Any:
     """The quantile function of the degrees of freedom."""
-    return DF_RANGE[0] * (DF_RANGE[1] / DF_RANGE[0]) ** level
+    return least * (DF_RANGE[1] / least) ** level
 
 
 def _squash(theta: Floats) -> Floats:
@@ -99,6 +102,9 @@ class BaseMeasure:
                 f"{', '.join(model.families)} allows with {model.dim} columns. "
                 "Move the prior into that range, or leave it as None."
             )
+        if model.leans_normal:
+            self.priors["probability"][family_code("gaussian")] *= _NORMAL_ODDS
+            mass = self.priors["probability"].sum()
         self.priors["probability"] /= mass
         halvings = model.dim * (model.rotations + model.asymmetric * self.priors["archimedean"])
         self.priors["constant"] -= math.log(mass / (1 - self.flat_share)) + halvings * math.log(2)
@@ -130,7 +136,12 @@ class BaseMeasure:
         archimedean = family._generator_kernel is not None
         self.flat_share = 0.0 if kind == "beta" else model.flat_share
         flat = self.flat_share / (min(high, LARGEST_TAU) - max(low, -LARGEST_TAU))
-        traits = on_tau, archimedean, family._has_df
+        traits = (
+            on_tau,
+            archimedean,
+            family._has_df,
+            _LEAST_LEANING_DF if model.leans_normal else DF_RANGE[0],
+        )
         self.priors[code] = (above - below, low, high, *traits, flat, *density)
 
     def from_uniforms(self, uniforms: Floats) -> tuple[Floats, Floats]:
@@ -150,7 +161,7 @@ class BaseMeasure:
             components[members, THETA] = _unsquash(np.interp(x, taus, knots))
             z[members] = np.arctanh(x)
             if prior["has_df"]:
-                components[members, DF] = df_at(uniforms[members, -1])
+                components[members, DF] = df_at(uniforms[members, -1], prior["least_df"])
         for_reflections, for_exponents = np.split(uniforms[:, 2 : 2 + 2 * model.dim], 2, axis=1)
         if model.rotations:
             reflections_of(components)[:] = for_reflections < 0.5

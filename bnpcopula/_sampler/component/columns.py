@@ -12,10 +12,10 @@ from ..._compiled.arrays import Flags, Floats, evenly
 from ..._kernels.bends import bent, log_slope
 from ..latent.start import normal_fill
 from ..model import Cells
-from .prior import BEND_WIDTH, LOCATION_VARIANCE
+from .prior import BEND_WIDTH, LOCATION_VARIANCE, log_bend_prior
 
 N_NODES = 48
-_FEWEST_BENT_VALUES, _MOST_ROWS = 5, 4000
+_FEWEST_BENT_VALUES, _MOST_ROWS, _CANDIDATES = 5, 4000, 128
 
 
 class Columns(NamedTuple):
@@ -48,7 +48,12 @@ class Columns(NamedTuple):
             found = bent(values, skew, tail)
             variances = (found - found @ weights[:, None]) ** 2 @ weights
             fit = n * (log_slope(values, skew, tail) @ weights - 0.5 * np.log(variances))
-            best.append(np.argmax(fit - 1.5 * np.log1p((skew**2 + tail**2)[:, 0] / BEND_WIDTH**2)))
+            likeliest, count = np.argsort(-fit)[:_CANDIDATES], np.count_nonzero(weights)
+            for k in likeliest:
+                fit[k] += log_bend_prior(
+                    skew[k, 0], abs(tail[k, 0]), BEND_WIDTH, values.tolist(), count
+                )
+            best.append(likeliest[fit[likeliest].argmax()])
         return skew[best, 0] * self.bendable, np.abs(tail[best, 0]) * self.bendable
 
 
@@ -66,7 +71,8 @@ def _nodes(low: Floats, high: Floats) -> tuple[Floats, list[float], bool]:
     shares = expit(np.linspace(-1, 1, N_NODES - 1) * np.log(len(values)))
     edges = np.unique(np.r_[0, np.round(shares * len(values)), len(values)]).astype(np.intp)
     middles = values[(edges[:-1] + edges[1:] - 1) // 2], values[(edges[:-1] + edges[1:]) // 2]
-    nodes[:, : len(edges) - 1] = np.mean(middles, axis=0), np.diff(edges) / len(values)
+    distinct, which = np.unique(np.mean(middles, axis=0), return_inverse=True)
+    nodes[:, : len(distinct)] = distinct, np.bincount(which, np.diff(edges)) / len(values)
     return nodes, [scores.mean(), scores.std()], n_distinct >= _FEWEST_BENT_VALUES
 
 

@@ -8,8 +8,9 @@ typical), and its copula has the correlations of S. With uniform margins the res
 components share, and so learn from each other, the ``typical`` covariance (Wishart) and the
 ``firmness`` with which they keep to it (log-uniform).
 
-An Archimedean component has independent scales. With own margins it prefers the fewer reflections
-to their opposite, since data can hardly tell Clayton from Joe reflected.
+Each scale of an Archimedean component has the prior that it would have in S, so that families
+compete by their copulas alone. With own margins such a component prefers the fewer reflections to
+their opposite, since data can hardly tell Clayton from Joe reflected.
 
 Every component's location has the same Student prior, shaped like the table. It does not involve
 the component's scales, so a group's spread owes nothing to how far it lies from the others.
@@ -18,6 +19,7 @@ the component's scales, so a group's spread owes nothing to how far it lies from
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -40,22 +42,41 @@ from ..model import Model
 # A lower floor cut more real groups into pieces.
 FIRMNESS_RANGE = (8.0, 40.0)
 LOCATION_VARIANCE, LOCATION_DF = 4.0, 5.0
-BEND_WIDTH, STEEPEST_BEND = 0.2, 200.0  # the Cauchy's scale, and where it is cut
+BEND_WIDTH, STEEPEST_BEND = 0.05, 200.0  # the Cauchy's scale, and where it is cut
+_WIDEST_TAIL = 0.8  # of a further normal prior; t with 4 df needs 0.5, and a Cauchy column 2
+_SHARPEST = 0.05  # the least width of a bend, as a share of the span of the four nearest nodes
 LEAST_TAIL = 1e-4  # as a share of the skew; below it a bend loses its digits
 TYPICAL_VARIANCE, TYPICAL_EXTRA_DF = 0.4, 1.0  # its mean, and its degrees of freedom less dim
-LOG_SCALE_MEAN, LOG_SCALE_SD = -0.6, 0.6
 FEWER_REFLECTIONS = 0.8  # their share, beside the opposite ones
 
+_LOG_NODE_SCALE = (-0.6, 0.6)  # about the mean and spread of a log scale under this prior
 _NODES, _FARTHEST_NODE, _WIDEST_NODE = 256, 2.5, 1.6
 
 
 @compact
-def log_scale_prior(log_scale: float) -> float:
-    """Of an Archimedean component: normal above its mode, and Laplace below it. A group may be far
-    narrower than its column, but one far wider would give wild values once the bend is undone."""
-    z = (log_scale - LOG_SCALE_MEAN) / LOG_SCALE_SD
-    shape = -0.5 * z * z if z > 0 else z
-    return shape - math.log(LOG_SCALE_SD * (math.sqrt(0.5 * math.pi) + 1.0))
+def log_scale_prior(scale: float, typical: float, firmness: float) -> float:
+    """The density of a log scale: that of one column of the inverse Wishart."""
+    half = 0.5 * firmness * typical / (scale * scale)
+    return math.log(2.0) + 0.5 * firmness * math.log(half) - half - math.lgamma(0.5 * firmness)
+
+
+@compact
+def log_bend_prior(skew: float, tail: float, width: float, nodes: Any, count: int) -> float:
+    """Up to a constant. ``nodes`` are some of the column's values, in order.
+
+    A bend is steepest at one point. Were it much sharper there than the nearby values are spaced,
+    it would put a spike of density on one of them, so the prior falls away quickly.
+    """
+    square = skew * skew + tail * tail
+    point, first = skew / square, -2
+    for k in range(count):
+        first += nodes[k] < point
+    first = max(min(first, count - 4), 0)
+    low, high = nodes[first], nodes[min(first + 3, count - 1)]
+    outside = max(low - point, point - high, 0.0)
+    bluntness = math.sqrt(outside**2 + (tail / square) ** 2) / (_SHARPEST * (high - low))
+    cauchy = -1.5 * math.log1p(square / width**2)
+    return cauchy - 0.5 * (tail / _WIDEST_TAIL) ** 2 + 50.0 * math.log(min(bluntness, 1.0))
 
 
 def _draw_covariance(dim: int, rng: np.random.Generator) -> Floats:
@@ -74,7 +95,7 @@ def prior_nodes(model: Model, components: Floats, weights: Floats) -> tuple[Floa
     rng, dim = np.random.default_rng(0), model.dim
     nodes = components[rng.choice(len(weights), _NODES, p=weights)]
     nodes = widened(nodes) if model.full else nodes
-    scales = rng.lognormal(LOG_SCALE_MEAN, LOG_SCALE_SD, (_NODES, dim))
+    scales = rng.lognormal(*_LOG_NODE_SCALE, (_NODES, dim))
     for family, members in by_family(nodes):
         for k in np.flatnonzero(members & family._is_elliptical):
             matrix = _draw_covariance(dim, rng)

@@ -19,7 +19,7 @@ from ..._compiled.pointers import BLOCK, Pointer, row_of, scratch, shifted
 from ..._compiled.vector_math import sum_of_logs
 from ..._kernels.bends import bend_block
 from ..._kernels.layout import bends_at, locations_at, scales_at
-from ..component.prior import LEAST_TAIL, log_scale_prior
+from ..component.prior import LEAST_TAIL, log_bend_prior, log_scale_prior
 from ..steps import below, jump, tally
 from .groups import column_of, fill_logs, gather, list_by_label
 from .state import (
@@ -32,6 +32,7 @@ from .state import (
     copy_component,
     is_archimedean,
     matrix,
+    typical_variance,
 )
 from .transport import log_location_prior
 
@@ -42,7 +43,7 @@ _LEAST_FOLLOWING = 0.2  # of the squared correlation with the leading column
 def _bend_column(state: State, j: int) -> None:
     """Standardise column j under its trial bend, and find its bounds and its log Jacobian."""
     column, n, dim = state.scratch.columns[j], len(state.labels), state.rows.shape[1]
-    skew, tail, count = column["skew"], column["tail"], state.nodes.shape[2]
+    skew, tail, count = column["skew"], column["tail"], column["n_nodes"]
     values, slopes, weights = scratch(), scratch(), column_of(state.nodes, 2 * j + 1, 0)
     bend_block(column_of(state.nodes, 2 * j, 0), count, skew, tail, values, slopes)
     mean, variance = dot(values, weights, count), 0.0
@@ -126,10 +127,13 @@ def _log_prior(state: State, slot: int) -> float:
     """Of a component's locations and log scales, up to what these do not change."""
     dim, component = state.rows.shape[1], row_of(state.components, slot)
     value, bartlett = log_location_prior(state, locations_at(component)), matrix(state, SPARE)
-    archimedean, df = is_archimedean(state, slot), dim - 1 + state.scalars[0]["firmness"]
+    archimedean, firmness = is_archimedean(state, slot), state.scalars[0]["firmness"]
     for j in range(dim):
-        log_scale = math.log(scales_at(component)[j])
-        value += log_scale_prior(log_scale) if archimedean else -df * log_scale
+        scale = scales_at(component)[j]
+        if archimedean:
+            value += log_scale_prior(scale, typical_variance(state, j), firmness)
+        else:
+            value -= (dim - 1 + firmness) * math.log(scale)
     if archimedean:
         return value
     multiply(row_of(state.whiteners, slot), row_of(state.shared, PRIOR_FACTOR), dim, bartlett)
@@ -137,14 +141,12 @@ def _log_prior(state: State, slot: int) -> float:
 
 
 @compact
-def _log_bend_prior(settings: Record, column: Record) -> float:
-    square = column["skew"] ** 2 + column["tail"] ** 2
-    if (
-        column["tail"] <= LEAST_TAIL * abs(column["skew"])
-        or square > settings["steepest_bend"] ** 2
-    ):
+def _log_bend_prior(state: State, j: int, column: Record) -> float:
+    settings, skew, tail = state.settings[0], column["skew"], column["tail"]
+    if tail <= LEAST_TAIL * abs(skew) or skew * skew + tail * tail > settings["steepest_bend"] ** 2:
         return -math.inf
-    return -1.5 * math.log1p(square / settings["bend_width"] ** 2)
+    nodes = column_of(state.nodes, 2 * j, 0)
+    return log_bend_prior(skew, tail, settings["bend_width"], nodes, column["n_nodes"])
 
 
 @compact
@@ -163,8 +165,8 @@ def _propose(
         if trial["bendable"] and (correlation**2 > _LEAST_FOLLOWING if jointly else j == leader):
             trial["skew"] += change * math.cos(angle) * correlation * abs(correlation)
             trial["tail"] += change * math.sin(angle)
-            log_ratio += _log_bend_prior(state.settings[0], trial)
-            log_ratio -= _log_bend_prior(state.settings[0], state.columns[j])
+            log_ratio += _log_bend_prior(state, j, trial)
+            log_ratio -= _log_bend_prior(state, j, state.columns[j])
     return log_ratio
 
 

@@ -157,6 +157,7 @@ def _with_bends(state: State, cells: Cells, columns: Columns, bends: Floats) -> 
     """``bends`` holds the skews and the tails. The compiled code works out the rest."""
     (n, dim), records = cells.low.shape, np.zeros(len(columns.nodes), COLUMN)
     records["skew"], records["tail"], records["bendable"] = *bends, columns.bendable
+    records["n_nodes"] = np.count_nonzero(columns.nodes[:, 1], axis=1)
     records["score_mean"], records["score_spread"] = columns.scores.T
     low, high = (columns.standardised(ends, *bends) for ends in cells[:2])
     # Where a cell lies within a narrow interval hardly matters, so it is seldom redrawn.

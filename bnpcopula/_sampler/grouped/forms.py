@@ -54,9 +54,9 @@ _HEAVY_SHARE, _HEAVY_DF = 0.1, 4.0
 
 
 @inline
-def df_level(df: float) -> float:
+def df_level(df: float, least: float) -> float:
     """The inverse of `df_at`."""
-    return math.log(df / DF_RANGE[0]) / math.log(DF_RANGE[1] / DF_RANGE[0])
+    return math.log(df / least) / math.log(DF_RANGE[1] / least)
 
 
 @compact
@@ -91,7 +91,9 @@ def _set_form(state: State, slot: int, index: int, level: float) -> None:
     component, form, dim = row_of(state.components, slot), state.forms[index], state.rows.shape[1]
     component[FAMILY], component[DF] = form["code"], math.inf
     if state.priors[form["code"]]["has_df"]:
-        component[DF] = df_at((form["variant"] + level) / DF_STRATA)
+        component[DF] = df_at(
+            (form["variant"] + level) / DF_STRATA, state.priors[form["code"]]["least_df"]
+        )
     reflected = state.settings[0]["rotations"] and is_archimedean(state, slot)
     for j in range(dim):
         reflections_at(component)[j] = reflected and vector(state, PATTERN)[j] != form["variant"]
@@ -190,7 +192,10 @@ def log_form_chance(state: State, slot: int) -> float:
             continue
         chance = form["chance"]
         if component[DF] < math.inf:
-            stratum = min(int(df_level(component[DF]) * DF_STRATA), DF_STRATA - 1)
+            stratum = min(
+                int(df_level(component[DF], state.priors[form["code"]]["least_df"]) * DF_STRATA),
+                DF_STRATA - 1,
+            )
             chance *= DF_STRATA * (stratum == form["variant"])
         for j in range(settings["dim"] if archimedean else 0):
             symmetric &= exponents_at(component)[j] == 1.0

@@ -10,8 +10,7 @@ from ..._compiled.matrices import add, copy, dot, fill, normalise
 from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
 from ..._kernels.block import row
 from ..._kernels.evaluation import evaluate_rows
-from ..component.prior import LOG_SCALE_MEAN, LOG_SCALE_SD
-from .state import CORRELATIONS, LOG_SCALES, MEANS, MOMENTS, State, matrix, vector
+from .state import CORRELATIONS, LOG_SCALES, MEANS, MOMENTS, State, matrix, typical_variance, vector
 
 
 @inline
@@ -136,13 +135,13 @@ def summarise(state: State) -> None:
     for start in range(0, n, BLOCK):
         values, size = column_of(state.scratch.gathered, 0, start), min(BLOCK, n - start)
         add_moments(values, state.scratch.gathered.shape[2], dim, size, ones, moments)
-    evidence, prior = 2.0 * (n - 1), 1.0 / LOG_SCALE_SD**2
+    firmness = state.scalars[0]["firmness"]
     for j in range(dim):
         means[j] = moments[dim * dim + j] / n if own else 0.0
         add(means, j + 1, -n * means[j], shifted(moments, j * dim))
         square = moments[j * dim + j] = max(moments[j * dim + j], 0.0) + 1e-12 * n
-        pooled = 0.5 * evidence * math.log(square / max(n - 1, 1)) + prior * LOG_SCALE_MEAN
-        log_scales[j] = pooled / (evidence + prior) if own else 0.0
+        pooled = (square + firmness * typical_variance(state, j)) / (n - 1 + firmness)
+        log_scales[j] = 0.5 * math.log(pooled) if own else 0.0
     copy(moments, dim * dim, correlations)
     for j in range(dim):  # a few rows say little, and fewer rows than columns leave it singular
         correlations[j * dim + j] *= 1.0 + (1.0 + dim) ** 2 / n**2

@@ -24,7 +24,6 @@ from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, s
 from ..._compiled.vector_math import expm1, smaller
 from ..._kernels.block import row
 from ..._kernels.layout import DF, FAMILY, reflections_at
-from ..component.prior import LOG_SCALE_SD
 from .groups import add_moments, column_of, fill_distances
 from .state import (
     CENTRE,
@@ -86,7 +85,7 @@ def _fit_archimedean(state: State, slot: int) -> None:
             of_scale[k] = (n - 1) * between * rho
             sign = 1.0 if flags[j] == flags[k] else -1.0
             of_location[k] = sign * n * between * math.exp(-log_scales[j] - log_scales[k])
-        of_scale[j] = (n - 1) * (1.0 + diagonal) + 1.0 / LOG_SCALE_SD**2
+        of_scale[j] = (n - 1) * (1.0 + diagonal) + 2.0 * state.scalars[0]["firmness"]
         of_location[j] = n * diagonal * math.exp(-2.0 * log_scales[j])
         centre[1 + j], centre[1 + dim + j] = (
             log_scales[j],

@@ -11,20 +11,22 @@ from ..._kernels.layout import FULL
 from ..chain import Report
 from ..component.columns import Columns
 from ..latent.start import starting_latents
-from ..model import Cells, Model
+from ..model import Cells, Model, least_counted_size
 from .chain import GroupedChain
 from .state import EJECT, SPLIT
 
-_PILOT_ROWS, PILOT_GROWTH = 200, 4
-_FIRST_SWEEPS, _PILOT_SWEEPS, _EXPLORATION = 50, 40, 4
+_PILOT_ROWS, PILOT_GROWTH = 600, 4
+_FIRST_SWEEPS, _NORMAL_SWEEPS, _PILOT_SWEEPS, _EXPLORATION = 30, 80, 40, 4
 _LATENT_SHARE = 0.3  # of the rows have a wide cell
 _SPECK_DISCOUNT = 1e-3
 
 
 def random_groups(rows: Floats, model: Model, rng: np.random.Generator) -> Integers:
     """A few steps of k-means from random rows, so that no two chains start alike."""
-    most = int(np.clip(len(rows) // (3 * model.dim), 2, 8 if model.own_margins else 3))
-    seeds = rows[rng.choice(len(rows), rng.integers(2, most + 1), replace=False)]
+    most = int(
+        np.clip(len(rows) // (3 * model.dim), 2, len(rows) ** 0.4 if model.own_margins else 3)
+    )
+    seeds = rows[rng.choice(len(rows), rng.integers(max(most // 2, 2), most + 1), replace=False)]
     if not model.own_margins:  # a copula's groups differ in direction, not in place
         return np.abs(rows @ seeds.T).argmax(axis=1)
     for _ in range(3):
@@ -53,18 +55,22 @@ def explore(chain: GroupedChain, n_sweeps: int, report: Report) -> None:
     chain.state.moves["frequency"][SPLIT] /= _EXPLORATION
 
 
-def complexity(chain: GroupedChain) -> float:
-    """Schwarz's penalty for its components. Correlations count half, being partly shared."""
+def _merit(chain: GroupedChain) -> float:
+    """The log likelihood, less a charge for each parameter. Correlations count half, being partly
+    shared. The charge is a third of Schwarz's, since a chain sheds a spare component far more
+    easily than it finds a missing one."""
     dim, components = chain.model.dim, chain.components
     numbers = 2 + 2 * dim * chain.model.own_margins + components[:, FULL] * dim * (dim - 1) / 4
-    return float(numbers @ np.log(np.bincount(chain.state.labels) + 1.0)) / 2
+    return float(
+        chain.now["log_likelihood"] - numbers @ np.log(np.bincount(chain.state.labels) + 1.0) / 6
+    )
 
 
 def drawn_labels(pilot: GroupedChain, rows: Floats, rng: np.random.Generator) -> Integers:
     """For other real rows, by a pilot's components. A speck keeps only rows that clearly need it:
     grown by chance to a hundred rows, it would take thousands of sweeps to die."""
     sizes = pilot.state.atoms["n_rows"][: len(pilot.components), None]
-    shares = sizes * np.where(sizes < np.sqrt(sizes.sum()) / 2, _SPECK_DISCOUNT, 1.0)
+    shares = sizes * np.where(sizes < least_counted_size(sizes.sum()), _SPECK_DISCOUNT, 1.0)
     logs = log_each(pilot.components, rows) + np.log(shares)
     return (logs + rng.gumbel(size=logs.shape)).argmax(axis=0)
 
@@ -96,8 +102,8 @@ def make_chain(
 ) -> GroupedChain:
     """Settle on a random quarter of the rows first, and on a quarter of that before.
 
-    On the fewest, take the better of two starts: one group, and several. A skewed group cut into
-    three or more normal pieces is slow to heal, and so is a pair of groups taken for one.
+    On the fewest, take the better of two starts: one group, and many normal ones. A skewed group
+    cut into normal pieces is slow to heal, and so are two groups taken for one of another family.
     """
     chain = _unstarted(rows, cells, columns, None, model, rng)
     if model.is_single_copula:
@@ -108,11 +114,14 @@ def make_chain(
             settle_cells(chain, report)
             explore(chain, _FIRST_SWEEPS, report)
             return chain
-        rival = _unstarted(rows, cells, columns, chain.bends * rng.random(), model, rng)
-        rival.begin(random_groups(rival.rows, model, rng))
-        for each in (chain, rival):
-            explore(each, _FIRST_SWEEPS, report)
-        return max(chain, rival, key=lambda each: each.now["log_likelihood"] - complexity(each))
+        explore(chain, _FIRST_SWEEPS, report)
+        normal = model._replace(families=("gaussian",)) if "gaussian" in model.families else model
+        pilot = _unstarted(rows, cells, columns, chain.bends * rng.random(), normal, rng)
+        pilot.begin(random_groups(pilot.rows, model, rng))
+        explore(pilot, _NORMAL_SWEEPS, report)
+        if _merit(pilot) > _merit(chain):
+            chain = _unstarted(rows, cells, columns, pilot.bends, model, rng)
+            chain.begin(pilot.state.labels, pilot, keep=True)
     else:
         few = rng.choice(len(rows), len(rows) // PILOT_GROWTH, replace=False)
         if chain.features is None:

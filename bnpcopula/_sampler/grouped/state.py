@@ -41,7 +41,7 @@ SCALARS = record_type(
 # A column's bend, and its centre and unit after that; see `bends`. `chance` is that with which
 # its cells are redrawn in a sweep, and 0 if all are exact.
 COLUMN = record_type(
-    "skew tail centre unit log_jacobian score_mean score_spread chance", "bendable"
+    "skew tail centre unit log_jacobian score_mean score_spread chance", "bendable n_nodes"
 )
 
 # Rows of `State.shared`: the typical covariance, the factor of the inverse Wishart's matrix, and
@@ -114,6 +114,11 @@ def matrix(state: State, index: int) -> Pointer:
 @inline
 def vector(state: State, index: int) -> Pointer:
     return row_of(state.scratch.vectors, index)
+
+
+@inline
+def typical_variance(state: State, j: int) -> float:
+    return row_of(state.shared, TYPICAL)[j * (state.rows.shape[1] + 1)]
 
 
 @inline

@@ -52,6 +52,7 @@ from .state import (
     State,
     is_archimedean,
     matrix,
+    typical_variance,
     vector,
 )
 
@@ -100,7 +101,9 @@ def _transport_archimedean(state: State, slot: int, noise: Pointer, from_noise: 
     log_mass = place(state.priors, state.knots, component, atom["z"])
     for j in range(width // 2):
         values[1 + j], values[1 + dim + j] = -math.log(whitener[j * dim + j]), locations[j]
-        log_mass += log_scale_prior(values[1 + j])
+        log_mass += log_scale_prior(
+            scales_at(component)[j], typical_variance(state, j), state.scalars[0]["firmness"]
+        )
     log_mass += log_location_prior(state, locations) if width > 1 else 0.0
     excess = 2.0 * dot(reflections_at(component), reflections_at(component), dim) - dim
     if width > 1 and excess:

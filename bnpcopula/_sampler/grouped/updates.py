@@ -64,7 +64,8 @@ def _nudge_df(state: State, kind: int, rng: np.random.Generator) -> None:
     now = state.scalars[0]
     component = row_of(state.components, now["n_atoms"])
     change = state.moves[kind]["step"] * jump(rng) / math.sqrt(0.05 * now["size"] + 1.0)
-    component[DF] = df_at(_folded(df_level(component[DF]) + change))
+    least = state.priors[int(component[FAMILY])]["least_df"]
+    component[DF] = df_at(_folded(df_level(component[DF], least) + change), least)
 
 
 @compact
@@ -201,7 +202,11 @@ def update_component(state: State, slot: int, rng: np.random.Generator) -> None:
         move = state.moves[kind]
         if not _applies(state, slot, kind, sharp):
             continue
-        for _ in range(int(effort * move["frequency"] + rng.random())):
+        # A few rows are cheap to score, and have a reference that allows only short steps.
+        repeats = (
+            1.0 if kind == NORMAL_STEP or now["size"] < 4 else min(max(150 / now["size"], 1.0), dim)
+        )
+        for _ in range(int(effort * repeats * move["frequency"] + rng.random())):
             log_ratio = _propose(state, slot, kind, noise, trial, rng) - log_mass
             if kind == DF_STEP:
                 fit_reference(state, spare)

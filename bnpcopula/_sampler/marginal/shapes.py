@@ -37,7 +37,7 @@ def _other_family(settings: Record, priors: Records, current: int, u: float) -> 
 def _set_family(priors: Records, component: Pointer, code: int, rng: np.random.Generator) -> None:
     """Degrees of freedom come from their prior, so they leave no mark on the acceptance ratio."""
     component[FAMILY] = code
-    component[DF] = df_at(rng.random()) if priors[code]["has_df"] else math.inf
+    component[DF] = df_at(rng.random(), DF_RANGE[0]) if priors[code]["has_df"] else math.inf
 
 
 @inline

@@ -25,9 +25,12 @@ MOST_GROUPS = 12
 BEND_WIDTH, STEEPEST_BEND = 0.2, 0.6  # steeper ones would send far components past any float
 
 
+NODES = np.linspace(-1.5, 2, 8)
+
+
 def columns_for(dim):
     """Fixed ones: what the prior takes from the table must not depend on the simulated rows."""
-    nodes = np.array([np.linspace(-1.5, 2, 8), np.full(8, 1 / 8)])
+    nodes = np.array([NODES, np.full(8, 1 / 8)])
     matrix = prior.LOCATION_VARIANCE * (0.3 * np.eye(dim) + 0.7)
     scores = np.tile([0.1, 0.9], (dim, 1))
     return Columns(
@@ -39,14 +42,12 @@ def draw_bend(rng):
     while True:
         skew, tail = BEND_WIDTH * rng.standard_normal(2) / abs(rng.standard_normal())
         if tail > prior.LEAST_TAIL * abs(skew) and np.hypot(skew, tail) < STEEPEST_BEND:
-            return skew, tail
-
-
-def draw_log_scales(dim, rng):
-    """Half a normal above the mode, and half a Laplace below it, of the same height there."""
-    above = rng.random(dim) < np.sqrt(np.pi / 2) / (np.sqrt(np.pi / 2) + 1)
-    z = np.where(above, abs(rng.standard_normal(dim)), -rng.standard_exponential(dim))
-    return prior.LOG_SCALE_MEAN + prior.LOG_SCALE_SD * z
+            cauchy = -1.5 * np.log1p((skew**2 + tail**2) / BEND_WIDTH**2)
+            if (
+                np.log(rng.random())
+                < prior.log_bend_prior(skew, tail, BEND_WIDTH, NODES, 8) - cauchy
+            ):
+                return skew, tail
 
 
 class Truth(NamedTuple):
@@ -89,7 +90,7 @@ def draw_truth(model, n, forms, rng):
     root, whiteners = np.linalg.cholesky(np.linalg.inv(firmness * typical)), []
     for k, component in enumerate(components):
         if base_measure(model).priors[int(component[layout.FAMILY])]["archimedean"]:
-            scales = np.exp(draw_log_scales(dim, rng))
+            scales = np.sqrt(firmness * typical.diagonal() / rng.chisquare(firmness, dim))
             flags = layout.reflections_of(components)[k]
             if model.own_margins and flags.sum() != dim / 2:
                 fewer = rng.random() < prior.FEWER_REFLECTIONS
