@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._compiled.arrays import Floats, Integers
+from .support import Support
 
 MOST_QUESTIONS = 8
 _FEWEST_ROWS = 5  # of a level with a question of its own
@@ -29,8 +30,19 @@ class Sequence(NamedTuple):
         return cls(groups, counts / np.bincount(groups, counts)[groups])
 
     @property
-    def width(self) -> int:
+    def last(self) -> int:
         return int(self.groups.max())
+
+    @property
+    def width(self) -> int:
+        """A lone group still holds a place in the table, with a column that always says yes."""
+        return max(self.last, 1)
+
+    @property
+    def support(self) -> Support:
+        """Of each yes/no column."""
+        levels = np.array([0.0, 1.0] if self.last else [1.0])
+        return Support(levels[0], 1.0, levels=levels, recurring=True)
 
     def answers(self, codes: Floats) -> Floats:
         """Shape (..., width). A missing or unseen level answers nothing."""
@@ -45,8 +57,8 @@ class Sequence(NamedTuple):
         ended = np.concatenate([answers != 0, np.ones((*answers.shape[:-1], 1), bool)], axis=-1)
         groups, levels = ended.argmax(axis=-1), np.argsort(-self.shares, kind="stable")
         firsts: Any = np.unique(self.groups[levels], return_index=True)[1]
-        codes, shared = levels[firsts][groups].astype(float), groups == self.width
-        if rng is not None and (members := np.flatnonzero(self.groups == self.width)).size > 1:
+        codes, shared = levels[firsts][groups].astype(float), groups == self.last
+        if rng is not None and (members := np.flatnonzero(self.groups == self.last)).size > 1:
             codes[shared] = rng.choice(members, shared.sum(), p=self.shares[members])
         return np.where(np.isnan(answers[..., 0]), np.nan, codes)
 

@@ -120,7 +120,7 @@ def coding_of(
             "BayesianCopulaMixture, which takes categories; or give the order, as in "
             f"columns={{{label!r}: Column('ordinal', levels=[...])}}."
         )
-    if (kind == "ordinal" or len(levels) <= 2) and _are_increasing_numbers(levels):
+    if (kind == "ordinal" or len(levels) == 2 or not unordered) and _are_increasing_numbers(levels):
         return kind, Numbers(), np.array(levels, float)
     return kind, Levels.of(levels), np.arange(len(levels), dtype=float)
 
@@ -216,7 +216,9 @@ def describe(
         raise ValueError(f"Column {label!r} has no observed value: all are missing. Drop it.")
     if levels is not None and declared.levels is None:  # a dtype may list levels that never occur
         levels = np.unique(codes[~np.isnan(codes)])
-    if declared.levels is None or np.isin(codes[~np.isnan(codes)], levels).all():
+    # Filtering a table often leaves a category with one level, and that does no harm.
+    must_vary = not (unordered and kind == "category")
+    if levels is None:
         _check_codes(column, codes, sides, label)
     support = infer_support(codes, sides, facts._replace(levels=levels))
     textual = content_of(column) == "text" and not isinstance(coding, Levels)
@@ -226,8 +228,9 @@ def describe(
     described = Description(label, kind, coding, support, dtype, stated, None, textual, *shares)
     codes = support.snapped(codes)
     described.check(column, codes, True if sides is None else sides == 0)
-    _check_codes(column, codes, sides, label)
-    if described.censored and kind == "category" and len(support.levels) > 2:
+    if must_vary:
+        _check_codes(column, codes, sides, label)
+    if described.censored and kind == "category" and len(support.levels) != 2:
         raise ValueError(
             f"censored marks cells of column {label!r}, whose levels have no order to be above or "
             "below in. Make those cells missing, or declare the column 'ordinal'."
@@ -236,8 +239,8 @@ def describe(
 
 
 def with_sequence(column: Description, codes: Floats, most_questions: int) -> Description:
-    """Give a category of over two levels its yes/no columns."""
-    if column.kind != "category" or len(column.support.levels) <= 2:
+    """Give a category its yes/no columns, unless it is one such column already."""
+    if column.kind != "category" or len(column.support.levels) == 2:
         return column
     seen = codes[~np.isnan(codes)].astype(np.intp)
     counts = np.bincount(seen, minlength=len(column.support.levels))

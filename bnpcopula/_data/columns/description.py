@@ -26,7 +26,7 @@ class Description(NamedTuple):
     support: Support  # of the codes
     dtype: dict[str, Any]  # see `plain_dtype`
     declared: tuple[str, ...] = ()  # the fields of the user's `Column`
-    sequence: Sequence | None = None  # of a category with more than two levels
+    sequence: Sequence | None = None  # of a category, unless it has just two levels
     textual: bool = False  # its numbers or dates came as text
     missing: float = 0.0  # these two are shares of the training rows
     censored: float = 0.0

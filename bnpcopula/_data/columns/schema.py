@@ -24,7 +24,6 @@ from .describing import check_finite
 from .description import Description, shown_cell
 from .support import Support
 
-_YES_NO = Support(0.0, 1.0, levels=np.array([0.0, 1.0]), recurring=True)
 # A value that its column was not thought to hold is scored as the nearest that it does, less this,
 # less the log of the training rows, and less a power of its distance.
 _SURPRISE, _POWER = 10.0, 4.0
@@ -81,7 +80,7 @@ class Schema:
     @property
     def model_supports(self) -> list[Support]:
         owners = (self.columns[j] for j in self.owners)
-        return [column.support if column.is_ordered else _YES_NO for column in owners]
+        return [column.sequence.support if column.sequence else column.support for column in owners]
 
     def without_guesses(self, places: Any, low: float = -np.inf, high: float = np.inf) -> Schema:
         """In these columns, if they are undeclared numbers, any value in that range can occur."""
