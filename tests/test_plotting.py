@@ -2,6 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.dates import date2num
 from matplotlib.path import Path
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -15,7 +16,7 @@ from bnpcopula import (
     plotting,
 )
 from bnpcopula.copulas import Frank, Gumbel
-from tests.helpers import quick
+from tests.helpers import quick, short
 
 
 @pytest.fixture(autouse=True)
@@ -278,3 +279,76 @@ def test_a_pair_that_is_never_observed_together(gappy):
     apart.iloc[::2, 0] = apart.iloc[1::2, 1] = np.nan
     with pytest.raises(ValueError, match="not observed together"):
         plotting.plot_fit(quick().fit(apart))
+
+
+LONG = "Total annual household income before tax, in thousands of US dollars, as last reported"
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    """A table with a column of each kind, and its fit."""
+    rng = np.random.default_rng(1)
+    z = rng.normal(size=(240, 6)) + rng.normal(size=(240, 1))
+    table = pd.DataFrame(
+        {
+            "region": np.array(["north", "$outh$", "west"])[z[:, :3].argmax(axis=1)],
+            LONG: np.exp(z[:, 0]),
+            "smoker": 1 * (z[:, 3] > 0),
+            "joined": pd.Timestamp("2021-06-01") + pd.to_timedelta((99 * z[:, 4]).round(), "D"),
+            "wait": pd.to_timedelta((3600 * np.exp(z[:, 5] / 2)).round(), "s"),
+            "member": z[:, 1] > 0,
+        }
+    )
+    return table, short(n_iter=90).fit(table)
+
+
+@pytest.mark.parametrize("name", plotting.__all__)
+def test_every_plot_of_a_mixed_table_has_a_legend_and_clips_no_text(mixed, name):
+    figure = np.ravel(getattr(plotting, name)(mixed[1]))[0].figure
+    figure.canvas.draw()
+    assert any(ax.get_legend() or ax.get_label() == "<colorbar>" for ax in figure.axes)
+    for ax in figure.axes:
+        assert figure.bbox.padded(1).count_contains(ax.get_tightbbox().corners()) == 4
+
+
+def test_axes_speak_in_levels_dates_and_lengths_of_time(mixed):
+    table, model = mixed
+    grid = plotting.plot_clusters(model, columns=["region", "joined", "member", "wait"])
+    ticks = [label.get_text() for label in grid[2, 0].get_xticklabels()]
+    assert ticks == sorted(set(table["region"]))
+    assert [label.get_text() for label in grid[1, 0].get_yticklabels()] == ["False", "True"]
+    assert grid[2, 0].get_ylabel() == "wait [hours]"
+    dots, own = np.array(grid[2, 1].collections[0].get_offsets()), table[model.labels_ == 0]
+    assert_allclose(dots[:, 0], date2num(own["joined"]))
+    assert_allclose(dots[:, 1], own["wait"] / pd.Timedelta(hours=1))
+
+
+def test_the_rows_of_a_0_1_column_do_not_hide_each_other(mixed):
+    table, model = mixed
+    ax = plotting.plot_density(model, pair=("smoker", "member"))
+    dots = np.array(ax.collections[-1].get_offsets())
+    assert len(np.unique(dots, axis=0)) == len(table)
+    assert_allclose(dots.round(), table[["smoker", "member"]].astype(float))
+    assert ax.viewLim.count_contains(dots) == len(table)
+
+
+def test_the_regions_of_a_category_hold_their_probability(mixed):
+    regions = plotting.plot_density(mixed[1], pair=("region", LONG)).collections[0]
+    rows = mixed[1].sample(4000, random_state=0, as_frame=True)[0]
+    rows = np.column_stack([pd.factorize(rows["region"], sort=True)[0], rows[LONG]])
+    shares = [np.mean(inside(band, rows)) for band in regions.get_paths()]
+    assert_allclose(np.cumsum(shares), regions.levels[1:], atol=0.04)
+
+
+def test_a_category_is_refused_where_an_order_is_needed(mixed):
+    for plot, options in (plotting.plot_fit, {}), (plotting.plot_density, {"scale": "normal"}):
+        with pytest.raises(ValueError, match="levels of column 'region' have none"):
+            plot(mixed[1], pair=("region", "wait"), **options)
+    names = [label.get_text() for label in plotting.plot_dependence(mixed[1]).get_yticklabels()]
+    assert names[1:] == ["smoker", "joined", "wait", "member"]
+
+
+def test_ranks_carry_the_datas_values_through_a_pipeline(mixed):
+    table = mixed[0][["joined", "wait"]][:-1]
+    ax = plotting.plot_clusters(make_pipeline(PseudoObservations(), quick()).fit(table))
+    assert ax.get_xticklabels()[1].get_text() == f"0.5\n({table['joined'].median():%Y-%m-%d})"

@@ -93,7 +93,9 @@ class ClusterQuestions(FittedMixture):
             `BayesianCopulaMixture` adds a description of the training rows with that label: for
             each column, ``centre_<label>`` (their median) and ``spread_<label>`` (half the length
             of their central 68%, which is a normal's standard deviation), in the data's units;
-            and ``n_rows``. ``stability``, from 0 to 1, says how steadily the cluster holds
+            and ``n_rows``. For a column of levels, the centre is the commonest, and the spread is
+            the share of the rows that have another. Dependence leaves out the categories that
+            have no order. ``stability``, from 0 to 1, says how steadily the cluster holds
             together: the share of rows that it has in common with its best match in a posterior
             draw (the Jaccard index), on average. A cluster of several components has the family
             "mixture". Its ``tau`` is the mean over pairs of columns, and its ``theta`` the

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from .._compiled.arrays import Flags, Floats, Integers, evenly
 from .._data.margins.joint import Margins
 from .._data.table.tables import Table
 from .._kernels.box_draws import draw_in_boxes
-from .._kernels.layout import FAMILY, THETA, dim_of
+from .._kernels.layout import FAMILY, THETA, dim_of, margin
 from .._kernels.registry import family_names
 from .._kernels.rows import log_each_row
 from .._kernels.simulation import draw_mixture
@@ -24,7 +23,8 @@ from ..copulas._fitted import PredictiveCopula
 from .clusters import Clusters
 from .components import kindred, likeliest_form, representative
 from .dependence import component_tau, tail_level
-from .summary import describe_component, with_interval
+from .places import places
+from .summary import describe_component, in_order, with_interval, without_dependence
 
 _WHOLE = 0.9  # a component with this share of a cluster's weight stands for it
 _MIXTURE_DRAWS = 48
@@ -33,11 +33,17 @@ _MOST_CENSORED_ROWS = 5000
 
 
 class Cluster:
-    """One cluster's components in all draws."""
+    """One cluster's components in all draws. Its dependence is that of the ``ordered`` columns."""
 
-    def __init__(self, clusters: Clusters, label: int, n_rows: int, seed: int) -> None:
-        self.parts = clusters.select(clusters.owners == label)
+    def __init__(
+        self, clusters: Clusters, label: int, ordered: list[int], n_rows: int, seed: int
+    ) -> None:
+        self.whole = clusters.select(clusters.owners == label)
         self.n_rows, self.seed = n_rows, seed
+        self.columns, self.parts = in_order(ordered, self.whole.components), self.whole
+        if len(self.columns) < dim_of(self.whole.components):
+            self.parts = self.whole._replace(components=margin(self.whole.components, self.columns))
+        self.has_pair = len(ordered) > 1
         self.weights = clusters.totals[:, label]
         shares = self.parts.weights / self.weights[self.parts.draws]
         self.alone = self.parts.components[shares >= _WHOLE]
@@ -72,6 +78,8 @@ class Cluster:
 
     def theta(self) -> float:
         """For a mixture, the correlation of a Gaussian copula with its tau."""
+        if not self.has_pair:
+            return np.nan
         if self.is_mixture:
             return float(np.sin(np.pi / 2 * self._mean_tau()))
         return float(self.typical[THETA])
@@ -92,7 +100,11 @@ class Cluster:
             [_simulated_tau(few.components[own], few.weights[own], size, rng) for own in members]
         )
 
-    def describe(self, model: Model, columns: Any) -> dict[str, Any]:
+    def describe(self, model: Model, labels: list[Any]) -> dict[str, Any]:
+        line = self._describe(model, [labels[j] for j in self.columns])
+        return line if self.has_pair else without_dependence(line)
+
+    def _describe(self, model: Model, columns: list[Any]) -> dict[str, Any]:
         if not self.is_mixture:
             line = describe_component(self.alone, self.weights, model, columns)
             if "family_probability" in line:
@@ -112,7 +124,7 @@ class Cluster:
 
     def completed(self, low: Floats, high: Floats) -> Floats:
         """A row of this cluster in each box."""
-        few, rng = self.parts.thinned(8), np.random.default_rng(self.seed)
+        few, rng = self.whole.thinned(8), np.random.default_rng(self.seed)
         logs = log_each_row(few.components, low, high) + np.log(few.weights)[:, None]
         chosen = (logs + rng.gumbel(size=logs.shape)).argmax(axis=0)
         return draw_in_boxes(few.components[chosen], low, high, rng)
@@ -127,35 +139,26 @@ def _simulated_tau(components: Floats, weights: Floats, n: int, rng: np.random.G
     return float((np.mean(np.concatenate(sums) ** 2) - dim) / (dim * (dim - 1)))
 
 
-def _values(cluster: Cluster, table: Table, margins: Margins, own: Flags) -> Floats:
+def _codes(cluster: Cluster, table: Table, margins: Margins, own: Flags) -> Floats:
     """The rows with one label. A censored cell is drawn from beyond its limit."""
-    values = table.values[own]
+    codes = table.codes[own]
     if table.censored is None or not table.censored[own].any():
-        return values
-    few = evenly(len(values), _MOST_CENSORED_ROWS)
-    values, censored = values[few], table.censored[own][few]
+        return codes
+    few, width = evenly(len(codes), _MOST_CENSORED_ROWS), codes.shape[1]
+    codes, values, censored = codes[few], table.values[own][few], table.censored[own][few]
     rows = censored.any(axis=1)
     drawn = margins.quantiles(cluster.completed(*margins.boxes(values[rows], censored[rows])))
-    values[rows] = np.where(censored[rows] != 0, drawn, values[rows])
-    return values
-
-
-def places(values: Floats, table: Table) -> dict[str, Any]:
-    """Each column's median, and half the length of its central 68%, in the data's units."""
-    line: dict[str, Any] = {}
-    for label, column in zip(table.labels, values.T, strict=True):
-        seen = column[~np.isnan(column)]
-        low, centre, high = np.quantile(seen, ndtr([-1, 0, 1])) if len(seen) else [np.nan] * 3
-        line |= {f"centre_{label}": centre, f"spread_{label}": (high - low) / 2}
-    return line
+    codes[rows] = np.where(censored[rows, :width] != 0, drawn[:, :width], codes[rows])
+    return codes
 
 
 def summary_of_clusters(
     clusters: list[Cluster], labels: Integers, model: Model, table: Table, margins: Margins
 ) -> pd.DataFrame:
+    schema = table.schema
     lines = [
         cluster.describe(model, table.labels)
-        | places(_values(cluster, table, margins, labels == k), table)
+        | places(_codes(cluster, table, margins, labels == k), schema)
         | {"n_rows": int((labels == k).sum()), "stability": cluster.parts.stability[k]}
         for k, cluster in enumerate(clusters)
     ]

@@ -165,8 +165,11 @@ class Posterior:
     @cached_property
     def reported(self) -> list[Cluster]:
         """What each label stands for, the heaviest first."""
-        found = self._reported_draws
-        return [Cluster(found, k, self.draws.n_rows, self.seed) for k in range(found.n_clusters)]
+        found, shared = (
+            self._reported_draws,
+            (self.table.schema.ordered, self.draws.n_rows, self.seed),
+        )
+        return [Cluster(found, k, *shared) for k in range(found.n_clusters)]
 
     @cached_property
     def labels(self) -> Integers:
@@ -220,10 +223,11 @@ class Posterior:
     def tail_dependence(self, pair: tuple[int, int]) -> TailDependence:
         return dependence.tail_dependence(self.draws, self.model, pair)
 
-    def membership(self, values: Floats) -> Floats:
+    def membership(self, values: Floats, censored: Any = None) -> Floats:
         if len(self.weights) == 1:  # ranking the rows would be wasted
             return np.ones((len(values), 1))
-        censored = known_censoring(self.table, values) if self.aligned is None else None
+        if censored is None and self.aligned is None:
+            censored = known_censoring(self.table, values)
         return self._membership(*self.margins.boxes(values, censored))
 
     def _membership(self, low: Floats, high: Floats) -> Floats:

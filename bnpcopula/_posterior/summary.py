@@ -17,7 +17,9 @@ from .._kernels.layout import (
     FAMILY,
     FULL,
     THETA,
+    dim_of,
     exponents_of,
+    margin,
     reflections_of,
 )
 from .._kernels.own_margins import rows_at
@@ -28,6 +30,7 @@ from .._sampler.run import sample_posterior
 from .components import Aligned, kindred, likeliest_form, representative
 from .dependence import component_tau
 from .draws import Draws, estimate
+from .places import has_named_levels, places
 
 _CONDITIONAL_RUN = Schedule(n_iter=3000, burn_in=1000, thin=4, n_chains=2)
 
@@ -69,6 +72,26 @@ def describe_component(
     return line
 
 
+def in_order(ordered: list[int], components: Floats) -> list[int]:
+    """The columns that a reported copula covers: those with an order, if there are two."""
+    return ordered if len(ordered) > 1 else list(range(dim_of(components)))
+
+
+def without_dependence(line: dict[str, Any]) -> dict[str, Any]:
+    """Tau and theta mean nothing for levels that have no order."""
+    return line | {name: np.nan for name in line if name.startswith(("theta", "tau"))}
+
+
+def _describe_mixed(draws: Floats, weights: Floats, model: Model, table: Table) -> dict[str, Any]:
+    """For the rows of ``table``, which has levels or dates."""
+    schema = table.schema
+    columns = in_order(schema.ordered, draws)
+    labels = [table.labels[j] for j in columns]
+    line = describe_component(margin(draws, columns), weights, model, labels)
+    line = line if len(schema.ordered) > 1 else without_dependence(line)
+    return line | places(table.codes, schema)
+
+
 def _describe(
     draws: Floats, weights: Floats, model: Model, columns: Sequence[Any], margins: Margins
 ) -> dict[str, Any]:
@@ -98,6 +121,7 @@ def summary_given_partition(
     order, lines = np.argsort(-sizes, kind="stable"), []
     a, b = draws.discount, draws.strength
     rows, (low, high) = margins.points(table.values), margins.boxes(table.values, table.censored)
+    is_mixed = any(has_named_levels(c) or not c.is_number for c in table.schema.columns)
     for k in order:
         own = codes == k
         cells = Cells(low[own], high[own], False) if (low[own] < high[own]).any() else None
@@ -108,7 +132,11 @@ def summary_given_partition(
             rng.gamma(np.maximum(b + a + len(rows) - sizes[k], 0)),
         )
         weights = mass / np.maximum(mass + others, 1e-300)
-        line = _describe(canonical(sample.components), weights, model, table.labels, margins)
+        components = canonical(sample.components)
+        if model.own_margins and is_mixed:
+            line = _describe_mixed(components, weights, model, table.of_rows(own))
+        else:
+            line = _describe(components, weights, model, table.labels, margins)
         line["weight"] = float(np.mean((sizes[k] - a) / (b + len(rows))))
         lines.append(line)
     return pd.DataFrame(lines, index=pd.Index(names[order], name="component"))

@@ -5,8 +5,9 @@ or on a new figure, and returns the axes that it drew on.
 
 The data's units are those that the estimator was given, or that a `PseudoObservations` step just
 before it was. A row is left out of a panel that needs one of its missing cells, and a censored
-cell is drawn at its limit. Rows that coincide make a larger dot. A column that spans orders of
-magnitude gets a logarithmic axis.
+cell is drawn at its limit. A column of few values is spread sideways, and other rows that coincide
+make a larger dot. A column that spans orders of magnitude gets a logarithmic axis. On a scale of
+ranks or normal scores, each tick has the column's own value in brackets.
 """
 
 try:

@@ -42,7 +42,7 @@ def plot_clusters(
     ax : Axes, or array of shape (k - 1, k - 1) for k columns, default=None
     """
     view = View(model)
-    scale, shown = view.scale(scale), _shown(view, columns)
+    scale, shown = view.scale(scale), _shown(view, columns, view.scale(scale))
     fitted = view.mixture.labels_
     groups = fitted if labels is None else np.asarray(labels)
     if groups.shape != fitted.shape:
@@ -78,14 +78,18 @@ def plot_clusters(
     return grid if side > 1 else grid[0, 0]
 
 
-def _shown(view: View, columns: Any) -> list[int]:
-    if columns is None or columns is DEFAULT_PAIR:
-        shown = list(range(len(view.names)) if columns is None else columns)
+def _shown(view: View, columns: Any, scale: str) -> list[int]:
+    if columns is DEFAULT_PAIR:
+        shown = view.pair_on(columns, scale)
+    elif columns is None:
+        shown = list(range(len(view.names))) if scale == "data" else view.schema.ordered
     else:
         keys = columns if np.iterable(columns) and not isinstance(columns, str) else [columns]
         shown = column_indices("columns", keys, view.names)
     if not 2 <= len(shown) <= _MOST_COLUMNS:
         raise ValueError(f"Choose 2 to {_MOST_COLUMNS} columns with columns=; got {len(shown)}.")
+    if scale != "data":
+        view.schema.check_ordered(shown, f"scale={scale!r}")
     return shown
 
 

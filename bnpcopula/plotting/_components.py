@@ -72,14 +72,17 @@ def plot_theta(model: Any, *, ax: Axes | None = None) -> Axes:
     for k, (part, weight) in enumerate(zip(parts, posterior.weights, strict=True)):
         label = f"{k}: {part.family}, weight {weight:.2f}"
         flags = () if part.is_mixture else reflections_of(part.typical)
-        if reflected := list(compress(range(len(view.names)), flags)):
+        if reflected := list(compress([view.schema.owners[j] for j in part.columns], flags)):
             names = ", ".join(map(view.name, reflected))
             brief = len(names) <= 24 or len(reflected) == 1
             label += f"\nreflects {shortened(names, 24) if brief else f'{len(reflected)} columns'}"
         height = weight * np.histogram(values[k], edges, density=True)[0]
         handles.append(axes.stairs(height, edges, fill=True, alpha=0.7, color=f"C{k}", label=label))
         labels.append(label)
-    tau = "Kendall's tau" + ", mean over pairs" * (posterior.model.full and len(view.names) > 2)
+    tau = "Kendall's tau" + ", mean over pairs" * (
+        posterior.model.full and len(parts[0].columns) > 2
+    )
+    tau += "\nof the levels' yes/no columns" * (not parts[0].has_pair)
     axes.set(xlabel=tau if as_tau else "theta", ylabel="weight x posterior density")
     legend_above_bars(axes, handles, labels)
     return axes

@@ -18,7 +18,8 @@ from .._data.table.labels import DEFAULT_PAIR
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import margin
 from .._kernels.own_margins import rows_at, scores_of
-from ._canvas import few_values, frame, legend_above, one_axes, scatter_rows
+from .._kernels.rows import log_rows
+from ._canvas import frame, legend_above, one_axes, scatter_rows
 from ._view import View
 
 _CELLS, _MOST_COMPONENTS = 240, 1000
@@ -50,7 +51,8 @@ def plot_density(
     ax : Axes, default=None
     """
     view = View(model)
-    scale, columns = view.scale(scale), view.pair(pair)
+    scale = view.scale(scale)
+    columns = view.pair_on(pair, scale)
     axes, rows = one_axes(ax), view.rows(columns, scale)
     view.dress(axes, columns, scale)
     if scale == "data":
@@ -80,49 +82,81 @@ def _shade_density(axes: Axes, view: View, columns: list[int], normal: bool) -> 
     axes.figure.colorbar(filled, ax=axes, label="predictive density", format="%g")
 
 
-def _shade_regions(axes: Axes, view: View, columns: list[int]) -> None:
-    posterior = view.posterior
-    points = view.from_uniform(ndtr(np.linspace(-3.7, 3.7, _CELLS)), columns).T
+def _grid_line(view: View, column: int) -> tuple[Floats, Floats]:
+    """Points of the mixture's scale along one column, and their codes; or a category's levels."""
+    posterior, described = view.posterior, view.schema.columns[column]
+    if not described.is_ordered:
+        return described.support.levels, described.support.levels
+    points = view.from_uniform(ndtr(np.linspace(-3.7, 3.7, _CELLS)), [column])
     if posterior.model.own_margins:  # in even steps on the scale where a component is normal
         components, weights = posterior.predictive
-        typical = margin(components[[weights.argmax()]], columns)
-        points = rows_at(typical, np.linspace(*scores_of(typical, points.T[[0, -1]]), _CELLS)).T
-    values = [posterior.margins.columns[j].quantile(points[k]) for k, j in enumerate(columns)]
-    lines = view.in_units(np.column_stack(values), columns).T
+        typical = margin(components[[weights.argmax()]], [column])
+        first, last = scores_of(typical, points[[0, -1]])
+        points = rows_at(typical, np.linspace(first, last, _CELLS))
+    return points[:, 0], posterior.margins.columns[column].quantile(points[:, 0])
+
+
+def _shade_regions(axes: Axes, view: View, columns: list[int]) -> None:
+    points, codes = zip(*(_grid_line(view, j) for j in columns), strict=True)
+    lines = [view.in_units(own[:, None], [j])[:, 0] for own, j in zip(codes, columns, strict=True)]
     # All cells of one rounded or piled value count together, and are as dense as their densest.
     (x, across), (y, up) = (np.unique(ticks, return_index=True) for ticks in lines)
-    cells = _masses(view, columns, points)
+    ordered = set(columns) <= set(view.schema.ordered)
+    cells = (_masses if ordered else _masses_of_levels)(view, columns, points)
     masses, heights = (
         join.reduceat(join.reduceat(cells, up), across, axis=1) for join in (np.add, np.maximum)
     )
     order, inside = np.argsort(-heights, axis=None), np.empty(masses.shape)
     inside.flat[order] = (masses.flat[order].cumsum() - masses.flat[order] / 2) / masses.sum()
     colours = _BLUES(np.linspace(1, 0.15, len(_SHARES)))
-    (x, across), (y, up) = map(_drawn_at, (x, y), view.rows(columns, "data").T)
+    (x, across), (y, up) = map(_drawn_at, (x, y), [view.units[j].is_banded for j in columns])
     filled = axes.contourf(x, y, inside[np.ix_(up, across)], [0, *_SHARES[::-1]], colors=colours)
     axes.figure.colorbar(filled, ax=axes, label="predictive probability inside").ax.invert_yaxis()
 
 
-def _drawn_at(ticks: Floats, training: Floats) -> tuple[Floats, Integers]:
+def _drawn_at(ticks: Floats, banded: bool) -> tuple[Floats, Integers]:
     """The lines of the drawn grid, and the tick that each one shows.
 
     Each of a few values is a band. Otherwise a rim keeps a pile at either end within the shading.
     """
     positions = np.arange(len(ticks))
-    if len(ticks) > 1 and len(few_values(training)):
+    if len(ticks) > 1 and banded:
         reach = 0.499 * np.diff(ticks).min()
         return np.add.outer(ticks, [-reach, reach]).ravel(), positions.repeat(2)
     rim = 0.4 * (np.diff(ticks)[[0, -1]] if len(ticks) > 1 else np.ones(2))
     return np.r_[ticks[0] - rim[0], ticks, ticks[-1] + rim[1]], np.pad(positions, 1, "edge")
 
 
-def _masses(view: View, columns: list[int], points: Floats) -> Floats:
-    """The probability of each cell of a grid on the mixture's scale, the first column across."""
+def _few_components(view: View, most: int) -> tuple[Floats, Floats]:
     components, weights = view.posterior.predictive
-    if len(weights) > _MOST_COMPONENTS:
-        marks = (np.arange(_MOST_COMPONENTS) + 0.5) / _MOST_COMPONENTS
-        chosen, counts = np.unique(np.searchsorted(weights.cumsum(), marks), return_counts=True)
-        components, weights = components[chosen], counts / _MOST_COMPONENTS
+    if len(weights) <= most:
+        return components, weights
+    marks = (np.arange(most) + 0.5) / most
+    chosen, counts = np.unique(np.searchsorted(weights.cumsum(), marks), return_counts=True)
+    return components[chosen], counts / most
+
+
+def _masses_of_levels(view: View, columns: list[int], points: Any) -> Floats:
+    """`_masses` where a column is a category, whose points are its levels."""
+    schema, grid = view.schema, [each.ravel() for each in np.meshgrid(*points)]
+    codes, factors = np.full((len(grid[0]), len(schema.columns)), np.nan), np.ones(1)
+    for j, own in zip(columns, grid, strict=True):
+        if sequence := schema.columns[j].sequence:
+            codes[:, j], factors = own, factors * np.exp(sequence.log_shares(own))
+    low, high = view.posterior.margins.boxes(schema.expanded(codes))
+    for j, own, line in zip(columns, grid, points, strict=True):
+        if schema.columns[j].is_ordered:
+            low[:, j] = high[:, j] = own
+            factors = factors * np.interp(own, line, np.gradient(line))
+    components, weights = _few_components(view, _MOST_COMPONENTS // 4)
+    used = [place for j in columns for place in schema.places[j]]
+    parts = margin(components, used), weights, [0, len(weights)], low[:, used], high[:, used]
+    return (np.exp(log_rows(*parts)[0]) * factors).reshape(len(points[1]), -1)
+
+
+def _masses(view: View, columns: list[int], points: Any) -> Floats:
+    """The probability of each cell of a grid on the mixture's scale, the first column across."""
+    components, weights = _few_components(view, _MOST_COMPONENTS)
     components, (x, y) = margin(components, columns), points
     logs = [
         log_mixture(components, weights, np.column_stack([x, np.full_like(x, level)]))

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
 from .._compiled.arrays import evenly
+from .._data.table.labels import DEFAULT_PAIR
 from ._canvas import LITERAL, one_axes, shortened
 from ._view import View
 
@@ -24,6 +25,8 @@ _MOST_WITH_NUMBERS, _MOST_NAMES = 14, 50
 def plot_dependence(model: Any, measure: str = "tau", *, ax: Axes | None = None) -> Axes:
     """`dependence_matrix` in colour, with its values written in for up to 14 columns.
 
+    Categories are left out, since their levels have no order.
+
     Parameters
     ----------
     model : fitted mixture or Pipeline
@@ -32,10 +35,11 @@ def plot_dependence(model: Any, measure: str = "tau", *, ax: Axes | None = None)
     ax : Axes, default=None
     """
     view = View(model)
+    view.pair(DEFAULT_PAIR, "Dependence")  # refuses a table without two ordered columns
     matrix = view.mixture.dependence_matrix(measure).to_numpy()
     dim, signed = len(matrix), measure in ("tau", "rho")
     ticks = evenly(dim, _MOST_NAMES)
-    names = [shortened(view.name(j), 40) for j in ticks]
+    names = [shortened(view.name(view.schema.ordered[j]), 40) for j in ticks]
     side = min(3 + 0.4 * dim, 10) + 0.07 * max(map(len, names))
     axes = one_axes(ax, (side + 1, side))
     colours = Normalize(-1 if signed else 0, 1)

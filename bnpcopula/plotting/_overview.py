@@ -28,8 +28,8 @@ def plot_overview(
     ax : Axes, or array of shape (2, 3), default=None
     """
     view = View(model)
-    view.pair(pair)  # a bad argument must not leave half a figure behind
     of_density = view.scale(scale, shared="normal")
+    view.pair_on(pair, of_density)  # a bad argument must not leave half a figure behind
     grid = axes_grid(ax, (2, 3), (13, 7))
     plot_clusters(model, columns=pair, scale=scale, ax=grid[0, 0])
     plot_density(model, pair=pair, scale=of_density, ax=grid[0, 1])

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from .._compiled.arrays import Floats
 from .._data.arguments import check_choice
 from .._data.margins.margin import Uniform
 from .._data.margins.ranked import PseudoRanked, Ranked
-from .._data.table.labels import column_pair
+from .._data.table.labels import DEFAULT_PAIR, column_pair
 from ..model_selection import _unwrap
 from ..preprocessing import PseudoObservations
-from ._canvas import LITERAL, few_values, fit_scale, noise, shortened, wrapped
+from ._canvas import LITERAL, few_values, noise, shortened, wrapped
+from ._units import Units
 
 _LONGEST_NAME = 80
 
@@ -25,6 +26,7 @@ class View:
     def __init__(self, model: Any) -> None:
         self.steps, self.mixture = _unwrap(model)
         self.posterior = self.mixture._posterior
+        self.schema = self.posterior.table.schema
         last = self.steps[-1] if self.steps else None
         self.ranker = last if isinstance(last, PseudoObservations) else None
 
@@ -35,12 +37,28 @@ class View:
         if self.steps and not hasattr(self.mixture, "feature_names_in_"):
             for step in self.steps:
                 if not hasattr(step, "get_feature_names_out"):
-                    return self.posterior.table.labels
+                    return self.schema.labels
                 names = step.get_feature_names_out(names)
-        return self.posterior.table.labels if names is None else list(names)
+        return self.schema.labels if names is None else list(names)
 
-    def pair(self, pair: Any) -> list[int]:
-        return list(column_pair(pair, len(self.names), self.names))
+    @cached_property
+    def units(self) -> list[Units]:
+        columns = (self.schema if self.ranker is None else self.ranker._schema).columns
+        codes = self._codes(self.posterior.table.codes, list(range(len(self.names))))
+        return list(map(Units, columns, codes.T))
+
+    def pair(self, pair: Any, needs_order: str | None = "This plot") -> list[int]:
+        """``needs_order`` names what cannot show a category; None if one can be shown."""
+        if needs_order and pair is DEFAULT_PAIR and len(self.schema.ordered) > 1:
+            return self.schema.ordered[:2]
+        columns = list(column_pair(pair, len(self.names), self.names))
+        if needs_order:
+            self.schema.check_ordered(columns, needs_order)
+        return columns
+
+    def pair_on(self, pair: Any, scale: str) -> list[int]:
+        """Only the data's own scale can show a category."""
+        return self.pair(pair, None if scale == "data" else f"scale={scale!r}")
 
     def scale(self, scale: str, shared: str = "uniform") -> str:
         """``shared`` is what "auto" means where the components share their margins."""
@@ -65,20 +83,24 @@ class View:
         return name
 
     def dress(self, axes: Axes, columns: list[int], scale: str, width: int = 36) -> None:
-        """Label the axes in lines of ``width`` characters, and scale them to the data."""
+        """Label the axes in lines of ``width`` characters, and mark them in the data's units."""
         for direction, column in zip("xy", columns, strict=True):
-            axis = getattr(axes, f"{direction}axis")
-            axis.set_label_text(wrapped(self.label(column, scale), width), **LITERAL)
+            axis, units = getattr(axes, f"{direction}axis"), self.units[column]
+            label = self.label(column, scale) + f" [{units.note}]" * bool(units.note)
+            axis.set_label_text(wrapped(label, width), **LITERAL)
             if scale == "data":
-                values = self.rows([column], scale)[:, 0]
-                fit_scale(axes, direction, values)
-                if 0 < len(distinct := few_values(values)) <= 6:
-                    axis.set_ticks(distinct)
+                units.mark(axis, direction)
+            elif self.ranker or not isinstance(self.posterior.margins.columns[column], Uniform):
+                ticks = np.array([-2.0, 0.0, 2.0] if scale == "normal" else [0.05, 0.5, 0.95])
+                shares = ndtr(ticks) if scale == "normal" else ticks
+                values = np.nanquantile(units.training, shares, method="inverted_cdf")
+                texts = [f"{t:g}\n({units.text(v)})" for t, v in zip(ticks, values, strict=True)]
+                axis.set_ticks(ticks, texts, fontsize="small", **LITERAL)
 
     def rows(self, columns: list[int], scale: str) -> Floats:
         """These columns of the training rows."""
         if scale == "data":
-            return self.in_units(self.posterior.table.values[:, columns], columns)
+            return np.column_stack([self.units[j].training for j in columns])
         rows = self._uniform_rows[:, columns]
         return ndtri(rows) if scale == "normal" else rows
 
@@ -94,15 +116,20 @@ class View:
         shares = noise().uniform(0.001, 0.999, rows.shape)
         return np.where(few, low + (high - low) * shares, rows)
 
-    def in_units(self, values: Floats, columns: list[int]) -> Floats:
-        """From what the mixture was given back to the data's units."""
+    def _codes(self, values: Floats, columns: list[int]) -> Floats:
+        """Undo the ranks of a `PseudoObservations` step."""
         if self.ranker is None or not len(values):
             return values
         whole = np.full((len(values), len(self.names)), 0.5)
         whole[:, columns] = np.nan_to_num(values, nan=0.5).clip(0, 1)
-        return np.where(np.isnan(values), np.nan, self.ranker.inverse_transform(whole)[:, columns])
+        return np.where(np.isnan(values), np.nan, self.ranker._codes(whole)[:, columns])
+
+    def in_units(self, values: Floats, columns: list[int]) -> Floats:
+        """From what the mixture was given to the numbers that are drawn."""
+        codes = self._codes(values, columns).T
+        return np.transpose([self.units[j].positions(codes[k]) for k, j in enumerate(columns)])
 
     def from_uniform(self, levels: Floats, columns: list[int]) -> Floats:
         """The points of the mixture's scale with these cumulative probabilities, in each column."""
-        whole = np.repeat(levels[:, None], len(self.names), axis=1)
+        whole = np.repeat(levels[:, None], self.posterior.model.dim, axis=1)
         return self.posterior.copula.to_mixture_scale(whole)[:, columns]

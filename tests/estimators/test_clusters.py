@@ -119,3 +119,27 @@ def test_a_training_row_that_was_censored_early_keeps_its_group():
     assert np.mean(fit.labels_[-40:] == 1) > 0.9
     assert_array_equal(fit.predict(rows[::-3]), fit.labels_[::-3])
     assert fit.predict([[2.0, 4.0]]) == 0  # a new row's cells are exact
+    assert fit.predict([[2.0, 4.0]], censored=[[1, 0]]) == 1
+
+
+def test_the_summary_speaks_in_the_users_levels_and_dates():
+    rng, truth = np.random.default_rng(0), np.repeat([0, 1], [160, 100])
+    days = (400 * truth + 30 * rng.normal(size=260)).round()
+    table = pd.DataFrame(
+        {
+            "town": np.where(rng.random(260) < 0.3, "Ayr", np.array(["Ely", "Rye"])[truth]),
+            "member": rng.random(260) < 0.2 + 0.6 * truth,
+            "joined": pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D"),
+            "spend": rng.normal(size=260) + 6 * truth,
+        }
+    )
+    fit = short(n_iter=150).fit(table)
+    assert_array_equal(fit.labels_, truth)
+    assert fit.components_[0].dim == 3
+    groups = table.groupby(truth)
+    for summary in fit.summary(), fit.summary(partition=truth):
+        assert summary["centre_town"].tolist() == ["Ely", "Rye"]
+        assert_allclose(summary["spread_town"], (table["town"] == "Ayr").groupby(truth).mean())
+        assert list(map(str, summary["centre_member"])) == ["False", "True"]
+        assert (abs(summary["centre_joined"] - groups["joined"].median()).dt.days == 0).all()
+        assert_allclose(summary["spread_joined"].dt.days, 30, atol=7)
