@@ -100,14 +100,15 @@ def lpml_scorer(estimator: Any, X: ArrayLike, y: None = None, *, censored: Any =
     rows = _comparable(posterior.margins.points(values))
     # Copies of a row estimate the same quantity; their mean makes the sum free of row order.
     distinct, which = np.unique(_comparable(posterior.rows), axis=0, return_inverse=True)
-    log_cpo = np.bincount(which.ravel(), mixture.log_cpo_) / np.bincount(which.ravel())
+    own = mixture.log_cpo_ - posterior.table.log_shares
+    log_cpo = np.bincount(which.ravel(), own) / np.bincount(which.ravel())
     distance, nearest = KDTree(distinct).query(rows, p=np.inf, distance_upper_bound=_SAME_ROW)
     seen = np.isfinite(distance)
-    total = log_cpo[nearest[seen]].sum()
+    total = log_cpo[nearest[seen]].sum() + terms.sum()
     if not seen.all():
         warn_of_lost_flags(posterior, censored)
         new = values[~seen], None if sides is None else sides[~seen]
-        total += (posterior.log_density(*new) + terms[~seen]).sum()
+        total += posterior.log_density(*new).sum()
     if (fair := fair_scores(posterior, values, sides)) is not None:
         total += (fair - posterior.log_density(values, sides)).sum()
     return float(total)

@@ -126,6 +126,7 @@ def fit_posterior(
         )
         log_cpo += margins.log_scales(seen.values, seen.censored)
         sample = sample._replace(log_cpo=log_cpo, lpml_error=error, doubtful_cpo=doubtful)
+    sample = sample._replace(log_cpo=sample.log_cpo + seen.log_shares)
     if not kept.all():
         sample = _with_empty_rows(sample, kept, np.random.default_rng(0))
     posterior = replace(Posterior.from_sample(sample, model, table, margins, rng), answers=answers)

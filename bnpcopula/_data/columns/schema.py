@@ -146,12 +146,15 @@ class Schema:
                 codes[..., j] = column.support.nearest(rows[..., j])
         return codes
 
+    def log_shares(self, codes: Floats) -> Floats:
+        """For each row, the log of the part that its rare levels have of their shared groups."""
+        own = (c.sequence.log_shares(codes[:, j]) for j, c in enumerate(self.columns) if c.sequence)
+        return sum(own, np.zeros(len(codes)))
+
     def log_terms(self, codes: Floats) -> Floats:
         """What each row's score has beyond that of the model's row."""
-        terms = np.zeros(len(codes))
+        terms = self.log_shares(codes)
         for column, own in zip(self.columns, codes.T, strict=True):
-            if column.sequence:
-                terms += column.sequence.log_shares(own)
             if (outside := column.support.excludes(own)).any():
                 support, values = column.support, own[outside]
                 halves = np.abs(values / 2 - support.nearest(values) / 2) * ~column.is_unseen(

@@ -1,17 +1,57 @@
-"""The margin of components that have their own: one increasing map onto the real line."""
+"""The margin of `BayesianCopulaMixture` in saved models of format 2. New fits use `line`."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._compiled.arrays import Floats, Integers
-from ..columns.rounding import Rounding
 from .margin import Margin, spread_over
 
 _COARSE = 0.5  # a rounding interval this wide on the mixture's scale is scored as a whole
+_TOLERANCE = 2e-3  # of a step
+
+
+class Rounding(NamedTuple):
+    """Values lie on a grid, or among some ``levels``, or anywhere; and between two bounds."""
+
+    origin: float = 0.0
+    step: float = 0.0  # 0 if there is no grid
+    levels: Any = None
+    lowest: float = -math.inf
+    highest: float = math.inf
+
+    def cells(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """The nearest value that can occur, and the ends of the interval that rounds to it."""
+        level = low = high = np.clip(values, self.lowest, self.highest)
+        if self.step:
+            level = self.origin + self.step * np.round((level - self.origin) / self.step)
+            low, high = level - self.step / 2, level + self.step / 2
+        elif self.levels is not None:
+            edges = np.r_[-np.inf, (self.levels[1:] + self.levels[:-1]) / 2, np.inf]
+            place = np.searchsorted(edges[1:-1], level)
+            parts = self.levels[place], edges[place], edges[place + 1]
+            level, low, high = (np.where(np.isnan(values), np.nan, part) for part in parts)
+        slack = self.step / 2
+        low = np.where(level <= self.lowest + slack, -np.inf, low)
+        return level, low, np.where(level >= self.highest - slack, np.inf, high)
+
+    def nearest(self, values: Floats) -> Floats:
+        """The first of `cells`, with the digits that a decimal grid was written in."""
+        level = self.cells(values)[0]
+        decimals = 7 - math.floor(math.log10(self.step or 1.0))
+        if self.step and 0 <= decimals <= 22:
+            with np.errstate(over="ignore", invalid="ignore"):
+                level = np.where(np.abs(level) < self.step * 1e7, level.round(decimals), level)
+        return np.clip(level, self.lowest, self.highest)
+
+    @property
+    def slack(self) -> float:
+        """A value this close to one on the grid is that one."""
+        return _TOLERANCE * self.step
 
 
 @dataclass(frozen=True, eq=False)

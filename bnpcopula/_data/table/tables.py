@@ -49,6 +49,11 @@ class Table(NamedTuple):
         """One for each column of ``values``."""
         return self.schema.model_supports
 
+    @property
+    def log_shares(self) -> Floats:
+        """What each row's score has beyond that of ``values``: see `Schema.log_shares`."""
+        return self.schema.log_shares(self.codes)
+
     def sides(self, column: int) -> Any:
         """That column of ``censored``, or None."""
         return None if self.censored is None else self.censored[:, column]
