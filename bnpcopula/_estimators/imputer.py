@@ -30,7 +30,7 @@ from .persistence import SavedEstimator
 
 # Medians gain next to nothing from more sweeps, and more from several chains than long ones.
 # A run that misses its tol is spared the checks of its tails, which say nothing of medians.
-_SHORT_RUN: dict[str, Any] = {"n_iter": 150, "tol": 0.01}
+_SHORT_RUN: dict[str, Any] = {"family": ("gaussian", "t"), "n_iter": 150, "tol": 0.01}
 
 
 def _centre(seen: pd.Series) -> Any:

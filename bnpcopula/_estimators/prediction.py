@@ -96,6 +96,9 @@ class PredictionQuestions(FittedMixture):
         A category gets its likeliest level. Each cell is given the observed cells of its row, which
         are never altered. Medians vary less than real values do: for multiple imputation, use
         `sample_imputations`.
+
+        A median that is past the training range, and very unsure, is drawn back to the end of that
+        range, or to the value that the cell passes with a probability of 90% if that is further.
         """
         rows, schema = self._read(X), self._schema
         record.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])

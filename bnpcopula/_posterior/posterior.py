@@ -276,7 +276,8 @@ class Posterior:
         return prediction.conditional_quantiles(*given, column, q)
 
     def impute(self, values: Floats, wanted: Any = None) -> Floats:
-        return prediction.impute(self._small_mixture, self.margins, values, wanted)
+        given = self._small_mixture, self.margins, values
+        return prediction.restrained(*given, prediction.impute(*given, wanted), self.table.values)
 
     def sample_imputations(self, values: Floats, count: int, rng: np.random.Generator) -> Floats:
         return sample_imputations(self.mixtures, values, count, rng)

@@ -21,6 +21,7 @@ Mixture = tuple[Floats, Floats]  # components and weights
 
 # Components. Their noise is that of a mean of draws, far below a row's own spread.
 _MOST, _FEWEST, _CELLS = 64, 24, 768
+_SURE, _WILD = 0.9, 0.25  # a probability, and a share of a column's training range
 
 
 def small_mixture(draws: Draws, model: Model) -> Mixture:
@@ -126,4 +127,24 @@ def impute(mixture: Mixture, margins: Margins, values: Floats, wanted: Flags | N
         filled[rows[places], columns] = given.quantiles(0.5)
     for j in np.flatnonzero(wanted.any(axis=0)).tolist():
         filled[wanted[:, j], j] = margins.columns[j].quantile(filled[wanted[:, j], j])
+    return filled
+
+
+def restrained(
+    mixture: Mixture, margins: Margins, values: Floats, filled: Floats, training: Floats
+) -> Floats:
+    """``filled``, with medians that are both past the training range and very unsure drawn in.
+
+    Past its range a skewed column grows exponentially, so one odd row can get a median of many
+    times the record, with an interval that reaches back among ordinary values.
+    """
+    filled, ends = filled.copy(), (np.nanmin(training, axis=0), np.nanmax(training, axis=0))
+    for side, end in zip((-1, 1), ends, strict=True):
+        beyond = np.isnan(values) & (side * filled > side * end)
+        for j in np.flatnonzero(beyond.any(axis=0)).tolist():
+            rows, q = beyond[:, j], np.array([0.5 - side * (_SURE - 0.5)])
+            sure = conditional_quantiles(mixture, margins, values[rows], j, q)[:, 0]
+            wild = side * (filled[rows, j] - sure) > _WILD * (ends[1][j] - ends[0][j])
+            kept = side * np.maximum(side * sure, side * end[j])
+            filled[rows, j] = np.where(wild, kept, filled[rows, j])
     return filled

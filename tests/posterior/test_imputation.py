@@ -78,3 +78,16 @@ def test_a_row_is_filled_alike_whatever_comes_with_it(model, gaps):
     alone = pd.concat([model.impute(gaps.iloc[[i]]) for i in range(12)])
     assert_allclose(alone, model.impute(gaps)[:12], rtol=1e-9)
     assert_array_equal(model.impute(gaps), model.impute(gaps))
+
+
+@pytest.mark.filterwarnings("ignore::bnpcopula.AssumptionWarning")
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_gap_goes_past_the_record_only_as_far_as_is_sure(sign):
+    z, loose, tight = np.random.default_rng(0).normal(size=(3, 300))
+    rows = sign * np.column_stack([z, np.exp(z + loose), z + 0.05 * tight])
+    model, new = short("gaussian").fit(rows), sign * np.array([[7.0, np.nan, np.nan]])
+    filled, ends = sign * model.impute(new)[0], (sign * rows).max(axis=0)
+    sure, median = sign * model.conditional_quantile(new, 1, [0.5 - sign * 0.4, 0.5])[0]
+    assert filled[1] == pytest.approx(max(sure, ends[1])) and filled[1] < 0.7 * median
+    assert filled[2] == pytest.approx(sign * model.conditional_quantile(new, 2, 0.5).item())
+    assert filled[2] > ends[2] + 1
