@@ -100,7 +100,8 @@ class Description(NamedTuple):
                 wrong, rule = support.excludes(codes), f"have the levels {self.shown_levels}"
             elif fact == "step" and support.step:
                 wrong = support.off_grid(codes) & exact
-                rule = f"go in steps of {self.step} from {self.shown(support.origin)}"
+                step = f"{self.step:g}" if self.is_number else self.step
+                rule = f"go in steps of {step} from {self.shown(support.origin)}"
             elif fact == "low":
                 wrong, rule = codes < support.low, f"be at least {self.shown(support.low)}"
             elif fact == "high":

@@ -44,7 +44,7 @@ def _read(column: pd.Series, label: Any) -> tuple[str, pd.Series]:
         return "period", column.astype(pd.PeriodDtype(first.freq))
     if not isinstance(first, datetime.date | np.datetime64):
         raise ValueError(
-            f"Column {label!r} holds {first!r} where a date is expected. Convert it with "
+            f"Column {label!r} holds {first} where a date is expected. Convert it with "
             "pandas.to_datetime."
         )
     if not isinstance(first, datetime.datetime | np.datetime64):
