@@ -39,7 +39,7 @@ def ours(gaps, seed):
     return CopulaImputer(random_state=seed).fit_transform(gaps)
 
 
-def everyday(seeds=range(3)):
+def everyday(seeds=range(5)):
     """Errors are in each column's standard deviations, and ratios are ours over the forest's."""
     lines = []
     for source, names in EVERYDAY.items():

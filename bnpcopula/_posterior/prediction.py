@@ -26,7 +26,9 @@ _SURE, _WILD = 0.9, 0.25  # a probability, and a share of a column's training ra
 
 def small_mixture(draws: Draws, model: Model) -> Mixture:
     """A posterior predictive that is enough for single cells. It is smaller for wide rows."""
-    return predictive_mixture(draws, model, min(max(_CELLS // model.dim, _FEWEST), _MOST))
+    size = min(max(_CELLS // model.dim, _FEWEST), _MOST)
+    # However many groups a draw has, a small one must keep several components of its own.
+    return predictive_mixture(draws, model, max(size, 6 * len(draws.sizes) // draws.n_draws))
 
 
 def warn_if_impossible(impossible: Flags) -> None:
