@@ -136,6 +136,11 @@ def test_spellings_of_one_level_are_merged_unless_declared():
     assert_array_equal(kept.encode(columns_of(genes))[:, 0], np.minimum(FEW, 2))
 
 
+def test_two_encodings_of_an_accent_are_one_level():
+    names = np.array(["Zo\u00eb", "Zoe\u0308", "Ann", "Bo"])[FEW]
+    assert len(schema_of(frame_of(names)).columns[0].levels) == 3
+
+
 def test_blank_text_is_missing():
     codes = read_training_table(frame_of(np.where(FEW == 0, " ", LETTERS)), unordered=True)[0].codes
     assert_array_equal(np.isnan(codes[:, 0]), FEW == 0)

@@ -153,6 +153,11 @@ def test_one_column(X):
         quick().fit(X)
 
 
+def test_a_file_read_with_the_wrong_separator():
+    with pytest.raises(ValueError, match="'rain;flow': its file was read with the wrong separator"):
+        quick().fit(pd.DataFrame({"rain;flow": ["1;2", "3;4"]}))
+
+
 def test_too_many_columns_are_refused_before_any_copy():
     with pytest.raises(ValueError, match="1,000,000 columns; the limit is 150"):
         quick().fit(np.broadcast_to(0.5, (10**6, 10**6)))

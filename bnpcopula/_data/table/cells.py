@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from numbers import Real
 from typing import Any
 
@@ -71,12 +72,12 @@ def gaps_of(column: pd.Series) -> Any:
 
 
 def spelling(level: Any) -> str:
-    """What is left of a level without its case, its spare spaces and its dtype."""
+    """What is left of a level without its case, its spare spaces, its encoding and its dtype."""
     if isinstance(level, str) and _NUMBER.fullmatch(level.strip()) and not _CODE.match(level):
         level = float(level)
     if isinstance(level, Real) and not isinstance(level, bool):
         return f"{float(level):.0f}" if float(level).is_integer() else f"{float(level):.7g}"
-    return " ".join(str(level).split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", str(level)).split()).casefold()
 
 
 def _refuse_text(label: Any, places: Any, texts: list[str], fits: Any, remedy: str) -> ValueError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -133,6 +134,12 @@ def read_copula_table(
         raise ValueError(
             f"X has {shape[1]:,} columns; the limit is {MAX_COLUMNS}. Select fewer columns, "
             "or transpose X if its rows are the variables."
+        )
+    labels = column_labels(X) or []
+    if len(labels) == 1 and re.search(r"[;\t|]", str(labels[0])):
+        raise ValueError(
+            f"X has 1 feature(s), named {labels[0]!r}: its file was read with the wrong separator. "
+            "Give pandas.read_csv the right sep."
         )
     if len(shape) != 1 or shape[0] == 0:
         table, attributes = read_training_table(X, censored, columns, unordered)
