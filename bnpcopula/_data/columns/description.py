@@ -81,7 +81,11 @@ class Description(NamedTuple):
         """One value in a question. None if it is not of this column's kind."""
         if isinstance(value, Real | np.bool_) and not isinstance(value, np.timedelta64):
             if self.is_number or not math.isfinite(value):
-                return None if math.isnan(value) else float(self.support.snapped(np.float64(value)))
+                return (
+                    None
+                    if math.isnan(value)
+                    else float(self.support.snapped(np.array(value, float)))
+                )
         elif np.ndim(value) or pd.isna(value) or (self.is_number and not self.textual):
             return None
         code = float(self.encode(pd.Series([value]))[0])
@@ -133,7 +137,7 @@ class Description(NamedTuple):
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Description:
-        whole = {
+        whole: dict[str, Any] = {
             "coding": coding_from(fields["coding"]),
             "support": Support(**fields["support"]),
             "sequence": fields["sequence"] and Sequence(**fields["sequence"]),

@@ -42,11 +42,11 @@ def _decimal_grid(distinct: Floats, n: int) -> Grid | None:
         scaled = distinct * 10.0**decimals
         whole = np.round(scaled)
         errors = np.abs(scaled - whole)
-        fits = (errors <= 1e-9 + 1e-15 * np.abs(scaled)).all()
+        fits = bool((errors <= 1e-9 + 1e-15 * np.abs(scaled)).all())
         if single and not fits:
             allowed = 1e-9 + 1.3e-7 * np.abs(scaled)
             by_chance = np.log(np.minimum(2 * allowed[whole != 0], 1.0)).sum() > -10
-            fits = (errors <= allowed).all() and not by_chance
+            fits = bool((errors <= allowed).all() and not by_chance)
         if not fits:
             continue
         versions = _versions(whole)

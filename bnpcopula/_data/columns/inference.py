@@ -88,7 +88,7 @@ def _are_levels(distinct: Floats, counts: Integers, step: float) -> bool:
     return bool(3 * step * len(distinct) < distinct[-1] - distinct[0] or (holes & telling).any())
 
 
-def _stands_out(distinct: Floats, counts: Integers, usual: Floats, step: float) -> Flags:
+def _stands_out(distinct: Floats, counts: Integers, usual: Any, step: float) -> Flags:
     """Whether each count is over twice what ``usual`` has on either side of it."""
     m = len(distinct)
     place, totals = np.arange(m), np.r_[0, np.cumsum(usual)]
@@ -184,7 +184,8 @@ def infer_support(values: Floats, sides: Any = None, facts: Facts | None = None)
             for side, given in ((-1, facts.low), (1, facts.high))
         )
         if support.step:  # a bound between two points of the grid is the inner one
-            low, high = support.rounded_up(np.array(low)), support.rounded_down(np.array(high))
+            low = float(support.rounded_up(np.array(low)))
+            high = float(support.rounded_down(np.array(high)))
         return support._replace(low=float(low), high=float(high))
 
 

@@ -49,7 +49,7 @@ def _closed_gaps(distinct: Floats) -> tuple[Floats, Floats]:
             lengths[::2] = (_FAR - 2) * reach
             heights = np.r_[0.0, np.cumsum(lengths)]
             # The middle of the column keeps its place, and so its digits.
-            middle = min(np.searchsorted(knots, np.median(distinct)), len(knots) - 1)
+            middle = min(int(np.searchsorted(knots, np.median(distinct))), len(knots) - 1)
             return knots, heights + (knots[middle] - heights[middle])
     return np.empty(0), np.empty(0)
 

@@ -71,7 +71,7 @@ def _as_array(X: Any, min_rows: int) -> np.ndarray:
     if values.dtype.kind in "UST":  # one text cell must not turn the numbers into text
         values = np.asarray(X, dtype=object)
     if np.ma.is_masked(X):
-        gap = np.nan if values.dtype.kind in "fiub" else None
+        gap: Any = np.nan if values.dtype.kind in "fiub" else None
         values = np.where(np.ma.getmaskarray(X), gap, values)
     shaped = values if values.dtype.kind in "fiubc" else np.broadcast_to(0.0, values.shape)
     check_array(shaped, dtype=None, ensure_all_finite=False, ensure_min_samples=min_rows)

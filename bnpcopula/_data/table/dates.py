@@ -67,7 +67,7 @@ def _zone_name(zone: Any) -> str:
 @dataclass(frozen=True, eq=False)
 class Dates(Coding):
     form: str  # a key of _FORMS
-    unit: str = "D"  # one of _UNITS or _MONTH_SHIFTS; for periods, their frequency
+    unit: Any = "D"  # one of _UNITS or _MONTH_SHIFTS; for periods, their frequency
     origin: int = 0  # the day that code 0 stands for, counted from 1970
     zone: str | None = None
     by_clock: bool = False  # local midnights are a day apart, even when the clocks change
@@ -164,12 +164,12 @@ class Dates(Coding):
                 (months + k).astype("M8[M]").astype("M8[D]").astype(float) for k in (0, 1)
             )
             codes, unit = start + codes % 1 * (stop - start) - _MONTH_SHIFTS[unit], "D"
-        tick = "ns" if unit == "ns" else "us"
+        tick: Any = "ns" if unit == "ns" else "us"
         ticks = np.timedelta64(1, unit) // np.timedelta64(1, tick)
         most = (4e18 if tick == "ns" else 5e16) / ticks  # over a century, and a millennium
         whole, part = np.divmod(codes.clip(-most, most), 1.0)
         counts = whole.astype(np.int64) * ticks + np.round(part * ticks).astype(np.int64)
-        spans = np.where(known, counts.astype(f"m8[{tick}]"), np.timedelta64("NaT", tick))
+        spans: Any = np.where(known, counts.astype(f"m8[{tick}]"), np.timedelta64("NaT", tick))
         if self.form == "duration":
             return pd.Series(spans)
         cells = pd.Series(_EPOCH + self.origin + spans)
