@@ -22,6 +22,10 @@ from .draws import Draws
 from .joining import Pieces, groups_of, regrouped
 
 _VOTERS, _MOST_DRAWS = 40, 400
+_MOST_VOTES = 10
+_MEETING = 0.4  # so a split needs odds of three to two
+# A cluster of under this many times the least size that counts must have this stability.
+_SMALL, _STEADY = 2, 0.6
 _PROBES = 1500
 _PROBES_A_CLUSTER = 48
 _MOSTLY_EXACT = 0.75
@@ -151,7 +155,7 @@ def _partitions(
             chosen = (blurred[own].cumsum(axis=0)[:-1] < rng.random(is_open.sum())).sum(axis=0)
             rows[is_open] = draw_rows(components[chosen], rng)
         parts = Pieces.of(components, draws.weights[own], rows)
-        groups = np.arange(len(components)) if wanted is None else groups_of(parts)
+        groups = np.arange(len(components)) if wanted is None else groups_of(parts, draws.n_rows)
         groups = _compact(regrouped(parts, groups, wanted) if isinstance(wanted, int) else groups)
         if is_open.any():
             parts.shares[:, is_open] = blurred[own]
@@ -177,16 +181,36 @@ def _agreed(partitions: Integers, least: float, keep_count: bool) -> Integers:
         used = np.add.reduceat(members.any(axis=1), starts, dtype=int)
         losses[used < used.max()] = np.inf
     labels = _compact(partitions[losses.argmin()])
-    for _ in range(10):
+    for _ in range(_MOST_VOTES):
         choices = np.eye(labels.max() + 1, dtype=np.float32)
         votes = members.T @ choices[(members @ choices[labels]).argmax(axis=1)]
         sizes = np.bincount(votes.argmax(axis=1), minlength=len(choices))
         if keep_count and not sizes.all():
             break
-        lasting = keep_count | (sizes >= min(least, sizes.max()))
+        lasting = sizes >= least
+        if (doubtful := lasting & (sizes < _SMALL * least)).any():
+            lasting &= ~doubtful | (_stability(partitions, labels) >= _STEADY)
+        lasting |= keep_count | (sizes == sizes.max())
         previous, labels = labels, _compact(votes[:, lasting].argmax(axis=1))
         if np.array_equal(labels, previous):
             break
+    return labels if keep_count else _without_wandering_cuts(members, labels)
+
+
+def _without_wandering_cuts(members: Floats, labels: Integers) -> Integers:
+    """Join two clusters whose rows often share a group, beside how often their own rows do.
+
+    Most draws may cut a group in two, but each at another place. ``members`` marks the rows of
+    every group of every draw.
+    """
+    while labels.any():
+        table = members @ np.eye(labels.max() + 1, dtype=np.float32)[labels]
+        meetings = table.T @ table
+        ratios = np.triu(meetings / np.sqrt(np.outer(*[meetings.diagonal()] * 2)), 1)
+        if ratios.max() <= _MEETING:
+            break
+        first, second = np.unravel_index(ratios.argmax(), ratios.shape)
+        labels = _compact(np.where(labels == second, first, labels))
     return labels
 
 

@@ -7,7 +7,7 @@ Two components that touch are joined in any of three cases:
   curved group;
 - one is small, and no fewer of its rows lie toward the other: it is a fringe.
 
-Joins chain, so a long group holds together. Two things stop a chain: components that share a
+Joins chain, so a long group holds together. Two things stop a chain: groups that share a
 centre and differ in dependence, and a link much sparser than the groups on both its sides, such as
 a broad component of outliers.
 """
@@ -25,11 +25,13 @@ from .._kernels.own_margins import log_score_slopes, scores_of
 # Mahalanobis distances. Two normal groups of one size and covariance have two modes from 2 on,
 # and at 2.5 the density between them has fallen by an eighth.
 _SAME_CENTRE, _NEAR, _TOUCHING = 1.0, 2.5, 5.0
-_SAME_DEPENDENCE = 0.85  # the Bhattacharyya coefficient of correlations 0.5 and -0.5 is 0.87
+_OTHER_DEPENDENCE = 0.15  # a Bhattacharyya distance: that of correlations 0.5 and -0.5 is 0.14
+_UNLIKE = 2.0  # in the order of links, other dependence counts as this fall in log density
 _FRINGE = 1 / 3  # of its neighbour's rows
-_SPARSE = 1.0  # in log density
+_ALIKE, _SPARSE = 0.25, 1.0  # differences in log density
 _WINDOW = 0.5  # in a component's standard deviations: the kernel that counts rows
-_DIP = 2.0  # standard errors by which the count must fall
+_ROWS_A_PARAMETER = 20  # fewer cannot be trusted to show a dip
+_DIP = 2.25  # standard errors by which the count must fall
 
 
 class Pieces(NamedTuple):
@@ -52,12 +54,18 @@ class Pieces(NamedTuple):
         return cls(rows, scores_of(first, rows), logs - total, shares, *levels)
 
 
+class _Moments(NamedTuple):
+    size: Floats
+    centre: Floats
+    covariance: Floats
+
+
 class _Cloud:
     """Rows that the components share, with each component's mean and covariance."""
 
     def __init__(self, rows: Floats, shares: Floats) -> None:
-        self.rows, self.shares = rows, shares
-        weights = shares / shares.sum(axis=1, keepdims=True)
+        self.rows, self.shares, self.sizes = rows, shares, shares.sum(axis=1)
+        weights = shares / self.sizes[:, None]
         self.centres = weights @ rows
         offsets = (rows - centre for centre in self.centres)
         self.covariances = np.array([(x.T * w) @ x for x, w in zip(offsets, weights, strict=True)])
@@ -95,56 +103,87 @@ class _Cloud:
         )
         return lengths, self.shares[pairs] * (excess * at_centre / 2 - at_border)
 
-    def crosses(self, pairs: Integers) -> Flags:
-        """Whether each pair shares a centre and differs in its correlations."""
-        gaps, covariances = np.subtract(*self.centres[pairs]), self.covariances[pairs]
-        steps = np.linalg.solve(covariances.mean(axis=0), gaps[..., None])[..., 0]
-        spreads = np.sqrt(covariances.diagonal(0, 2, 3))
-        matrices = covariances / spreads[..., None] / spreads[..., None, :]
-        own, pooled = np.linalg.slogdet(matrices)[1], np.linalg.slogdet(matrices.mean(axis=0))[1]
-        unlike = (own.mean(axis=0) - pooled) / 2 < np.log(_SAME_DEPENDENCE)
-        return unlike & ((gaps * steps).sum(axis=1) < _SAME_CENTRE**2)
+    def union(self, members: Flags) -> _Moments:
+        """Of several components together."""
+        sizes, centres = self.sizes[members], self.centres[members]
+        shares = sizes / sizes.sum()
+        offsets = centres - shares @ centres
+        within = np.tensordot(shares, self.covariances[members], 1)
+        return _Moments(sizes.sum(), shares @ centres, within + (offsets.T * shares) @ offsets)
+
+    def each(self, chosen: Integers) -> _Moments:
+        return _Moments(self.sizes[chosen], self.centres[chosen], self.covariances[chosen])
+
+
+def _unlikeness(first: _Moments, second: _Moments) -> Floats:
+    """How far two correlation matrices differ beyond chance, where 1 is clearly.
+
+    It is their Bhattacharyya distance, less twice what sampling alone would give.
+    """
+    covariances = np.array([first.covariance, second.covariance])
+    spreads = np.sqrt(covariances.diagonal(0, -2, -1))
+    matrices = covariances / spreads[..., None] / spreads[..., None, :]
+    own, pooled = np.linalg.slogdet(matrices)[1], np.linalg.slogdet(matrices.mean(axis=0))[1]
+    dim = spreads.shape[-1]
+    chance = dim * (dim - 1) / 8 * (1 / first.size + 1 / second.size)
+    return np.maximum((pooled - own.mean(axis=0)) / 2 - chance, 0.0) / _OTHER_DEPENDENCE
+
+
+def _cross(first: _Moments, second: _Moments) -> bool:
+    """Whether two groups share a centre and differ in dependence."""
+    gap, covariance = first.centre - second.centre, (first.covariance + second.covariance) / 2
+    is_near = gap @ np.linalg.solve(covariance, gap) < _SAME_CENTRE**2
+    return bool(is_near and _unlikeness(first, second) > 1)
 
 
 def _z_score(terms: Floats) -> Floats:
     return terms.sum(axis=1) / np.sqrt((terms**2).sum(axis=1) + 1e-300)
 
 
-def _links(pieces: Pieces) -> tuple[Integers, Integers]:
-    """The pairs to join, the nearest first, and those to keep apart. Each has shape (pair, 2)."""
-    sizes, roots = pieces.shares.sum(axis=1), np.sqrt(pieces.shares)
+def _links(pieces: Pieces, normal: _Cloud, n_rows: int) -> Integers:
+    """The pairs to join, the nearest first; shape (pair, 2). ``normal`` holds the scores."""
+    sizes, roots = normal.sizes, np.sqrt(pieces.shares)
     # For two normals with one covariance, the Bhattacharyya coefficient gives their distance.
     overlaps = np.minimum(roots @ roots.T / np.sqrt(np.outer(sizes, sizes)), 1.0)
     distances = np.sqrt(-8 * np.log(overlaps))
     pairs = np.argwhere(np.triu(distances < _TOUCHING, 1))
     pairs = pairs[np.argsort(distances[tuple(pairs.T)])].T
     if not pairs.size:
-        return pairs.T, pairs.T
+        return pairs.T
     small, large = pairs = np.take_along_axis(pairs, np.argsort(sizes[pairs], axis=0), axis=0)
-    normal = _Cloud(pieces.scores, pieces.shares)
     lengths, falls = normal.falls(pairs)
     heavy = np.minimum(distances[small, large], lengths.sum(axis=0)) < _NEAR
     fringe = (sizes[small] < _FRINGE * sizes[large]) & (_z_score(falls[0]) < _DIP)
-    # Evenness is judged on the columns' own scale: a bend would make dips of its own. The border
-    # must be as full as the denser component, which exceeds the pair's mean by this factor.
-    excess = np.exp(np.minimum(np.ptp(pieces.levels[pairs], axis=0) / 2, 10))
+    # Evenness is judged on the columns' own scale: a bend would make dips of its own. Where one
+    # component is the denser, the border must be fuller by as much.
+    excess = np.exp(np.clip(np.ptp(pieces.levels[pairs], axis=0) - _ALIKE, 0, 10))
     lengths, falls = _Cloud(pieces.rows, pieces.shares).falls(pairs, excess[:, None])
-    dips = _z_score(falls.sum(axis=0))
-    even = (dips < _DIP) & (lengths.min(axis=0) > 2 * _WINDOW)
-    return pairs.T[heavy | even | fringe], pairs.T[normal.crosses(pairs)]
+    # A component that earned many parameters on few rows is seldom a mere piece, and so few rows
+    # cannot show a dip. They must then show that there is none.
+    dim, rows = pieces.rows.shape[1], n_rows * sizes[pairs].sum(axis=0) / sizes.sum()
+    shortage = np.maximum(_ROWS_A_PARAMETER * dim * (dim + 3) / 2 / rows - 1, 0)
+    even = _z_score(falls.sum(axis=0)) < _DIP - shortage
+    even &= lengths.min(axis=0) > 2 * _WINDOW  # or the border is not between the centres
+    return pairs.T[heavy | even | fringe]
 
 
-def groups_of(pieces: Pieces) -> Integers:
-    """For each component, the lowest-numbered one in its group."""
-    sizes, levels = pieces.shares.sum(axis=1), pieces.score_levels
-    groups, (links, crossing) = np.arange(len(sizes)), _links(pieces)
-    for link in links[np.argsort(-levels[links].min(axis=1), kind="stable")]:
-        ends = sorted(groups[link].tolist())
-        if ends[0] == ends[1] or ends in np.sort(groups[crossing]).tolist():
+def groups_of(pieces: Pieces, n_rows: int) -> Integers:
+    """For each component, the lowest-numbered one in its group. ``n_rows`` were fitted.
+
+    Links between dense components with like dependence come first. So each group is whole by the
+    time that a link out of it is judged.
+    """
+    normal, levels = _Cloud(pieces.scores, pieces.shares), pieces.score_levels
+    groups, links = np.arange(len(levels)), _links(pieces, normal, n_rows)
+    doubts = _unlikeness(*map(normal.each, links.T)) * _UNLIKE - levels[links].min(axis=1)
+    for link in links[np.argsort(doubts, kind="stable")]:
+        low, high = np.sort(groups[link])
+        sides = groups == low, groups == high
+        if low == high or _cross(*map(normal.union, sides)):
             continue
-        sparser = min(np.average(levels, weights=sizes * (groups == end)) for end in ends)
+        sparser = min(np.average(levels[side], weights=normal.sizes[side]) for side in sides)
         if levels[link].min() > sparser - _SPARSE:
-            groups[groups == ends[1]] = ends[0]
+            groups[sides[1]] = low
     return groups
 
 

@@ -8,9 +8,14 @@ from sklearn.metrics import adjusted_rand_score
 from bnpcopula._kernels.layout import locations_of, pack, scales_of
 from bnpcopula._kernels.registry import family_code
 from bnpcopula._kernels.simulation import draw_mixture
+from bnpcopula._posterior import joining
 from bnpcopula._posterior.clusters import find_clusters
 from bnpcopula._posterior.draws import Draws
-from bnpcopula._posterior.joining import Pieces, groups_of, regrouped
+from bnpcopula._posterior.joining import Pieces, regrouped
+
+
+def groups_of(parts):
+    return joining.groups_of(parts, len(parts.rows))
 
 
 def normals(centres, scales=1.0, correlations=0.0):
@@ -78,3 +83,20 @@ def test_chains_that_disagree_are_outvoted_and_lower_the_stability(n_apart, coun
     assert adjusted_rand_score(np.minimum(truth, count - 1), labels) > 0.97
     expected = [1, 0.75 + 0.25 * 0.6, 0.75 + 0.25 * 0.4] if count == 3 else [0.75 + 0.25 * 0.6, 1]
     assert_allclose(found.stability, expected, atol=0.01)
+
+
+def test_crossed_groups_stay_apart_though_each_is_cut_in_two():
+    halves = normals(
+        0.6 * np.array([[1, 1], [-1, -1], [1, -1], [-1, 1]]), 0.8, [0.7, 0.7, -0.7, -0.7]
+    )
+    assert_array_equal(groups_of(pieces(halves, [250] * 4)), [0, 0, 2, 2])
+
+
+def test_a_group_that_every_draw_cuts_at_another_place_is_one_cluster():
+    angles = np.linspace(0, np.pi, 40, endpoint=False)
+    ways = np.column_stack([np.cos(angles), np.sin(angles)])
+    components = normals(np.stack([ways, -ways], axis=1).reshape(-1, 2))
+    parts = np.full(80, 300), np.full(80, 0.5), np.arange(0, 81, 2), np.zeros(40), np.ones(40)
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(600, 2))
+    assert find_clusters(Draws(components, *parts), rows, rows, None, rng).n_clusters == 1
