@@ -84,11 +84,15 @@ class Run:
         watched: Sequence[int] = (),
         max_label_draws: int = MAX_LABEL_DRAWS,
     ) -> None:
-        columns = None
+        columns, marks = None, rows
         if model.own_margins:
             cells = cells or Cells(rows, rows, False)
             columns = describe_columns(cells)
-        self.questions = choose_questions(rows, model, watched) if watched else []
+            # The data say nothing of a point inside a level, so questions are asked at its ends.
+            marks = np.where(np.isfinite(cells.high), cells.high, cells.low)
+            marks[np.isnan(rows)] = np.nan
+            marks = np.where(np.isinf(marks), rows, marks)
+        self.questions = choose_questions(marks, model, watched) if watched else []
         # The leading rows screen proposals, so they should be typical even if the input is sorted.
         self.order = rng.permutation(len(rows))
         rows, cells = rows[self.order], cells and cells.of_rows(self.order)
