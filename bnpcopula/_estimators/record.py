@@ -89,8 +89,9 @@ def warn_if_far_outside(posterior: Posterior, rows: Floats, predicting: bool = T
     far = (rows < low) | (rows > high)
     if far.any():
         i, j = np.argwhere(far)[0]
+        shown = table.schema.columns[j].shown(rows[i, j])
         warn(
             f"{far.any(axis=1).sum()} of {len(rows)} rows lie far outside the training range, such "
-            f"as {rows[i, j]:g} in column {posterior.names[j]!r}. "
+            f"as {shown} in column {posterior.names[j]!r}. "
             + (_FAR_FROM_GROUPS if posterior.model.own_margins else _FAR_IN_RANK)
         )

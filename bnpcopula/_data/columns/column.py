@@ -72,22 +72,22 @@ class Column:
             object.__setattr__(self, "levels", levels)
         if self.levels is not None and self.kind in ("real", "date"):
             raise ValueError(f"A {self.kind} column has no levels. Make it 'ordinal'.")
-        if self.is_numeric and (self.levels is not None or self.kind in ("ordinal", "category")):
+        if self._is_numeric and (self.levels is not None or self.kind in ("ordinal", "category")):
             raise ValueError("A column of levels has no low, high, step or heaps. Leave them out.")
 
     @property
-    def is_numeric(self) -> bool:
+    def _is_numeric(self) -> bool:
         """Whether any fact is declared that only numbers and dates can have."""
         return any(fact is not None for fact in (self.low, self.high, self.step, self.heaps))
 
     @property
-    def declared(self) -> dict[str, Any]:
+    def _declared(self) -> dict[str, Any]:
         """The fields that are not None."""
         given = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in given.items() if value is not None}
 
     def __repr__(self) -> str:
-        return f"Column({', '.join(f'{k}={v!r}' for k, v in self.declared.items())})"
+        return f"Column({', '.join(f'{k}={v!r}' for k, v in self._declared.items())})"
 
 
 def _plain(values: Any) -> tuple[Any, ...]:
@@ -114,7 +114,7 @@ def converted(columns: Any, convert: Callable[[Any], Any]) -> Any:
 
 def plain_columns(columns: Any) -> Any:
     """The parameter with built-in values for each `Column`, for a saved model."""
-    return converted(columns, lambda c: ("Column", c.declared) if isinstance(c, Column) else c)
+    return converted(columns, lambda c: ("Column", c._declared) if isinstance(c, Column) else c)
 
 
 def restored_columns(plain: Any) -> Any:

@@ -56,7 +56,7 @@ def _kind(column: pd.Series, content: str, declared: Column, label: Any, unorder
     """``unordered``: whether the estimator can take a category."""
     if declared.kind or declared.levels is not None:
         return declared.kind or "ordinal"
-    categorical = isinstance(column.dtype, pd.CategoricalDtype) and not declared.is_numeric
+    categorical = isinstance(column.dtype, pd.CategoricalDtype) and not declared._is_numeric
     if categorical and column.dtype.ordered:
         return "ordinal"
     if content == "dates":
@@ -70,7 +70,7 @@ def _kind(column: pd.Series, content: str, declared: Column, label: Any, unorder
                 "numbers. If their order means nothing, use BayesianCopulaMixture; if it does, "
                 "declare the column 'ordinal' in columns."
             )
-    return "real" if content == "numbers" or declared.is_numeric else "category"
+    return "real" if content == "numbers" or declared._is_numeric else "category"
 
 
 def _levels(column: pd.Series, content: str, kind: str, declared: Column, label: Any) -> list[Any]:
@@ -223,7 +223,7 @@ def describe(
     support = infer_support(codes, sides, facts._replace(levels=levels))
     textual = content_of(column) == "text" and not isinstance(coding, Levels)
     kind = "ordinal" if kind == "real" and support.levels is not None else kind
-    dtype, stated = plain_dtype(column, native), tuple(declared.declared)
+    dtype, stated = plain_dtype(column, native), tuple(declared._declared)
     shares = float(np.isnan(codes).mean()), 0.0 if sides is None else float(np.mean(sides != 0))
     described = Description(label, kind, coding, support, dtype, stated, None, textual, *shares)
     codes = support.snapped(codes)

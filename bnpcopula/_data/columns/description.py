@@ -66,7 +66,7 @@ class Description(NamedTuple):
         return None if self.support.levels is None else self.values(self.support.levels).tolist()
 
     def shown(self, code: float) -> str:
-        return f"{code:.10g}" if self.is_number else repr(str(self.values(code).iloc[0]))
+        return f"{code:.7g}" if self.is_number else repr(str(self.values(code).iloc[0]))
 
     @property
     def shown_levels(self) -> str:
