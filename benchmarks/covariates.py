@@ -9,7 +9,7 @@ from bnpcopula.copulas import Gaussian
 
 from .common import show
 
-SAMPLES, FIRST_SEED, ROWS, RARITY = 6, 7000, 1500, 0.1
+SAMPLES, FIRST_SEED, ROWS, RARITY = 4, 7000, 1500, 0.1
 QUANTILES = np.linspace(0.1, 0.9, 5)
 # The distribution of t, and the correlation at each of its quantiles.
 DRIFTS = {

@@ -84,14 +84,14 @@ def warnings_when_asked():
         ("frank", Gumbel(1.4), 1000),
         ("gaussian", Gumbel(2), 1000),
     ]:
-        counts = np.zeros(2, int)
+        count = 0
         for seed in range(SAMPLES):
-            X = np.exp(3 * truth.sample(n, 1000 + seed))
+            X = np.exp(3 * truth.sample(n, 2000 + seed))
             model = ArchimedeanPDMixture(family, random_state=seed, **SHORT)
-            at_fit = doubts(model.fit, X)
+            doubts(model.fit, X)
             asked = doubts(model.exceedance_probability, np.quantile(X, 0.99, axis=0))
-            counts += [any("joint tail" in each for each in found) for found in (at_fit, asked)]
-        yield {"family": family, "data": truth, "rows": n, "fit": counts[0], "question": counts[1]}
+            count += any("joint tail" in each for each in asked)
+        yield {"family": family, "data": truth, "rows": n, "warned": count}
 
 
 def run(options):

@@ -24,7 +24,7 @@ _FEWEST_SIMULATED = 50
 _RAREST_GIVEN = 0.25  # rows as extreme as a given value, expected in a table of this length
 # Bounds on the chance of doubting a right model. A family that has no joint extremes in a corner
 # is doubted sooner, since past the data its error grows without end.
-_FALSE_ALARMS, _FALSE_ALARMS_WITHOUT_TAIL = 0.005, 0.05
+_FALSE_ALARMS, _FALSE_ALARMS_WITHOUT_TAIL = 0.005, 0.025
 _TAIL_FAMILIES = {("high", "high"): {"gumbel", "joe"}, ("low", "low"): {"clayton"}}
 
 

@@ -338,3 +338,12 @@ def test_metadata_routing():
 def test_bad_arguments(ranked, method, arguments, message):
     with pytest.raises(ValueError, match=message):
         getattr(ranked, method)(*arguments)
+
+
+@pytest.mark.parametrize("known", [False, True], ids=["fitted", "known"])
+def test_whole_numbers_with_zeros_under_a_gamma_margin(known):
+    law = stats.gamma(0.7, scale=10)
+    rows = law.ppf(Gumbel(2).sample(1000, 0)).round()
+    model = quick("gumbel", margins=law if known else stats.gamma, **SINGLE).fit(rows)
+    assert_allclose(model.value_at_risk(0.99, {0: 1}), law.ppf(0.99), atol=0.5 if known else 5.5)
+    assert model.cdf({0: 0}) == pytest.approx(law.cdf(0.5), abs=0.02)

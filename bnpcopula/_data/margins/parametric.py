@@ -17,7 +17,8 @@ from .laws import is_discrete
 from .margin import Margin, spread_over
 
 _LOGITS = 2 * np.sinh(np.linspace(-3.5, 3.5, 501))
-_NARROW = 0.1  # a rounding interval that spans fewer normal scores than this counts as a point
+# On a grid of steps below this many spreads, a cell of fewer normal scores than this is a point.
+_FINE, _NARROW = 0.01, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +85,11 @@ class Parametric(Margin):
     def interval(self, values: Floats) -> tuple[Floats, Floats]:
         low, high = self.bottom(values), self.top(values)
         point = ranks.inside((low + high) / 2)
+        coarse = is_discrete(self.law) or (
+            self.grid and self.grid["step"] > _FINE * self.grid["spread"]
+        )
         with np.errstate(invalid="ignore"):
-            wide = special.ndtri(high) - special.ndtri(low) > _NARROW * (not is_discrete(self.law))
+            wide = special.ndtri(high) - special.ndtri(low) > (0.0 if coarse else _NARROW)
         return np.where(wide, low, point), np.where(wide, high, point)
 
     def unrounded(self, levels: Floats, draws: Integers | None = None) -> Floats:

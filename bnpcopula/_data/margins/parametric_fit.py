@@ -145,7 +145,7 @@ def _cells(margin: Parametric, exact: Floats, at_least: Floats, at_most: Floats)
     if margin.grid is not None and (step := margin.grid["step"]) < _FINE * margin.grid["spread"]:
         wide = np.minimum(exact - exact.min(), exact.max() - exact) < _NEAR_END * step
     values, counts = np.unique(exact[wide], return_counts=True)
-    intervals = map(np.append, limits[2:], (*margin.cell(values), counts))
+    intervals: Any = map(np.append, limits[2:], (*margin.cell(values), counts))
     return ensemble.Cells(*ensemble.cells(exact[~wide], np.empty(0), np.empty(0))[:2], *intervals)
 
 
