@@ -30,9 +30,7 @@ def hidden(table, seed, share=0.15):
 
 def forest(gaps, seed):
     trees = RandomForestRegressor(50, n_jobs=2, random_state=seed)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # four rounds are meant
-        return IterativeImputer(trees, max_iter=4, random_state=seed).fit_transform(gaps)
+    return IterativeImputer(trees, max_iter=4, random_state=seed).fit_transform(gaps)
 
 
 def ours(gaps, seed):
@@ -83,7 +81,7 @@ def pooled_slope(tables):
     return np.mean(slopes), stats.t.ppf(0.975, df) * np.sqrt(within + between)
 
 
-def coverage(repeats=100, n=200):
+def coverage(repeats=200, n=200):
     """y = x / 2 + noise, with 30% of x missing, the more often the larger y is."""
     for name, law in {"normal": stats.norm(), "skewed": stats.gamma(3, scale=3**-0.5)}.items():
         found = []
@@ -93,7 +91,7 @@ def coverage(repeats=100, n=200):
             table = pd.DataFrame({"x": x, "y": x / 2 + 0.7 * rng.normal(size=n)})
             lost = rng.random(n) < 0.6 * (stats.rankdata(table["y"]) - 0.5) / n
             table.loc[lost, "x"] = np.nan
-            model = BayesianCopulaMixture(random_state=seed).fit(table)
+            model = BayesianCopulaMixture(n_iter=300, n_chains=2, random_state=seed).fit(table)
             found.append(pooled_slope(model.sample_imputations(table, random_state=seed)))
         slopes, reaches = np.transpose(found)
         covered = 100 * np.mean(np.abs(slopes - 0.5) < reaches)
@@ -101,6 +99,8 @@ def coverage(repeats=100, n=200):
 
 
 def run(options):
-    show("15% of cells hidden: CopulaImputer over IterativeImputer with a forest", everyday())
-    show("Imputing 1,000 rows of 30 columns", list(wide()), digits=3)
-    show("Pooled 95% intervals of a slope of 0.5", list(coverage()), digits=3)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the short runs are meant
+        show("15% of cells hidden: CopulaImputer over IterativeImputer with a forest", everyday())
+        show("Imputing 1,000 rows of 30 columns", list(wide()), digits=3)
+        show("Pooled 95% intervals of a slope of 0.5", list(coverage()), digits=3)
