@@ -23,7 +23,6 @@ from .joining import Pieces, groups_of, regrouped
 
 _VOTERS, _MOST_DRAWS = 40, 400
 _MOST_VOTES = 10
-_MEETING = 0.4  # so a split needs odds of three to two
 # A cluster of under this many times the least size that counts must have this stability.
 _SMALL, _STEADY = 2, 0.6
 _PROBES = 1500
@@ -198,7 +197,7 @@ def _agreed(partitions: Integers, least: float, keep_count: bool) -> Integers:
 
 
 def _without_wandering_cuts(members: Floats, labels: Integers) -> Integers:
-    """Join two clusters whose rows often share a group, beside how often their own rows do.
+    """Join two clusters whose rows share a group at least half as often as their own rows do.
 
     Most draws may cut a group in two, but each at another place. ``members`` marks the rows of
     every group of every draw.
@@ -207,7 +206,7 @@ def _without_wandering_cuts(members: Floats, labels: Integers) -> Integers:
         table = members @ np.eye(labels.max() + 1, dtype=np.float32)[labels]
         meetings = table.T @ table
         ratios = np.triu(meetings / np.sqrt(np.outer(*[meetings.diagonal()] * 2)), 1)
-        if ratios.max() <= _MEETING:
+        if ratios.max() <= 0.5:
             break
         first, second = np.unravel_index(ratios.argmax(), ratios.shape)
         labels = _compact(np.where(labels == second, first, labels))

@@ -28,7 +28,7 @@ _SAME_CENTRE, _NEAR, _TOUCHING = 1.0, 2.5, 5.0
 _OTHER_DEPENDENCE = 0.15  # a Bhattacharyya distance: that of correlations 0.5 and -0.5 is 0.14
 _UNLIKE = 2.0  # in the order of links, other dependence counts as this fall in log density
 _FRINGE = 1 / 3  # of its neighbour's rows
-_ALIKE, _SPARSE = 0.25, 1.0  # differences in log density
+_ALIKE, _SPARSE = 0.5, 1.0  # differences in log density
 _WINDOW = 0.5  # in a component's standard deviations: the kernel that counts rows
 _ROWS_A_PARAMETER = 20  # fewer cannot be trusted to show a dip
 _DIP = 2.25  # standard errors by which the count must fall
@@ -163,7 +163,7 @@ def _links(pieces: Pieces, normal: _Cloud, n_rows: int) -> Integers:
     dim, rows = pieces.rows.shape[1], n_rows * sizes[pairs].sum(axis=0) / sizes.sum()
     shortage = np.maximum(_ROWS_A_PARAMETER * dim * (dim + 3) / 2 / rows - 1, 0)
     even = _z_score(falls.sum(axis=0)) < _DIP - shortage
-    even &= lengths.min(axis=0) > 2 * _WINDOW  # or the border is not between the centres
+    even &= lengths.min(axis=0) > _WINDOW  # or the border is not between the centres
     return pairs.T[heavy | even | fringe]
 
 
