@@ -241,10 +241,13 @@ class RiskQuestions(FittedMixture):
         doubts.of_joint_tails(posterior, side * np.sign(weights), given)
         doubts.of_given(posterior, given, np.flatnonzero(weights.any(axis=0)).tolist())
         found = posterior.risk(Question(level, weights, given, means))
-        doubts.of_risk(posterior, found, shortfall=means)
         alone = (weights != 0) & ((weights != 0).sum(axis=1, keepdims=True) == 1) & (not means)
+        alone &= given is None or given.low < given.high
+        if alone.any(axis=1).all():
+            found = found._replace(n_beyond=np.inf)
+        doubts.of_risk(posterior, found, shortfall=means)
         # One column's quantile is solved for, so that it inverts exceedance_probability exactly.
-        for k, j in np.argwhere(alone & (given is None or given.low < given.high)).tolist():
+        for k, j in np.argwhere(alone).tolist():
             chances = posterior.chances(Event("all", weights[k] < 0, given))
             ends = contours.return_level(
                 chances, posterior.predictive, 1 - level, j, weights[k, j] > 0
