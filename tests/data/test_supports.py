@@ -67,10 +67,11 @@ def test_grids_bounds_and_heaps_are_found_in_any_units(name, shift, unit):
         (stats.beta(2, 5).ppf(U), (0, 1)),
         (100 * stats.beta(5, 1).ppf(U), (0, 100)),
         (50 + 12 * Z, (0, INF)),
+        (np.where(np.arange(1000) < 3, 1.0, 0.0), (0, INF)),
     ],
 )
 def test_natural_bounds(values, bounds):
-    assert infer_support(values)[:2] == bounds
+    assert infer_support(values, facts=Facts(real=True))[:2] == bounds
 
 
 def test_chance_rarely_makes_a_heap_or_a_bound():

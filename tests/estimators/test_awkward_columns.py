@@ -113,6 +113,13 @@ def test_a_value_past_a_bound_scores_far_below_any_real_one(unit):
     assert -np.inf < far < near < scores(model, first).min() - 5
 
 
+def test_nothing_piles_up_against_a_bound_that_the_values_keep_away_from():
+    first = stats.gamma(4).ppf(u)
+    model = short().fit(beside(first))
+    assert (scores(model, [1e-300, 1e-9, 1e-3]) < np.median(scores(model, first))).all()
+    assert drawn(model, 20_000).min() >= first.min() / 1000
+
+
 def test_limits_pass_through_a_pipeline():
     true, limits = stats.expon.ppf(u), np.random.default_rng(0).uniform(0.2, 3, 1000)
     X, flags = beside(np.minimum(true, limits)), np.c_[true > limits, np.zeros(1000)]

@@ -44,11 +44,8 @@ class Description(NamedTuple):
     def values(self, codes: Any) -> pd.Series:
         """Codes as the user's numbers, levels or dates."""
         cells = self.coding.decode(np.atleast_1d(np.asarray(codes, float)))
-        return (
-            cells
-            if self.textual or not self.is_number or self.kind == "real"
-            else self.typed(cells)
-        )
+        numbered = cells.dtype == float and self.kind != "real" and not self.textual
+        return self.typed(cells) if numbered else cells
 
     def array(self, codes: Floats) -> np.ndarray:
         """`values` in the shape of the codes. Numbers stay floats."""

@@ -147,7 +147,8 @@ def _bound(support: Support, seen: _Seen, natural: tuple[float, ...], side: int)
     end = float(distinct[-1])
     if not (end in support.heaps or _stops(distinct, counts, support.step)):
         end = _natural_bound(seen.values, side)
-        end = end if end in natural else side * math.inf
+        is_count = end == 1 and support.step >= 1  # of rare events, and no share
+        end = end if end in natural and not is_count else side * math.inf
     return side * math.inf if (side * seen.values[seen.sides == side] >= side * end).any() else end
 
 

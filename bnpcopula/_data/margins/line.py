@@ -155,7 +155,13 @@ class Line(OnLine):
         return spread_over(np.where(values > support.high + slack, np.inf, levels), draws)
 
     def quantile(self, levels: Floats, draws: Integers | None = None) -> Floats:
-        return spread_over(self.support.nearest(self.unrounded(levels)), draws)
+        support, values = self.support, self.unrounded(levels)
+        # A softplus comes absurdly close to its bound: stop a thousand times closer than any row.
+        ends = [
+            bound + (seen - bound) / 1000 if width else bound
+            for bound, seen, width in zip(support[:2], self.seen, self.widths, strict=True)
+        ]
+        return spread_over(support.nearest(np.clip(values, *ends)), draws)
 
     def _possible(self, values: Floats) -> Floats:
         """A value that the line has no room for counts as the most extreme one that it has."""
@@ -183,7 +189,8 @@ class Line(OnLine):
         """A mass is spread over one step of its grid; off a grid it stays a mass."""
         support, possible = self.support, self._possible(values)
         low, high = self.interval(values)
-        log_slope = self._smooth(possible)[1] - np.log(self.spread)
+        # All the line beyond a bound is squeezed up against it, and must not make a spike there.
+        log_slope = self._smooth(np.clip(possible, *self.seen))[1] - np.log(self.spread)
         found = np.where(high > low, -np.log(support.step or 1.0), log_slope)
         # What cannot occur must not outscore a mass or a density, whatever the unit.
         lowest = min(0.0, -np.log(self.seen[1] - self.seen[0]))

@@ -113,9 +113,10 @@ class Levels(Coding):
         return np.where(gaps_of(column), np.nan, np.array([*codes, np.nan])[places])
 
     def decode(self, codes: Floats) -> pd.Series:
-        cells = pd.Series([*self.levels, np.nan], dtype=object)
+        floats = all(type(level) in (int, float) and abs(level) < 2**53 for level in self.plain)
+        cells = pd.Series([*self.levels, np.nan], dtype=float if floats else object)
         places = np.clip(np.round(codes), 0, len(self.plain) - 1)
         return cells.take(np.nan_to_num(places, nan=-1).astype(np.intp)).reset_index(drop=True)
 
     def as_text(self, cells: pd.Series) -> pd.Series:
-        return cells
+        return Numbers().as_text(cells) if cells.dtype == float else cells

@@ -123,7 +123,8 @@ def _to_polars(column: pd.Series, old: Any) -> Any:
     if column.dtype.kind in "Mm":
         zone = getattr(column.dtype, "tz", None)
         new = polars.Series(old.name, (column.dt.tz_convert(None) if zone else column).to_numpy())
-        return (new.dt.replace_time_zone("UTC") if zone else new).cast(old.dtype)
+        new = new.dt.replace_time_zone("UTC") if zone else new
+        return new.cast(old.dtype) if old.dtype.is_temporal() else new
     cells = column.astype(object).where(column.notna(), None).tolist()
     new = polars.Series(old.name, cells, strict=False)
     cast = new.cast(old.dtype, strict=False)
