@@ -89,7 +89,10 @@ def fit_scale(axes: Axes, direction: str, values: Floats) -> None:
     """Make the "x" or "y" axis logarithmic if a linear one would crush most values together."""
     values = values[np.isfinite(values)]
     sizes = abs(values[values != 0])
-    if len(sizes) == 0 or len(few_values(values)) or np.ptp(values) <= 50 * np.median(sizes):
+    if len(sizes) == 0 or len(few_values(values)):
+        return
+    # An axis that is linear around zero is the harder to read, so it must be needed more.
+    if np.ptp(values) <= (12 if values.min() > 0 else 50) * np.median(sizes):
         return
     set_scale = getattr(axes, f"set_{direction}scale")
     if values.min() > 0:
