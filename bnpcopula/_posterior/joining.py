@@ -5,7 +5,7 @@ Two components that touch are joined in any of three cases:
 - they overlap heavily, as the pieces of a skewed group do;
 - they are about equally dense, and the rows do not thin out between them, as in a uniform or a
   curved group;
-- one is small, and no fewer of its rows lie toward the other: it is a fringe.
+- one is small, and its rows do not thin out toward the other: it is a fringe.
 
 Joins chain, so a long group holds together. Two things stop a chain: groups that share a
 centre and differ in dependence, and a link much sparser than the groups on both its sides, such as

@@ -16,7 +16,7 @@ from .._compiled.arrays import Floats, evenly
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_POINTS = 20_000
 _LARGEST_DOT = 300
-_FEW_VALUES = 12
+_FEW_VALUES = 25
 _JITTER = 0.3  # of the way to the nearest other value
 
 

@@ -17,7 +17,7 @@ from .._posterior.places import has_named_levels
 from ._canvas import LITERAL, few_values, fit_scale, shortened
 
 _SECONDS = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
-_MOST_LEVELS, _MOST_TICKS = 25, 6
+_MANY_LEVELS, _MOST_LEVELS, _MOST_TICKS = 8, 25, 6
 _LONGEST_LEVEL = 18
 
 
@@ -83,9 +83,9 @@ class Units:
     @staticmethod
     def name_ticks(axis: Axis, direction: str, ticks: Floats, texts: list[str]) -> None:
         """Slanted if they would run into each other."""
-        longest = max(len(line) for text in texts for line in text.split("\n"))
-        crowded = direction == "x" and longest * len(texts) > 24
-        slant: dict[str, Any] = (
-            {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        )
-        axis.set_ticks(ticks, texts, **slant, **LITERAL)
+        style: dict[str, Any] = {"fontsize": "x-small"} if len(texts) > _MANY_LEVELS else {}
+        if direction == "x" and len(texts) > _MANY_LEVELS:
+            style["rotation"] = 90
+        elif direction == "x" and max(map(len, texts)) * len(texts) > 24:
+            style = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+        axis.set_ticks(ticks, texts, **style, **LITERAL)
