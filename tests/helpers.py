@@ -8,6 +8,8 @@ from scipy.special import ndtr
 
 from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
 
+ANY_ERROR = 1000.0  # the tol of a fit that is cut short on purpose
+
 
 def cube_quadrature(dim, n_nodes):
     """Nodes and weights on the unit cube: the trapezoid rule on normal scores."""
@@ -27,12 +29,12 @@ def partitions(n):
 
 def quick(*arguments, **options):
     """A fit too short to converge, for tests of everything but the posterior."""
-    run = {"n_iter": 60, "thin": 2, "n_chains": 2, "random_state": 0}
+    run = {"n_iter": 60, "thin": 2, "n_chains": 2, "random_state": 0, "tol": ANY_ERROR}
     return ArchimedeanPDMixture(*arguments, **{**run, **options})
 
 
 def short(*arguments, **options):
-    run = {"n_iter": 300, "n_chains": 2, "random_state": 0}
+    run = {"n_iter": 300, "n_chains": 2, "random_state": 0, "tol": ANY_ERROR}
     return BayesianCopulaMixture(*arguments, **{**run, **options})
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._data.arguments import check_choice, check_integer, is_integer, is_number
 from .._data.margins.ranks import TIES
 from .._kernels.registry import FAMILIES, family_code, family_names
-from .._sampler.model import USUAL_THIN, Model, Schedule
+from .._sampler.model import LEAST_DF, LEAST_DF_WITH_MARGINS, USUAL_THIN, Model, Schedule
 
 FLAT_SHARE = 0.05  # of the default prior on theta
 MAX_DRAWS = 2_000_000
@@ -84,7 +84,7 @@ def checked_model(parameters: Mapping[str, Any], dim: int, own_margins: bool = F
         theta_prior,
         full=full and elliptical and dim > 2,
         own_margins=own_margins,
-        leans_normal=own_margins,
+        least_df=LEAST_DF_WITH_MARGINS if own_margins else LEAST_DF,
         flat_share=FLAT_SHARE if theta_prior is None else 0.0,
     )
 

@@ -24,8 +24,13 @@ def _name(question: Question, table: Table, margins: Margins) -> str:
     if question.kind == answers.TAU:
         return f"tau({labels[0]}, {labels[1]})"
     if question.kind == answers.ABOVE:
-        value = margins.columns[question.columns[0]].quantile(np.array(question.levels))[0]
-        return f"P({labels[0]} > {value:.6g})"
+        j, (level,) = question.columns[0], question.levels
+        # The level may be the upper end of a cell, and so rounded to either side of it.
+        value = margins.columns[j].quantile(np.array([level - 2e-6 * max(abs(level), 1)]))[0]
+        known = j in table.schema.ordered and not table.schema.columns[j].is_number
+        return (
+            f"P({labels[0]} > {table.schema.columns[j].shown(value) if known else f'{value:.5g}'})"
+        )
     side = "high" if question.kind == answers.BOTH_ABOVE else "low"
     return f"P({labels[0]} and {labels[1]} both {side})"
 
@@ -42,7 +47,9 @@ def _rounded_up(count: float) -> int:
 
 
 def _remedy(verdict: Verdict, run: Run, schedule: Schedule) -> str:
-    factor = _SPARE * max((min(verdict.error, 1.0) / schedule.tol) ** 2, 2 * verdict.climbing)
+    factor = _SPARE * max(
+        (min(verdict.error, 1.0) / schedule.tol) ** 2, 2 * verdict.is_climbing(schedule.tol)
+    )
     if run.out_of_time:
         seconds = _rounded_up(max((schedule.max_time or 0) * factor, 1))
         return f"It ran out of time: pass max_time={seconds}."
@@ -50,7 +57,7 @@ def _remedy(verdict: Verdict, run: Run, schedule: Schedule) -> str:
     if (
         verdict.apart
         and schedule.n_iter is None
-        and not verdict.climbing
+        and not verdict.is_climbing(schedule.tol)
         and chains <= _MOST_CHAINS
     ):
         return (
@@ -64,14 +71,14 @@ def _remedy(verdict: Verdict, run: Run, schedule: Schedule) -> str:
 def unsteady_message(run: Run, schedule: Schedule, table: Table, margins: Margins) -> str:
     verdict = run.verdict()
     name, values = _name(run.questions[verdict.worst], table, margins), run.answers[verdict.worst]
-    if not math.isfinite(verdict.error):
+    if values.shape[1] < 4:
         state = f"it has too few draws to tell the Monte Carlo error of {name}"
     else:
         state = (
             f"{name} is {values.mean():.3g} with a Monte Carlo error of {verdict.error:.2f} of its "
             f"posterior standard deviation, {values.std():.2g} (tol={schedule.tol:g})"
         )
-    climbing = "its likelihood was still climbing, and " * verdict.climbing
+    climbing = "its likelihood was still climbing, and " * verdict.is_climbing(schedule.tol)
     return (
         f"The fit stopped after {run.n_sweeps} sweeps before its answers were steady: {climbing}"
         f"{state}. {_remedy(verdict, run, schedule)}"

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, owens_t
+from scipy.special import erf, ndtr, owens_t
 
 from .._compiled.arrays import Floats, Integers, evenly
 from .._kernels.boxes import log_boxes
@@ -18,11 +18,11 @@ from .._kernels.layout import locations_of, margin, scales_of
 from .._kernels.own_margins import scale_ends, scores_of
 from .._kernels.registry import kernel_tau
 from .convergence import mean_pair_factor
-from .model import Model
+from .model import Cells, Model
 
 TAU, ABOVE, BOTH_ABOVE, BOTH_BELOW = "tau", "above", "both above", "both below"
 _MOST_COLUMNS, _MOST_PAIRS, _MOST_TAIL_PAIRS, _MOST_COMPONENTS = 8, 10, 3, 48
-_TAIL = 0.1
+_TAIL, _LIGHT_PAIR = 0.1, 0.005
 # Nobody reads a tau or a probability more finely, however certain it is.
 _TAU_FLOOR, _PROBABILITY_FLOOR = 0.002, 0.001
 
@@ -37,15 +37,23 @@ class Question(NamedTuple):
         return _TAU_FLOOR if self.kind == TAU else _PROBABILITY_FLOOR
 
 
-def choose_questions(rows: Floats, model: Model, columns: Sequence[int]) -> list[Question]:
+def _marks(low: Floats, high: Floats, shares: Floats) -> list[float]:
+    """Ends of cells with about these shares of a column below them. The data say nothing of how
+    the mass inside a cell is spread, so no other level would settle."""
+    ends = np.sort(np.where(np.isfinite(high), high, low))
+    ends = ends[np.isfinite(ends)]
+    return ends[(shares * (len(ends) - 1)).astype(np.intp)].tolist()
+
+
+def choose_questions(cells: Cells | None, model: Model, columns: Sequence[int]) -> list[Question]:
     """Taus and joint tails of some pairs of these columns and, with own margins, single columns."""
     pairs = list(itertools.combinations(columns, 2))
     if not (model.rotations or model.asymmetric or model.full):
         pairs = pairs[:1]  # all are alike
     shares = np.array([_TAIL, 0.5, 1 - _TAIL])
     marks = np.tile(shares, (model.dim, 1)).tolist()
-    if model.own_margins:
-        marks = np.nanquantile(rows[evenly(len(rows), 20_000)], shares, axis=0).T.tolist()
+    if model.own_margins and cells is not None:
+        marks = [_marks(*ends, shares) for ends in zip(cells.low.T, cells.high.T, strict=True)]
     questions = [Question(TAU, pairs[k]) for k in evenly(len(pairs), _MOST_PAIRS)]
     for j, k in (pairs[place] for place in evenly(len(pairs), _MOST_TAIL_PAIRS)):
         questions.append(Question(BOTH_ABOVE, (j, k), (marks[j][2], marks[k][2])))
@@ -83,9 +91,17 @@ def _taus(pairs: Floats, weights: Floats, bounds: Integers, rivals: tuple[Intege
     rho = np.clip(
         (covariances[first] + covariances[second]) / spreads.prod(axis=1), -0.9999, 0.9999
     )
+    shares = 2 * weights[first] * weights[second]
+    # A first-order formula serves the many light pairs; the others get Owen's exact one.
+    between = erf(h / 2**0.5) * erf(k / 2**0.5) + 2 / np.pi * np.arcsin(rho) * np.exp(
+        -(h * h + k * k) / 2
+    )
+    heavy = shares > _LIGHT_PAIR
+    h, k, rho = h[heavy], k[heavy], rho[heavy]
     root = np.sqrt(1 - rho**2)
     apart = owens_t(h, (k / h - rho) / root) + owens_t(k, (h / k - rho) / root) + (h * k < 0) / 2
-    between = 2 * weights[first] * weights[second] * (1 - 4 * apart)
+    between[heavy] = 1 - 4 * apart
+    between *= shares
     return np.add.reduceat(weights**2 * own, bounds[:-1]) + np.bincount(
         draws, between, len(bounds) - 1
     )

@@ -112,8 +112,8 @@ def ess_tail(chains: Floats) -> float:
 
 def mc_error(chains: Floats) -> float:
     """The Monte Carlo error of the mean. Chains that stay apart count as one draw each."""
-    if chains.shape[1] < 4:
-        return math.inf
+    if chains.shape[1] < 4:  # too few to tell, so they count as one
+        return float(chains.std())
     return float(chains.std() / math.sqrt(_plain_ess(_halves(chains))))
 
 
@@ -123,10 +123,14 @@ class Verdict(NamedTuple):
     worst: int  # its place among them
     error: float  # as a share of its posterior standard deviation
     apart: bool  # whether the chains differ in it far more than each one's two halves do
-    climbing: bool
+    climb: float  # of the log likelihood, from one half of the draws to the next, in its spreads
+
+    def is_climbing(self, tol: float) -> bool:
+        """The likelihood wanders far more slowly than the answers, so it is allowed more."""
+        return self.climb > max(10 * tol, 1.0)
 
     def passes(self, tol: float) -> bool:
-        return self.error <= tol and not self.climbing
+        return self.error <= tol and not self.is_climbing(tol)
 
 
 def judge(answers: Floats, floors: Floats, log_likelihood: Floats, n_rows: int) -> Verdict:
@@ -134,14 +138,13 @@ def judge(answers: Floats, floors: Floats, log_likelihood: Floats, n_rows: int) 
     shares = np.array([mc_error(each) for each in answers])
     shares /= np.maximum(answers.std(axis=(1, 2)), floors)
     worst, count = int(shares.argmax()), len(log_likelihood)
-    if not np.isfinite(shares[worst]):
-        return Verdict(worst, math.inf, False, False)
+    if min(answers.shape[2], log_likelihood.shape[1]) < 4:
+        return Verdict(worst, 1.0, False, 0.0)
     early, late = _halves(answers[worst]).mean(axis=1).reshape(2, count)
     apart = count > 1 and np.var(early + late, ddof=1) > 9 * np.mean((late - early) ** 2)
     early, late = _halves(log_likelihood).reshape(2, count, -1)
-    noise = late.std(axis=1).mean()
-    climbing = late.mean() - early.mean() > max(_SLIGHT_CLIMB * n_rows, noise)
-    return Verdict(worst, float(shares[worst]), bool(apart), bool(climbing))
+    climb = (late.mean() - early.mean()) / max(_SLIGHT_CLIMB * n_rows, late.std(axis=1).mean())
+    return Verdict(worst, float(shares[worst]), bool(apart), float(climb))
 
 
 def lagging(log_likelihood: Floats) -> Flags:

@@ -37,21 +37,29 @@ class Stage(NamedTuple):
         draws = [segment.select(every_other) for segment in self.draws]
         return self._replace(draws=draws, answers=self.answers[..., ::2])
 
-    def answered(self, questions: list[Question], stride: int) -> Stage:
-        """With the answers of one draw in ``stride``."""
-        chosen = np.arange(0, len(self.draws[0].traces), stride)
-        traces, atoms = (
-            np.concatenate(parts)
-            for parts in zip(*(s.select(chosen)[:2] for s in self.draws), strict=True)
-        )
-        counts = traces[:, TRACES.index("n_components")].astype(np.int64)
-        found = answer(questions, atoms[:, COMPONENT:], atoms[:, WEIGHT], counts)
-        return self._replace(answers=found.reshape(len(questions), len(self.draws), -1))
-
     def with_labels(self, most: int) -> Stage:
         chosen = evenly(len(self.labelled[0].labels), most)
         fewer = [s.select(chosen)._replace(labels=s.labels[chosen]) for s in self.labelled]
         return self._replace(labelled=fewer)
+
+
+def answered(stages: list[Stage], questions: list[Question], stride: int) -> list[Stage]:
+    """With the answers of one draw in ``stride``."""
+    chosen = [np.arange(0, len(stage.draws[0].traces), stride) for stage in stages]
+    segments = [
+        s.select(few) for stage, few in zip(stages, chosen, strict=True) for s in stage.draws
+    ]
+    atoms = np.concatenate([segment.atoms for segment in segments])
+    counts = np.concatenate([s.traces[:, TRACES.index("n_components")] for s in segments])
+    found = answer(questions, atoms[:, COMPONENT:], atoms[:, WEIGHT], counts.astype(np.int64))
+    n_chains = len(stages[0].draws)
+    parts = np.split(
+        found, n_chains * np.cumsum([len(few) for few in chosen[:-1]], dtype=int), axis=1
+    )
+    return [
+        stage._replace(answers=part.reshape(len(questions), n_chains, -1))
+        for stage, part in zip(stages, parts, strict=True)
+    ]
 
 
 def _in_order(stages: list[list[Segment]]) -> list[Segment]:

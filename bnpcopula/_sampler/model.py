@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from .._compiled.arrays import Floats, Integers
 
 USUAL_THIN, USUAL_TOL = 5, 0.1
+# A t copula with the fewest degrees of freedom is a cross. Where groups have their own margins, and
+# so cost more, it would pass for two of them.
+LEAST_DF, LEAST_DF_WITH_MARGINS = 2.0, 3.5
 
 
 class Model(NamedTuple):
@@ -27,7 +30,7 @@ class Model(NamedTuple):
     flat_share: float = 0.0  # of a normal or gamma prior on theta, spread evenly over tau instead
     # For each column of a fitted model: a typical skew and tail, and its centre and unit after that
     # bend. They place the components that no row has shown yet.
-    leans_normal: bool = False  # the prior favours normal components; see `base_measure`
+    least_df: float = LEAST_DF  # of a t component
     bends: tuple[tuple[float, float, float, float], ...] = ()
 
     @property

@@ -20,7 +20,7 @@ from .chain import Chain
 from .component.base_measure import base_nodes
 from .component.columns import describe_columns
 from .convergence import Verdict, judge, lagging
-from .draws import Stage, gather, log_likelihoods
+from .draws import Stage, answered, gather, log_likelihoods
 from .marginal.tuning import pace
 from .model import USUAL_THIN, USUAL_TOL, Cells, Model, Sample, Schedule
 from .progress import Monitor
@@ -32,6 +32,7 @@ MAX_LABEL_DRAWS = 500
 _LABEL_CELLS = 32_000_000
 _BATCHES = 5  # of each chain, for the Monte Carlo error of LPML
 _FIRST_DRAWS = 320  # over all chains: enough for the ends of a 95% interval
+_FEW_CELLS = 1000  # on these, twice as many cost nothing
 _KEPT_DRAWS, _KEPT_NUMBERS = 1200, 4_000_000  # beyond these a longer run thins more
 _MOST_DRAWS = 40_000  # however small tol is
 _WARM_UP_SHARE, _SAMPLING_SHARE = 0.3, 0.75  # of max_time, by which each has ended
@@ -84,15 +85,11 @@ class Run:
         watched: Sequence[int] = (),
         max_label_draws: int = MAX_LABEL_DRAWS,
     ) -> None:
-        columns, marks = None, rows
+        columns = None
         if model.own_margins:
             cells = cells or Cells(rows, rows, False)
             columns = describe_columns(cells)
-            # The data say nothing of a point inside a level, so questions are asked at its ends.
-            marks = np.where(np.isfinite(cells.high), cells.high, cells.low)
-            marks[np.isnan(rows)] = np.nan
-            marks = np.where(np.isinf(marks), rows, marks)
-        self.questions = choose_questions(marks, model, watched) if watched else []
+        self.questions = choose_questions(cells, model, watched) if watched else []
         # The leading rows screen proposals, so they should be typical even if the input is sorted.
         self.order = rng.permutation(len(rows))
         rows, cells = rows[self.order], cells and cells.of_rows(self.order)
@@ -150,7 +147,8 @@ class _Driver:
         burn_in = 0 if run.chains else usual[0] if burn_in is None else burn_in
         thin = thin or usual[1]
         run.thin = run.thin or (thin if n_iter is None else min(thin, n_iter - burn_in))
-        least = max(max(_FIRST_DRAWS // n_chains, 16) * run.thin, run.n_kept // 2)
+        n_draws = _FIRST_DRAWS * (2 if task.rows.size < _FEW_CELLS else 1)
+        least = max(max(n_draws // n_chains, 16) * run.thin, run.n_kept // 2)
         wanted = least if n_iter is None else n_iter - burn_in
         if not run.chains:
             self._warm_up(burn_in, wanted * (1 if n_iter else 3))
@@ -197,7 +195,7 @@ class _Driver:
         new = self._advance(
             _requests(n_draws, run.thin, max(round(share * n_sweeps), 1), n_batches)
         )
-        run.stages += [s.answered(run.questions, stride) if run.questions else s for s in new]
+        run.stages += answered(new, run.questions, stride) if run.questions else new
         run.n_sweeps += n_draws * run.thin
         self.seconds_a_sweep = (working_seconds() - began + 1e-9) / n_sweeps
 
@@ -243,7 +241,7 @@ class _Driver:
                 continue
             if (verdict := run.verdict()).passes(tol):
                 return
-            needed = run.n_kept * max((verdict.error / tol) ** 2 - 1, verdict.climbing)
+            needed = run.n_kept * max((verdict.error / tol) ** 2 - 1, verdict.is_climbing(tol))
             if needed > 2 * cap and 2 * run.n_sweeps > cap:
                 return  # no run within the cap would be enough
             needed = min(needed, cap - run.n_sweeps)
@@ -251,7 +249,7 @@ class _Driver:
             more = self._affordable(int(min(more, cap - run.n_sweeps)))
             if more < 2 * run.thin:
                 return
-            self._make_way(more, verdict.climbing)
+            self._make_way(more, verdict.is_climbing(tol))
             self._sample(more, max(needed - more, 0) + more / 2, 1)
 
 

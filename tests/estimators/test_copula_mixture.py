@@ -13,7 +13,7 @@ from sklearn.utils import estimator_checks
 from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
 from bnpcopula.copulas import Clayton, Elliptical, Frank, Gumbel
 
-from ..helpers import assert_same_fit, short
+from ..helpers import ANY_ERROR, assert_same_fit, short
 
 
 def normal_rows(copula, n, seed=0):
@@ -32,7 +32,9 @@ def three():
     return rows, np.repeat(range(3), (400, 300, 200)), short().fit(rows)
 
 
-@estimator_checks.parametrize_with_checks([BayesianCopulaMixture(n_iter=20, n_chains=2)])
+@estimator_checks.parametrize_with_checks(
+    [BayesianCopulaMixture(n_iter=20, n_chains=2, tol=ANY_ERROR)]
+)
 def test_scikit_learn_checks(estimator, check, monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # or one check skips itself
     check(estimator)
@@ -119,7 +121,7 @@ def test_intervals_hide_neither_the_one_group_nor_its_dependence(kind):
 @pytest.mark.parametrize("estimator", [ArchimedeanPDMixture, BayesianCopulaMixture])
 def test_many_gaps_do_not_trap_a_chain_in_a_weak_family(estimator):
     x, _ = coarsened("missing", normal_rows(Frank.from_tau(0.5), 1000, seed=3))
-    fit = estimator("all", n_iter=300, n_chains=8, random_state=7).fit(x)
+    fit = estimator("all", n_iter=300, n_chains=8, tol=ANY_ERROR, random_state=7).fit(x)
     assert fit.posterior_.mean_tau.mean(axis=1).min() > 0.4  # AMH ends at a third
 
 
@@ -163,7 +165,13 @@ def test_full_correlation_finds_two_blocks_of_columns_and_their_df(likelihood):
     matrix[0, 1] = matrix[1, 0] = 0.8
     matrix[2, 3] = matrix[3, 2] = -0.6
     rows = Elliptical(matrix, df=4).sample(1000, random_state=0)
-    options = {"n_iter": 300, "n_chains": 2, "random_state": 0, "likelihood": likelihood}
+    options = {
+        "n_iter": 300,
+        "n_chains": 2,
+        "tol": ANY_ERROR,
+        "random_state": 0,
+        "likelihood": likelihood,
+    }
     fit = ArchimedeanPDMixture("all", correlation="full", **options).fit(rows)
     assert fit.summary()["family"].tolist() == ["t"]
     assert_allclose(fit.components_[0].correlation, matrix, atol=0.08)

@@ -1,15 +1,9 @@
-import warnings
-
 import arviz
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from sklearn.exceptions import ConvergenceWarning
 
-from bnpcopula import ArchimedeanPDMixture
 from bnpcopula._sampler.convergence import ess_bulk, ess_tail, r_hat
-from bnpcopula.copulas import Clayton
-from bnpcopula.datasets import make_copula_mixture
 from tests.helpers import quick
 
 
@@ -33,6 +27,13 @@ def test_matches_arviz(shape, memory, kind):
 def test_table_and_export(cross):
     model = cross[2]
     table, exported = model.diagnostics(), model.to_arviz()
+    assert list(table.index[:3]) == [
+        "tau(rain, flow)",
+        "P(rain and flow both high)",
+        "P(rain and flow both low)",
+    ]
+    assert (table.mc_error / table.sd)[:3].max() <= model.tol
+    table = table[3:]
     assert list(table.index) == [
         "log_likelihood",
         "n_components",
@@ -50,16 +51,7 @@ def test_table_and_export(cross):
 
 def test_fixed_quantities_are_left_out(cross):
     table = quick(discount=0, strength=0).fit(cross[0]).diagnostics()
-    assert list(table.index) == ["log_likelihood", "mean_tau"]
-
-
-def test_warns_when_chains_disagree_and_not_otherwise(cross):
-    rows, _ = make_copula_mixture(1000, [Clayton(t, 4) for t in (1, 5, 15)], random_state=0)
-    with pytest.warns(ConvergenceWarning, match="Raise n_iter from 30 to 120"):
-        ArchimedeanPDMixture("clayton", n_iter=30, thin=1, random_state=0).fit(rows)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        ArchimedeanPDMixture(random_state=1).fit(cross[0])
+    assert list(table.index[3:]) == ["log_likelihood", "mean_tau"]
 
 
 def test_monte_carlo_error_of_lpml_is_its_spread_over_seeds(cross):

@@ -1,33 +1,102 @@
+import pickle
+import re
+
 import numpy as np
 import pytest
 from joblib import parallel_config
+from numpy.testing import assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 
 from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
-from bnpcopula._sampler import run
-from bnpcopula._sampler.convergence import QUANTITIES, is_curable
-from bnpcopula._sampler.model import Model
+from bnpcopula._estimators import fitting
+from bnpcopula._sampler import chain, run, warmup
+from bnpcopula._sampler.convergence import Verdict
+from bnpcopula._sampler.model import Model, Schedule
+from bnpcopula._sampler.progress import Monitor
 from bnpcopula.copulas import Frank, Gumbel, Mixture
-from tests.helpers import assert_same_fit, quick
+from tests.helpers import ANY_ERROR, assert_same_fit, quick
 
 RAW = np.ceil(Gumbel(2).sample(200, 0) * 30)
 
 
-def test_auto_stops_when_the_diagnostics_pass_and_later_on_a_harder_fit():
-    easy = ArchimedeanPDMixture("gumbel", random_state=0).fit(Gumbel(2).sample(200, 0))
-    hard = ArchimedeanPDMixture("gumbel", random_state=0).fit(np.ceil(Gumbel(6).sample(200, 0) * 3))
-    for table in (easy.diagnostics(), hard.diagnostics()):
-        assert table.r_hat.max() < 1.01 and table[["ess_bulk", "ess_tail"]].min().min() > 400
-    assert 1.5 * easy.n_iter_ < hard.n_iter_
+ESTIMATORS = pytest.mark.parametrize("estimator", [ArchimedeanPDMixture, BayesianCopulaMixture])
+
+
+def errors_of_answers(model):
+    table = model.diagnostics().loc[:"log_likelihood"][:-1]
+    return table.mc_error / table.sd.clip(lower=0.002)
+
+
+@ESTIMATORS
+def test_auto_stops_when_the_answers_are_within_tol_and_later_for_a_smaller_one(estimator):
+    usual, fine = (estimator("gumbel", tol=tol, random_state=0).fit(RAW) for tol in (0.1, 0.03))
+    for model in (usual, fine):
+        assert model.converged_ and errors_of_answers(model).max() <= model.tol
+    assert 1.5 * usual.n_iter_ < fine.n_iter_
     assert quick(n_iter=77).fit(RAW).n_iter_ == 77
 
 
-def test_a_run_that_cannot_pass_ends_at_the_cap_with_bounded_draws(monkeypatch):
-    monkeypatch.setattr(run, "shortfall", lambda *_: 100.0)
-    model = ArchimedeanPDMixture(random_state=0).fit(Frank(3).sample(20, 0))
-    assert model.n_iter_ == pytest.approx(run.sweep_cap(40), rel=0.02)
-    assert 1500 < model.posterior_.strength.size <= 4100
-    assert 300 < len(model._posterior.label_draws) <= run.MAX_LABEL_DRAWS
+def test_a_run_that_cannot_pass_warns_once_at_the_cap_with_bounded_draws(monkeypatch):
+    monkeypatch.setattr(run, "judge", lambda *_: Verdict(0, 0.12, False, 0.0))
+    with pytest.warns(ConvergenceWarning, match=r"tau\(0, 1\) is .* error of 0.12") as caught:
+        model = ArchimedeanPDMixture(random_state=0).fit(Frank(3).sample(20, 0))
+    assert len(caught) == 1 and not model.converged_
+    assert model.n_iter_ == pytest.approx(run.sweep_cap(40, model._posterior.model, 0.1), rel=0.02)
+    assert 400 < model.posterior_.strength.size <= 1300
+    assert 300 < len(model._posterior.label_draws) <= run.MAX_LABEL_DRAWS + 20
+
+
+@ESTIMATORS
+def test_the_remedy_for_a_short_run_works(estimator):
+    with pytest.warns(ConvergenceWarning, match="Run longer") as caught:
+        model = estimator("gumbel", n_iter=30, thin=1, random_state=0).fit(RAW)
+    assert not model.converged_
+    advised = int(re.search(r"n_iter=(\d+)", str(caught[0].message))[1])
+    assert model.set_params(n_iter=advised).fit(RAW).converged_
+
+
+@ESTIMATORS
+def test_a_warm_start_carries_the_chains_on_also_after_saving(estimator):
+    model = estimator("gumbel", n_iter=90, tol=ANY_ERROR, warm_start=True, random_state=0).fit(RAW)
+    first, opened = model.posterior_.strength, pickle.loads(pickle.dumps(model))
+    assert model.fit(RAW).n_iter_ == 180
+    assert_array_equal(model.posterior_.strength[:, : first.shape[1]], first)
+    assert_array_equal(opened.fit(RAW).posterior_.strength, model.posterior_.strength)
+    assert model.set_params(n_iter="auto", tol=0.1).fit(RAW).n_iter_ > 180 and model.converged_
+    assert model.set_params(n_iter=90, tol=ANY_ERROR).fit(RAW[1:]).n_iter_ == 90  # other rows
+
+
+def test_a_warm_start_says_so_if_the_chains_were_not_saved():
+    model = pickle.loads(pickle.dumps(quick().fit(RAW))).set_params(warm_start=True)
+    with pytest.warns(UserWarning, match="starts afresh"):
+        assert model.fit(RAW).n_iter_ == 60
+
+
+@ESTIMATORS
+@pytest.mark.parametrize("n_iter", ["auto", 100_000])
+def test_max_time_ends_a_run_on_a_clock_that_counts_sweeps(estimator, n_iter, monkeypatch):
+    clock, report = [0.0], Monitor.__call__
+
+    def tick(monitor, sweeps):
+        clock[0] += 0.001 * sweeps
+        report(monitor, sweeps)
+
+    monkeypatch.setattr(Monitor, "__call__", tick)
+    for module in (run, warmup, fitting):
+        monkeypatch.setattr(module, "working_seconds", lambda: clock[0])
+    monkeypatch.setattr(chain, "_SECONDS_A_CALL", 0.0)
+    with pytest.warns(ConvergenceWarning, match="ran out of time: pass max_time="):
+        model = estimator("gumbel", n_iter=n_iter, tol=0.001, max_time=2, random_state=0).fit(RAW)
+    assert 1 < clock[0] <= 2 and not model.converged_
+    assert model.kendall_tau().mean == pytest.approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "setting", [{"tol": 0}, {"tol": "0.1"}, {"max_time": -1}, {"warm_start": "yes"}], ids=str
+)
+def test_a_bad_setting_is_named(setting):
+    with pytest.raises(ValueError, match=next(iter(setting))):
+        quick(**setting).fit(RAW)
 
 
 @pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
@@ -48,9 +117,27 @@ def test_a_configured_number_of_jobs_is_used(n_jobs, expected, monkeypatch):
     assert asked[0]["n_jobs"] == expected
 
 
-def test_the_bar_of_an_automatic_run_ends_full(capsys):
-    sweeps = 4 * ArchimedeanPDMixture(verbose=1, random_state=0).fit(RAW).n_iter_
-    assert f"{sweeps}/{sweeps}" in capsys.readouterr().err
+def test_the_bar_never_falls_and_is_full_only_at_the_end():
+    class Bar:
+        n, shown = 0.0, ()
+
+        def update(self, step):
+            self.n += step
+            self.shown += (self.n,)
+
+    bar, rng = Bar(), np.random.default_rng(0)
+    chains = run.Run(Gumbel(2).sample(200, 0), None, Model(2, ("gumbel",)), 4, rng, [0, 1])
+    chains.carry_on(Schedule(None, None, None, 4, tol=0.02), bar=bar)
+    assert len(chains.stages) > 2 and np.diff(bar.shown).min() > -1e-12
+    assert max(bar.shown[:-1]) < 0.999 and bar.n == pytest.approx(1)
+
+
+def test_a_chain_stuck_at_a_poor_fit_starts_again_from_a_better_one(monkeypatch):
+    verdicts = iter([[False, True, False, False]])
+    monkeypatch.setattr(run, "lagging", lambda _: np.array(next(verdicts, [False] * 4)))
+    model = BayesianCopulaMixture("gaussian", random_state=0).fit(np.log(RAW))
+    assert model.converged_ and model.n_iter_ > 2 * 2 * 160
+    assert len(np.unique(model.posterior_.strength[:, -1])) == 4  # each keeps its own generator
 
 
 def test_many_pairs_agree_in_few_sweeps_through_the_surrogate():
@@ -58,25 +145,3 @@ def test_many_pairs_agree_in_few_sweeps_through_the_surrogate():
     model = ArchimedeanPDMixture(random_state=0).fit(rows)
     assert model.thetas_ == pytest.approx([8, -5], abs=0.3)
     assert model.acceptance_rates_["stand-in"] > 0.7 and model.n_iter_ < 1500
-
-
-def test_a_short_run_is_told_to_go_on():
-    with pytest.warns(ConvergenceWarning, match="Raise n_iter from 30 to 120"):
-        quick(n_iter=30, thin=1, n_chains=4).fit(RAW)
-
-
-@pytest.mark.parametrize(("nearly", "sweeps"), [(False, 1000), (True, 3000)])
-def test_a_grouped_run_passes_its_cap_only_while_that_can_help(nearly, sweeps, monkeypatch):
-    monkeypatch.setattr(run, "shortfall", lambda *_: 100.0)
-    monkeypatch.setattr(run, "is_curable", lambda *_: nearly)
-    monkeypatch.setattr(run, "sweep_cap", lambda _, grouped=False: 1000 if grouped else 3000)
-    model = BayesianCopulaMixture("gaussian", burn_in=0, random_state=0).fit(RAW[:30])
-    assert model.n_iter_ == pytest.approx(sweeps, rel=0.02)
-
-
-@pytest.mark.parametrize(("gap", "nearly"), [(0.0, False), (0.7, True), (3.0, False)])
-def test_own_margins_are_curable_only_if_they_nearly_agree(gap, nearly):
-    chains = np.random.default_rng(0).normal(size=(4, 1000)) + gap * np.c_[[0, 0, 1, 1]]
-    traces, model = dict.fromkeys(QUANTITIES, chains), Model(2, ("frank",))
-    assert is_curable(traces, model._replace(own_margins=True)) == nearly
-    assert is_curable(traces, model) == (gap > 0)

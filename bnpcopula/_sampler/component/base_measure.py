@@ -27,18 +27,15 @@ from ..._compiled.jit import compact, entry, inline
 from ..._compiled.pointers import Pointer, row_of
 from ..._kernels.layout import DF, FAMILY, THETA, exponents_of, pack, reflections_of
 from ..._kernels.registry import FAMILIES, family_code
-from ..model import Model
-from .prior import prior_nodes
+from ..model import LEAST_DF, Model
+from .prior import on_bent_columns, prior_nodes
 
 # Ranks put a few rows exactly on a diagonal. Their likelihood grows without bound as |tau| goes
 # to 1, faster than a beta prior falls, so such priors stop here (|correlation| 0.9999988).
 LARGEST_TAU = 0.999
 _TAU_PRIOR = (2.0, 2.0)
 _KNOTS = 2049
-DF_RANGE = (2.0, 60.0)
-# Where groups have their own margins, each other family is a rival explanation of the same rows. A
-# t copula with the fewest degrees of freedom is a cross, and would pass for two groups.
-_NORMAL_ODDS, _LEAST_LEANING_DF = 6.0, 3.5
+DF_RANGE = (LEAST_DF, 60.0)
 
 # log density = constant + rising log(t - start) + falling log(end - t) + linear t + quadratic t^2,
 # where t is x if on_tau, else theta. x lies between low and high. `flat` is added to the
@@ -102,9 +99,6 @@ class BaseMeasure:
                 f"{', '.join(model.families)} allows with {model.dim} columns. "
                 "Move the prior into that range, or leave it as None."
             )
-        if model.leans_normal:
-            self.priors["probability"][family_code("gaussian")] *= _NORMAL_ODDS
-            mass = self.priors["probability"].sum()
         self.priors["probability"] /= mass
         halvings = model.dim * (model.rotations + model.asymmetric * self.priors["archimedean"])
         self.priors["constant"] -= math.log(mass / (1 - self.flat_share)) + halvings * math.log(2)
@@ -140,7 +134,7 @@ class BaseMeasure:
             on_tau,
             archimedean,
             family._has_df,
-            _LEAST_LEANING_DF if model.leans_normal else DF_RANGE[0],
+            model.least_df,
         )
         self.priors[code] = (above - below, low, high, *traits, flat, *density)
 
@@ -204,6 +198,9 @@ def base_measure(model: Model) -> BaseMeasure:
 @lru_cache(maxsize=32)
 def base_nodes(model: Model) -> tuple[Floats, Floats]:
     """`BaseMeasure.nodes`, shared between callers: do not write to them."""
+    if model.bends:
+        components, weights = base_nodes(model._replace(bends=()))
+        return on_bent_columns(components, model.bends), weights
     nodes = base_measure(model).nodes()
     return prior_nodes(model, *nodes) if model.full or model.own_margins else nodes
 

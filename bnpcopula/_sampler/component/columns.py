@@ -25,6 +25,7 @@ class Columns(NamedTuple):
     nodes: Floats  # (column, value or weight, node): a few values that stand for the column
     scores: Floats  # (column, mean or spread)
     bendable: Flags
+    first_bends: Floats  # (skew or tail, column): see `_normalising_bends`
     location_factor: Floats  # Cholesky's, of the matrix of the locations' prior
 
     def standardisers(self, skews: Floats, tails: Floats) -> tuple[Floats, Floats]:
@@ -38,23 +39,26 @@ class Columns(NamedTuple):
         centres, units = self.standardisers(skews, tails)
         return (bent(values, skews, tails) - centres) / units
 
-    def normalising_bends(self, n: int) -> tuple[Floats, Floats]:
-        """Those that make each whole column most nearly normal: a start for a single group."""
-        sizes = np.geomspace(0.02, 30, 24)
-        skews, ratios = np.meshgrid(np.r_[-sizes, sizes], [0.02, 0.1, 0.3, 0.6, 1, 2, 5, 30])
-        skew, tail = (np.c_[(skews * part / np.hypot(1, ratios)).ravel()] for part in (1, ratios))
-        best = []
-        for values, weights in self.nodes:
-            found = bent(values, skew, tail)
-            variances = (found - found @ weights[:, None]) ** 2 @ weights
-            fit = n * (log_slope(values, skew, tail) @ weights - 0.5 * np.log(variances))
-            likeliest, count = np.argsort(-fit)[:_CANDIDATES], np.count_nonzero(weights)
-            for k in likeliest:
-                fit[k] += log_bend_prior(
-                    skew[k, 0], abs(tail[k, 0]), BEND_WIDTH, values.tolist(), count
-                )
-            best.append(likeliest[fit[likeliest].argmax()])
-        return skew[best, 0] * self.bendable, np.abs(tail[best, 0]) * self.bendable
+
+def _normalising_bends(nodes: Floats, n: int) -> Floats:
+    """Those that make each whole column most nearly normal: a start for a single group."""
+    sizes = np.geomspace(0.02, 30, 24)
+    skews, ratios = np.meshgrid(np.r_[-sizes, sizes], [0.02, 0.1, 0.3, 0.6, 1, 2, 5, 30])
+    skew, tail = (
+        np.c_[(part / np.hypot(1, ratios)).ravel()] for part in (skews, abs(skews) * ratios)
+    )
+    bends, best = np.hstack([skew, tail]), []
+    for values, weights in nodes:
+        found = bent(values, skew, tail)
+        variances = (found - found @ weights[:, None]) ** 2 @ weights
+        fit = n * (log_slope(values, skew, tail) @ weights - 0.5 * np.log(variances))
+        likeliest, given = (
+            np.argsort(-fit)[:_CANDIDATES],
+            (values.tolist(), np.count_nonzero(weights)),
+        )
+        priors = [log_bend_prior(s, t, BEND_WIDTH, *given) for s, t in bends[likeliest].tolist()]
+        best.append(likeliest[np.argmax(fit[likeliest] + priors)])
+    return bends[best].T
 
 
 def _nodes(low: Floats, high: Floats) -> tuple[Floats, list[float], bool]:
@@ -79,10 +83,10 @@ def _nodes(low: Floats, high: Floats) -> tuple[Floats, list[float], bool]:
 def describe_columns(cells: Cells) -> Columns:
     (n, dim), parts = cells.low.shape, map(_nodes, cells.low.T, cells.high.T)
     nodes, scores, bendable = map(np.array, zip(*parts, strict=True))
-    columns, few = Columns(nodes, scores, bendable, np.eye(dim)), evenly(n, _MOST_ROWS)
-    bends = columns.normalising_bends(n)
+    bends, few = _normalising_bends(nodes, n) * bendable, evenly(n, _MOST_ROWS)
+    columns = Columns(nodes, scores, bendable, bends, np.eye(dim))
     low, high = (columns.standardised(ends[few], *bends) for ends in cells[:2])
-    rows = normal_fill(low, high, np.random.default_rng(0))
+    rows = normal_fill(low, high, np.random.default_rng(0), n_rounds=10)
     rows = ndtri(rankdata(rows, axis=0) / (len(few) + 1))
     ridge = ((1 + dim) / len(few)) ** 2 + 1e-3  # fewer rows than columns would leave it singular
     matrix = rows.T @ rows / len(few) + ridge * np.eye(dim)

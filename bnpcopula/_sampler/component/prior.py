@@ -41,12 +41,15 @@ from ..model import Model
 # All for columns of mean 0 and variance 1.
 # A lower floor cut more real groups into pieces.
 FIRMNESS_RANGE = (8.0, 40.0)
-LOCATION_VARIANCE, LOCATION_DF = 4.0, 5.0
-BEND_WIDTH, STEEPEST_BEND = 0.05, 200.0  # the Cauchy's scale, and where it is cut
+LOCATION_VARIANCE, LOCATION_DF = 1.0, 5.0  # as the table itself: groups lie among its rows
+BEND_WIDTH, STEEPEST_BEND = 0.25, 200.0  # the Cauchy's scale, and where it is cut
 _WIDEST_TAIL = 0.8  # of a further normal prior; t with 4 df needs 0.5, and a Cauchy column 2
 _SHARPEST = 0.05  # the least width of a bend, as a share of the span of the four nearest nodes
 LEAST_TAIL = 1e-4  # as a share of the skew; below it a bend loses its digits
-TYPICAL_VARIANCE, TYPICAL_EXTRA_DF = 0.4, 1.0  # its mean, and its degrees of freedom less dim
+# The typical covariance's mean variance, and its degrees of freedom less dim. Its prior has a thin
+# upper tail, so a mean near the usual value would shrink a group that fills its whole column.
+TYPICAL_VARIANCE, TYPICAL_EXTRA_DF = 1.5, 1.0
+USUAL_VARIANCE = 0.4  # of a group: for the start of a chain, and for a group not yet seen
 FEWER_REFLECTIONS = 0.8  # their share, beside the opposite ones
 
 _LOG_NODE_SCALE = (-0.6, 0.6)  # about the mean and spread of a log scale under this prior
@@ -81,7 +84,7 @@ def log_bend_prior(skew: float, tail: float, width: float, nodes: Any, count: in
 
 def _draw_covariance(dim: int, rng: np.random.Generator) -> Floats:
     df = dim + TYPICAL_EXTRA_DF
-    typical = stats.wishart.rvs(df, np.eye(dim) * TYPICAL_VARIANCE / df, random_state=rng)
+    typical = stats.wishart.rvs(df, np.eye(dim) * USUAL_VARIANCE / df, random_state=rng)
     firmness = np.exp(rng.uniform(*np.log(FIRMNESS_RANGE)))
     return stats.invwishart.rvs(dim - 1 + firmness, firmness * typical, random_state=rng)
 
@@ -112,9 +115,14 @@ def prior_nodes(model: Model, components: Floats, weights: Floats) -> tuple[Floa
             -_FARTHEST_NODE, _FARTHEST_NODE
         )
         scales_of(nodes)[:] = np.minimum(scales, _WIDEST_NODE)
-    if model.bends:
-        skews, tails = bends_of(nodes)
-        skews[:], tails[:], centres, units = np.transpose(model.bends)
-        locations_of(nodes)[:] = centres + units * locations_of(nodes)
-        scales_of(nodes)[:] *= units
     return nodes, np.full(_NODES, 1 / _NODES)
+
+
+def on_bent_columns(nodes: Floats, bends: Any) -> Floats:
+    """A copy of standardised components, on the line of a fitted model with these `Model.bends`."""
+    nodes = nodes.copy()
+    skews, tails = bends_of(nodes)
+    skews[:], tails[:], centres, units = np.transpose(bends)
+    locations_of(nodes)[:] = centres + units * locations_of(nodes)
+    scales_of(nodes)[:] *= units
+    return nodes

@@ -23,6 +23,7 @@ from ..component.prior import (
     STEEPEST_BEND,
     TYPICAL_EXTRA_DF,
     TYPICAL_VARIANCE,
+    USUAL_VARIANCE,
 )
 from ..latent.start import WIDE, normal_fill
 from ..latent.state import Latents, make_latents
@@ -60,6 +61,8 @@ from .state import (
     State,
 )
 from .sweep import run_sweeps
+
+_FILL_ROUNDS = 3  # the chain's own steps carry them on, far more quickly
 
 
 def move_frequencies(model: Model, n: int) -> Floats:
@@ -122,7 +125,7 @@ def _blank_state(model: Model, rows: Floats) -> State:
     settings["bend_width"], settings["steepest_bend"] = BEND_WIDTH, STEEPEST_BEND
     for name in ("dim", "own_margins", "full", "rotations", "asymmetric"):
         settings[name] = getattr(model, name)
-    settings["n_rows"], typical = n, np.eye(dim).ravel() * TYPICAL_VARIANCE
+    settings["n_rows"], typical = n, np.eye(dim).ravel() * USUAL_VARIANCE
     moves = np.zeros(len(MOVES), TUNING)
     moves["step"] = 1.0
     moves["frequency"] = move_frequencies(model, n)
@@ -223,7 +226,7 @@ class GroupedChain(Chain):
     ) -> GroupedChain:
         """For components with their own margins. ``bends`` holds the first skews and tails."""
         low, high = (columns.standardised(ends, *bends) for ends in cells[:2])
-        chain = cls(normal_fill(low, high, rng), None, model, rng)
+        chain = cls(normal_fill(low, high, rng, _FILL_ROUNDS), None, model, rng)
         chain.state = _with_bends(chain.state, cells, columns, bends)
         return chain
 

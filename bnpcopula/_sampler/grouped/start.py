@@ -88,7 +88,7 @@ def _unstarted(
         return GroupedChain(
             starting_latents(rows, cells, rng) if cells else rows, cells, model, rng
         )
-    bends = np.array(columns.normalising_bends(len(rows))) if bends is None else bends
+    bends = columns.first_bends if bends is None else bends
     return GroupedChain.with_bends(cells, columns, bends, model, rng)
 
 

@@ -28,19 +28,22 @@ def _truncated(low: Floats, high: Floats, rng: np.random.Generator) -> Floats:
     return np.clip(ndtri(under + rng.random(len(low)) * (over - under)), low, high)
 
 
-def normal_fill(low: Floats, high: Floats, rng: np.random.Generator) -> Floats:
+def normal_fill(
+    low: Floats, high: Floats, rng: np.random.Generator, n_rounds: int = _ROUNDS
+) -> Floats:
     """A value in each interval, for columns of about mean 0 and variance 1, by stochastic EM."""
     (n, dim), noise = low.shape, rng.random(low.shape)
     with np.errstate(invalid="ignore"):
         wide, rows = high - low >= WIDE, low + noise * (high - low)
     rows[wide] = _truncated(low[wide], high[wide], rng)
     few = rng.permutation(n)[:_FITTED_ROWS]
-    for done in range(_ROUNDS + _LATE_ROUNDS if wide.any() else 0):
-        if done < _ROUNDS:
-            means = _tamed(rows[few]).mean(axis=0)
-            gaps = _tamed(rows[few]) - means
+    for done in range(n_rounds + min(_LATE_ROUNDS, n_rounds // 2) if wide.any() else 0):
+        if done < n_rounds:
+            gaps = _tamed(rows[few])
+            means = gaps.mean(axis=0)
+            gaps -= means
             precision = np.linalg.inv((gaps.T @ gaps + np.eye(dim)) / (len(few) + 1))
-        moving = few if done < _ROUNDS else np.arange(n)
+        moving = few if done < n_rounds else np.arange(n)
         for j in np.flatnonzero(wide.any(axis=0)):
             free, spread = moving[wide[moving, j]], precision[j, j] ** -0.5
             given = _tamed(rows[free])

@@ -34,7 +34,7 @@ def columns_for(dim):
     matrix = prior.LOCATION_VARIANCE * (0.3 * np.eye(dim) + 0.7)
     scores = np.tile([0.1, 0.9], (dim, 1))
     return Columns(
-        np.tile(nodes, (dim, 1, 1)), scores, np.ones(dim, bool), np.linalg.cholesky(matrix)
+        np.tile(nodes, (dim, 1, 1)), scores, np.ones(dim, bool), None, np.linalg.cholesky(matrix)
     )
 
 

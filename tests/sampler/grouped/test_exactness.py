@@ -14,7 +14,7 @@ from .joint import chain_at, drifts, replicates
 MIXING = {"discount_prior": (1.0, 5.0), "strength_prior": (2.0, 4.0)}
 ALL = tuple(family_names())
 PAIR = Model(2, ALL, rotations=True, own_margins=True, **MIXING)
-TRIPLE = Model(3, ALL, rotations=True, full=True, own_margins=True, leans_normal=True, **MIXING)
+TRIPLE = Model(3, ALL, rotations=True, full=True, own_margins=True, least_df=3.5, **MIXING)
 UNIFORM = Model(3, ALL, rotations=True, asymmetric=True, full=True, **MIXING)
 STUDENT = Model(5, ("t",), discount=0.0, strength=0.0, full=True)
 CELL_MOVES = {state.CELLS, state.CELLS_AND_LABEL}
