@@ -100,8 +100,9 @@ def detection(real, made):
 
 def detections(model, train, test, rng):
     real = as_numbers(test.dropna(), train)
-    own = as_numbers(model.sample(len(real), 0, as_frame=True)[0], train)
-    plain = gaussian_copula_rows(as_numbers(train, train), len(real), rng)
+    n = 10 * len(real)  # held-out rows are few, so more samples steady the figure
+    own = as_numbers(model.sample(n, 0, as_frame=True)[0], train)
+    plain = gaussian_copula_rows(as_numbers(train, train), n, rng)
     return {"mixture": detection(real, own), "Gaussian copula": detection(real, plain)}
 
 

@@ -157,11 +157,11 @@ class Line(OnLine):
     def quantile(self, levels: Floats, draws: Integers | None = None) -> Floats:
         support, values = self.support, self.unrounded(levels)
         # A softplus comes absurdly close to its bound: stop a thousand times closer than any row.
-        ends = [
+        least, most = (
             bound + (seen - bound) / 1000 if width else bound
             for bound, seen, width in zip(support[:2], self.seen, self.widths, strict=True)
-        ]
-        return spread_over(support.nearest(np.clip(values, *ends)), draws)
+        )
+        return spread_over(support.nearest(np.clip(values, least, most)), draws)
 
     def _possible(self, values: Floats) -> Floats:
         """A value that the line has no room for counts as the most extreme one that it has."""
