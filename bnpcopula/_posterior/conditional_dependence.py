@@ -54,7 +54,7 @@ def concordance(
     """
     pool = _pool(mixtures, list(pair), given, _ROWS, seed)
     if not pool.can_be_shared():
-        apart = _pool(mixtures, list(pair), given, 8 * _ROWS, seed).apart()
+        apart = _pool(mixtures, list(pair), given, 16 * _ROWS, seed).apart()
         return np.array([simulated_concordance(measure, rows[:, :2])[0] for rows in apart])
     few = slice(_REWEIGHTED_ROWS)
     shares = np.vstack([np.ones(_REWEIGHTED_ROWS), pool.ratios(few)])

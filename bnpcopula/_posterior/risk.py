@@ -273,8 +273,9 @@ def risk(mixtures: Mixtures, question: Question, n_rows: int, seed: int) -> Risk
     if not reweighted or Pool(mixtures, question.given, 256, rng).can_be_shared():
         scenarios = _shared(Pool(mixtures, question.given, size, rng), question, reweighted)
     else:
-        pool = Pool(mixtures.thinned(100), question.given, _MOST_CELLS // len(columns), rng)
-        scenarios, size = _apart(pool, question), len(pool.rows) // 10
+        size = min(_MOST_CELLS // len(columns), 4 * size)
+        pool = Pool(mixtures.thinned(100), question.given, size, rng)
+        scenarios, size = _apart(pool, question), size // 10
     records = np.array([open_record(margin) for margin in mixtures.margins.columns])
     if question.given is not None:  # a column that a condition bounds does not need the record
         records[np.isfinite(np.transpose(question.given))] = np.nan

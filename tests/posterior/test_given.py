@@ -12,12 +12,13 @@ from bnpcopula.copulas import Clayton, Elliptical, Gaussian, Gumbel, Khoudraji, 
 from tests.helpers import quick, short
 from tests.posterior.test_risk import SINGLE, assert_summarises
 
+FEW_DRAWS = SINGLE | {"n_iter": 300}  # so that every question uses them all
 MATRIX = [[1, 0.6, 0.5], [0.6, 1, 0.3], [0.5, 0.3, 1]]
 
 
 def elliptical(family, truth):
     """A fit with known normal margins; each draw's slopes on column 2, and partial correlation."""
-    model = quick(family, correlation="full", margins=stats.norm(0, 1), **SINGLE)
+    model = quick(family, correlation="full", margins=stats.norm(0, 1), **FEW_DRAWS)
     model.fit(stats.norm.ppf(truth.sample(400, 0)))
     between, *slopes = model.posterior_.correlations[:, :, 0].reshape(-1, 3).T
     slopes = np.array(slopes)
@@ -108,6 +109,7 @@ def seasons():
     )
 
 
+@pytest.mark.slow
 def test_levels_and_dates_as_conditions(seasons):
     model, pair = short().fit(seasons), ("rain", "heat")
     given = {"phase": "warm", "day": ("2000-06-01", None)}

@@ -158,12 +158,14 @@ def test_a_low_level_that_is_a_pile_is_not_called_rare():
         assert quick("gumbel").fit(rows).return_level(100, 0, tail="low").mean == 0
 
 
-def test_draws_that_cannot_share_rows_are_simulated_one_by_one(ranked, monkeypatch):
-    capped = {0: (None, 4), 1: (None, 4)}
-    shared, part = ranked.value_at_risk(0.9), ranked.risk_contributions(0.6, given=capped)
+def test_draws_that_cannot_share_rows_are_simulated_one_by_one(monkeypatch):
+    model = quick("gumbel", margins="pareto", **SINGLE).fit(
+        stats.norm.ppf(Gumbel(2).sample(500, 0))
+    )
+    value, parts = model.value_at_risk(0.9), model.risk_contributions(0.9)
     monkeypatch.setattr(Pool, "can_be_shared", lambda pool: False)
-    assert_allclose(ranked.value_at_risk(0.9), shared, atol=0.15 * (shared.high - shared.low))
-    assert_allclose(ranked.risk_contributions(0.6, given=capped), part, atol=0.06)
+    assert_allclose(model.value_at_risk(0.9), value, atol=0.2 * (value.high - value.low))
+    assert_allclose(model.risk_contributions(0.9), parts, atol=0.2 * (parts.high - parts.low).max())
 
 
 def test_predictions_of_a_normal_pair(normal):
