@@ -42,6 +42,8 @@ def _marks(low: Floats, high: Floats, shares: Floats) -> list[float]:
     the mass inside a cell is spread, so no other level would settle."""
     ends = np.sort(np.where(np.isfinite(high), high, low))
     ends = ends[np.isfinite(ends)]
+    if not len(ends):  # a category of one level
+        return [0.0] * len(shares)
     return ends[(shares * (len(ends) - 1)).astype(np.intp)].tolist()
 
 
