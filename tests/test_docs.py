@@ -48,10 +48,27 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
-def test_the_readme_example_finds_three_wines_and_passes_its_own_checks():
-    model = runpy.run_path(str(ROOT / "docs" / "example.py"))["model"]
-    assert model.n_components_ == 3
-    assert model.goodness_of_fit().p_value.min() > 0.05
+def test_the_example_script_is_the_readme_example():
+    assert (ROOT / "docs" / "example.py").read_text("utf-8").endswith(examples(ROOT / "README.md"))
+
+
+def test_the_readme_example_finds_where_the_possums_live():
+    example = runpy.run_path(str(ROOT / "docs" / "example.py"))
+    model, possums = example["model"], example["possums"]
+    in_victoria = example["data"]("DAAG", "possum")["Pop"] == "Vic"
+    assert model.converged_
+    assert model.n_components_ == 2
+    assert (model.labels_ != in_victoria).sum() <= 3
+    assert possums.loc[[43, 45], "age"].isna().all()
+    females = possums[possums["sex"] == "f"].dropna()
+    share = ((females["foot_mm"] > 70) & (females["ear_mm"] > 50)).mean()
+    assert example["chance"].low < share < example["chance"].high
+
+
+def test_the_readme_and_the_contents_lead_to_every_page():
+    pages = {page.stem for page in PAGES} - {"README", "index"}
+    assert pages <= set(re.findall(r"\(docs/([\w-]+)\.md", (ROOT / "README.md").read_text("utf-8")))
+    assert pages <= set((ROOT / "docs" / "index.md").read_text("utf-8").splitlines())
 
 
 def public_names():
