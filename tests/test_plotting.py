@@ -9,9 +9,7 @@ from scipy import stats
 from sklearn.pipeline import make_pipeline
 
 from bnpcopula import (
-    ArchimedeanPDMixture,
     AssumptionWarning,
-    BayesianCopulaMixture,
     PseudoObservations,
     plotting,
 )
@@ -100,10 +98,10 @@ def test_regions_in_the_datas_units_hold_their_probability(cross):
     assert_allclose(np.cumsum(shares), regions.levels[1:], atol=0.03)
 
 
-@pytest.mark.parametrize("estimator", [ArchimedeanPDMixture, BayesianCopulaMixture])
+@pytest.mark.parametrize("estimator", [quick, short])
 def test_piles_of_counts_lie_inside_the_regions(estimator):
     rows = stats.poisson([0.3, 1.2]).ppf(Frank(4).sample(300, random_state=0))
-    model = estimator(n_iter=150, n_chains=1, random_state=0).fit(rows)
+    model = estimator(n_iter=150, n_chains=1).fit(rows)
     bands = plotting.plot_density(model, scale="data").collections[0].get_paths()
     shares = np.cumsum([np.mean(inside(band, rows)) for band in bands])
     assert shares[1] > 0.3 and shares[-1] > 0.95
@@ -239,7 +237,7 @@ def gappy():
 
 @pytest.fixture(scope="module")
 def own_margins(gappy):
-    return BayesianCopulaMixture(n_iter=300, n_chains=2, random_state=0).fit(gappy)
+    return short().fit(gappy)
 
 
 @pytest.fixture(scope="module")
