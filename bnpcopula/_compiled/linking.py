@@ -47,6 +47,9 @@ def _uses(owner: Any, path: str, names: str) -> bool:
 
 
 HAS_HOOKS = all(_uses(*place, names) for place, names in _HOOKS.items())
+_HAS_PASS_BUILDER = _uses(
+    codegen, "JITCodeLibrary._optimize_final_module", "_module_pass_manager"
+) and _uses(codegen, "JITCPUCodegen._module_pass_manager", "_pass_builder")
 _Library: Any = codegen.JITCodeLibrary if HAS_HOOKS else object
 
 
@@ -106,6 +109,14 @@ class _Whole(_Library):
         # The linker drops a function that nothing calls yet.
         self._linking_libraries = list(callees_first)[::-1]
         super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        """numba makes a first pass to prune reference counts, which this code does not have."""
+        if not _HAS_PASS_BUILDER:
+            super()._optimize_final_module()
+            return
+        manager, builder = self._codegen._module_pass_manager()
+        manager.run(self._final_module, builder)
 
 
 class _Lean(compiler.Compiler):

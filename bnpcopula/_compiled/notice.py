@@ -57,6 +57,16 @@ _COMPILING = _Stopwatch()
 event.register("numba:compiler_lock", _COMPILING)
 
 
+@contextmanager
+def off_the_clock() -> Iterator[None]:
+    """For waiting while another process compiles."""
+    _COMPILING.on_start(None)
+    try:
+        yield
+    finally:
+        _COMPILING.on_end(None)
+
+
 def working_seconds() -> float:
     """A clock that stands still while this process compiles."""
     with _COMPILING.lock:

@@ -15,7 +15,7 @@ from .._kernels.layout import width
 from .latent.state import LATENT_MOVES, Latents
 from .mixing.pitman_yor import MIXING_MOVES
 from .model import Model
-from .recorder import ATOMS, COMPONENT, TRACES, Recorder, Segment
+from .recorder import ATOMS, TRACES, Segment, blank_recorder
 from .steps import MAX_COMPONENTS
 
 _SECONDS_A_CALL = 0.05  # Python sees Ctrl-C only between compiled calls
@@ -44,14 +44,7 @@ class Chain(ABC):
     def __init__(self, model: Model, n: int, latents: Latents, rng: np.random.Generator) -> None:
         self.model, self.latents, self.rng, self.sweeps_a_call = model, latents, rng, 1
         self.kept_atoms: list[Floats] = []
-        self.recorder = Recorder(
-            traces=np.empty((0, len(TRACES))),
-            atoms=np.empty((0, COMPONENT + width(model.dim, model.full))),
-            labels=np.empty((0, n), np.uint16),
-            latents=np.empty((0, len(latents.knots))),
-            counts=np.zeros(3, np.int64),
-            places=np.empty(0, np.int64),
-        )
+        self.recorder = blank_recorder(n, width(model.dim, model.full), len(latents.knots))
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         vars(self).update({name: _writable_copies(part) for name, part in fields.items()})

@@ -27,6 +27,18 @@ class Recorder(NamedTuple):
     places: Integers  # from a slot to its place among the draw's components
 
 
+def blank_recorder(n_rows: int, width: int, n_knots: int) -> Recorder:
+    """With room for no draw."""
+    return Recorder(
+        traces=np.empty((0, len(TRACES))),
+        atoms=np.empty((0, COMPONENT + width)),
+        labels=np.empty((0, n_rows), np.uint16),
+        latents=np.empty((0, n_knots)),
+        counts=np.zeros(3, np.int64),
+        places=np.empty(0, np.int64),
+    )
+
+
 class Segment(NamedTuple):
     """Consecutive draws of one chain."""
 

@@ -23,6 +23,7 @@ from .convergence import Verdict, judge, lagging
 from .draws import Stage, answered, gather, log_likelihoods
 from .marginal.tuning import pace
 from .model import USUAL_THIN, USUAL_TOL, Cells, Model, Sample, Schedule
+from .precompile import compile_in_parallel
 from .progress import Monitor
 from .recorder import Segment
 from .warmup import Task, warm_chain
@@ -122,6 +123,8 @@ class Run:
     def carry_on(self, schedule: Schedule, n_jobs: int | None = None, bar: Any = None) -> None:
         # Asked outright, since joblib forgets a configured n_jobs when it switches to threads.
         n_jobs, monitor = effective_n_jobs(n_jobs), Monitor(bar)
+        if n_jobs > 1 and (self.task.model.full or self.task.model.own_margins):
+            compile_in_parallel(self.task.model)
         try:
             with Parallel(n_jobs=n_jobs, prefer="threads", max_nbytes=None) as parallel:
                 _Driver(self, schedule, parallel, monitor).drive()

@@ -30,7 +30,7 @@ from ..latent.state import Latents, make_latents
 from ..latent.sweep import record_latents, update_latents
 from ..mixing.pitman_yor import first_mixing_moves, prior_settings, starting_scalars
 from ..model import Cells, Model
-from ..recorder import COMPONENT, DRAWS, Segment
+from ..recorder import COMPONENT, DRAWS, Segment, blank_recorder
 from ..steps import TUNING
 from .forms import DF_STRATA
 from .state import (
@@ -89,7 +89,7 @@ def _forms(model: Model) -> Records:
     return np.array(forms, FORM_RECORD)
 
 
-def _kernels(model: Model) -> tuple[Records, int]:
+def kernels_for(model: Model) -> tuple[Records, int]:
     codes, dim = base_measure(model).codes, model.dim
     return kernel_table(codes, dim, dim, model.rotations, model.asymmetric, own_margins=True)
 
@@ -113,7 +113,7 @@ def _scratch(n: int, dim: int, n_slots: int, own_margins: bool) -> Scratch:
     )
 
 
-def _blank_state(model: Model, rows: Floats) -> State:
+def _blank_state(model: Model, rows: Floats, kernels: Records) -> State:
     """``rows`` are real numbers. It has no slots and no bends yet."""
     (n, dim), base = rows.shape, base_measure(model)
     settings, scalars = np.zeros(1, SETTINGS), np.zeros(1, SCALARS)
@@ -135,7 +135,7 @@ def _blank_state(model: Model, rows: Floats) -> State:
         scalars=scalars,
         mixing_moves=first_mixing_moves(2),
         moves=moves,
-        kernels=_kernels(model)[0],
+        kernels=kernels,
         priors=base.priors,
         knots=base.knots,
         forms=_forms(model),
@@ -202,6 +202,12 @@ def _move_latents(
     record_latents(latents, pointer_to(knots))
 
 
+def compile_sweeps(model: Model) -> None:
+    """Compile or load the sweep, without its kernels."""
+    state = _blank_state(model, np.zeros((1, model.dim)), kernel_table([], 2, 2, False, False)[0])
+    run_sweeps(state, blank_recorder(1, 1, 0), False, 0, np.random.default_rng(0))
+
+
 class GroupedChain(Chain):
     """It moves components given the labels; see `sweep`.
 
@@ -212,13 +218,13 @@ class GroupedChain(Chain):
         self, rows: Floats, cells: Cells | None, model: Model, rng: np.random.Generator
     ) -> None:
         # Latent uniforms have moves of their own, which work on the features.
-        reads = (_kernels(model)[1] if cells else 0) | 1 << U | 1 << SCORE
+        reads = (kernels_for(model)[1] if cells else 0) | 1 << U | 1 << SCORE
         super().__init__(model, len(rows), make_latents(cells, model.dim, reads), rng)
         self.features = None
         if not model.own_margins:
             features = transform(rows, reads)
             rows, self.features = features[SCORE].T, features if cells else None
-        self.state = _blank_state(model, rows)
+        self.state = _blank_state(model, rows, kernels_for(model)[0])
 
     @classmethod
     def with_bends(
@@ -242,7 +248,7 @@ class GroupedChain(Chain):
         scratch = _scratch(
             len(self.rows), self.model.dim, len(self.state.slots), self.model.own_margins
         )
-        self.state = self.state._replace(kernels=_kernels(self.model)[0], scratch=scratch)
+        self.state = self.state._replace(kernels=kernels_for(self.model)[0], scratch=scratch)
 
     def _is_mid_sweep(self) -> bool:
         return bool(self.now["next_row"])
