@@ -143,7 +143,7 @@ def judge(answers: Floats, floors: Floats, log_likelihood: Floats, n_rows: int) 
     early, late = _halves(answers[worst]).mean(axis=1).reshape(2, count)
     apart = count > 1 and np.var(early + late, ddof=1) > 9 * np.mean((late - early) ** 2)
     early, late = _halves(log_likelihood).reshape(2, count, -1)
-    climb = (late.mean() - early.mean()) / max(_SLIGHT_CLIMB * n_rows, late.std(axis=1).mean())
+    climb = (late.mean() - early.mean()) / max(_SLIGHT_CLIMB * n_rows, late.std())
     return Verdict(worst, float(shares[worst]), bool(apart), float(climb))
 
 

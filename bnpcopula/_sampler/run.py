@@ -33,6 +33,7 @@ MAX_LABEL_DRAWS = 500
 _LABEL_CELLS = 32_000_000
 _BATCHES = 5  # of each chain, for the Monte Carlo error of LPML
 _FIRST_DRAWS = 320  # over all chains: enough for the ends of a 95% interval
+_FEW_OPEN_CELLS = 0.1
 _FEW_CELLS = 1000  # on these, twice as many cost nothing
 _KEPT_DRAWS, _KEPT_NUMBERS = 1200, 4_000_000  # beyond these a longer run thins more
 _MOST_DRAWS = 40_000  # however small tol is
@@ -214,7 +215,7 @@ class _Driver:
         if not behind.any():
             return False
         chains, ahead = list(run.chains), np.resize(np.flatnonzero(~behind), behind.sum())
-        for stuck, better in zip(np.flatnonzero(behind), ahead, strict=True):
+        for stuck, better in zip(np.flatnonzero(behind).tolist(), ahead, strict=True):
             chains[stuck] = copy.deepcopy(chains[better])
             chains[stuck].rng = run.chains[stuck].rng
         run.chains, run.stages = chains, []
@@ -237,6 +238,9 @@ class _Driver:
         """Lengthen the run by what the errors call for, up to ``cap`` sweeps in all."""
         run, tol = self.run, self.schedule.tol
         may_restart = self.schedule.burn_in is None and self.seconds == math.inf
+        if (cells := run.task.cells) is not None and run.task.model.own_margins:
+            # Latent values of many open cells move the likelihood far more than the fit does.
+            may_restart &= bool(np.isinf(cells.high - cells.low).mean() < _FEW_OPEN_CELLS)
         self._sample_all(least, least, 2)
         while True:
             if may_restart and 3 * run.n_sweeps < cap and self._restart_lagging():

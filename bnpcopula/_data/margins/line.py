@@ -159,7 +159,9 @@ class Line(OnLine):
         # A softplus comes absurdly close to its bound: stop a thousand times closer than any row.
         least, most = (
             bound + (seen - bound) / 1000 if width else bound
-            for bound, seen, width in zip(support[:2], self.seen, self.widths, strict=True)
+            for bound, seen, width in zip(
+                (support.low, support.high), self.seen, self.widths, strict=True
+            )
         )
         return spread_over(support.nearest(np.clip(values, least, most)), draws)
 

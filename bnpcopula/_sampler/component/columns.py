@@ -54,7 +54,7 @@ def _normalising_bends(nodes: Floats, n: int) -> Floats:
         fit = n * (log_slope(values, skew, tail) @ weights - 0.5 * np.log(variances))
         likeliest, given = (
             np.argsort(-fit)[:_CANDIDATES],
-            (values.tolist(), np.count_nonzero(weights)),
+            (values.tolist(), int(np.count_nonzero(weights))),
         )
         priors = [log_bend_prior(s, t, BEND_WIDTH, *given) for s, t in bends[likeliest].tolist()]
         best.append(likeliest[np.argmax(fit[likeliest] + priors)])
@@ -68,7 +68,7 @@ def _nodes(low: Floats, high: Floats) -> tuple[Floats, list[float], bool]:
     scores, inner = ndtri(rankdata(places) / (len(places) + 1)), np.isfinite(places)
     order, nodes = np.argsort(places[inner]), np.zeros((2, N_NODES))
     values, scores = places[inner][order], scores[inner][order]
-    n_distinct = np.count_nonzero(np.diff(values)) + 1
+    n_distinct = len(np.unique(values))
     if n_distinct < _FEWEST_BENT_VALUES and not (inner.all() and n_distinct > 1):
         nodes[:, :2] = [[-1.0, 1.0], [0.5, 0.5]]  # the line is taken as it is
         return nodes, [0.0, 1.0], False

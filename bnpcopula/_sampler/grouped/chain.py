@@ -47,6 +47,7 @@ from .state import (
     JOINT_BEND,
     LEADING_STEP,
     LOCATION_FACTOR,
+    LOCATION_STEP,
     MATRIX_STEP,
     MOVES,
     N_MATRICES,
@@ -72,6 +73,7 @@ def move_frequencies(model: Model, n: int) -> Floats:
     frequencies[[ARCHIMEDEAN_STEP, WALK, FORM]] = 0.4, 0.3, 0.7
     frequencies[SHARP_STEP] = 2.0 + min(model.dim, 12) / 2
     frequencies[LEADING_STEP] = 2.0 * (model.own_margins and model.full)
+    frequencies[LOCATION_STEP] = 1.0 * model.own_margins
     frequencies[MATRIX_STEP] = min(2 * model.dim, 60)
     thrift = mixture * min(8 / model.dim, 1.0)  # with many columns few such moves are accepted
     frequencies[SPLIT], frequencies[EJECT] = thrift * np.array([np.clip(300 / n, 0.4, 1.5), 1.0])

@@ -23,8 +23,8 @@ _SPECK_DISCOUNT = 1e-3
 
 def random_groups(rows: Floats, model: Model, rng: np.random.Generator) -> Integers:
     """A few steps of k-means from random rows, so that no two chains start alike."""
-    most = int(
-        np.clip(len(rows) // (3 * model.dim), 2, len(rows) ** 0.4 if model.own_margins else 3)
+    most = max(
+        min(len(rows) // (3 * model.dim), int(len(rows) ** 0.4) if model.own_margins else 3), 2
     )
     seeds = rows[rng.choice(len(rows), rng.integers(max(most // 2, 2), most + 1), replace=False)]
     if not model.own_margins:  # a copula's groups differ in direction, not in place
@@ -32,7 +32,9 @@ def random_groups(rows: Floats, model: Model, rng: np.random.Generator) -> Integ
     for _ in range(3):
         labels = ((seeds**2).sum(axis=1) - 2 * rows @ seeds.T).argmin(axis=1)
         seeds = np.array([rows[labels == k].mean(axis=0) for k in np.unique(labels)])
-    return labels
+    # Rows of a wide group about a narrow one would each found a component, and be slow to unite.
+    reach = (rows**2).sum(axis=1)
+    return np.where(reach > np.quantile(reach, rng.uniform(0.8, 0.95)), -1, labels)
 
 
 def _is_mostly_latent(chain: GroupedChain) -> bool:

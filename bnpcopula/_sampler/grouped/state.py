@@ -11,12 +11,12 @@ from ..._compiled.pointers import Pointer, row_of
 from ..._kernels.layout import FAMILY
 from ..mixing.pitman_yor import PRIOR_FLAGS, PRIOR_NUMBERS
 
-NORMAL_STEP, STUDENT_STEP, LEADING_STEP, ARCHIMEDEAN_STEP, SHARP_STEP = range(5)
-WALK, EXPONENT, DF_STEP, FORM = range(5, 9)
-SPLIT, MERGE, EJECT, ABSORB, BIRTH, DEATH = range(9, 15)
-CELLS, CELLS_AND_LABEL, SHARED, MATRIX_STEP, DF_ALONE, BEND, JOINT_BEND = range(15, 22)
+NORMAL_STEP, STUDENT_STEP, LEADING_STEP, LOCATION_STEP, ARCHIMEDEAN_STEP, SHARP_STEP = range(6)
+WALK, EXPONENT, DF_STEP, FORM = range(6, 10)
+SPLIT, MERGE, EJECT, ABSORB, BIRTH, DEATH = range(10, 16)
+CELLS, CELLS_AND_LABEL, SHARED, MATRIX_STEP, DF_ALONE, BEND, JOINT_BEND = range(16, 23)
 MOVES = (
-    *("theta", "theta", "theta", "theta", "theta", "walk", "exponent", "df", "family"),
+    *("theta", "theta", "theta", "theta", "theta", "theta", "walk", "exponent", "df", "family"),
     *("split", "merge", "eject", "absorb", "birth", "death", "cell", "cell", "shared"),
     *("correlations", "df", "bend", "bend"),
 )

@@ -26,6 +26,7 @@ from .state import (
     FACTOR,
     FORM,
     LEADING_STEP,
+    LOCATION_STEP,
     NORMAL_STEP,
     SHARP_STEP,
     SPARE_VECTOR,
@@ -39,7 +40,11 @@ from .state import (
 )
 from .transport import noise_size, transport
 
-_LARGEST_STEP, _SHARPENINGS, _SPECIAL_SHARE = 8.0, 3.0, 0.7
+_LARGEST_STEP, _SHARPENINGS = 8.0, 3.0
+_MATRIX_SHARE, _FORM_ROUTE = (
+    0.5,
+    0.7,
+)  # below the first, the matrix moves; above the other, the form
 
 
 @inline
@@ -49,7 +54,7 @@ def _applies(state: State, slot: int, kind: int, sharp: bool) -> bool:
             kind == SHARP_STEP if sharp else kind in (ARCHIMEDEAN_STEP, WALK)
         )
     if row_of(state.components, slot)[DF] < math.inf:
-        return kind in (STUDENT_STEP, LEADING_STEP, DF_STEP)
+        return kind in (STUDENT_STEP, LEADING_STEP, LOCATION_STEP, DF_STEP)
     return kind == NORMAL_STEP
 
 
@@ -121,7 +126,8 @@ def _propose(
         return 0.5 * (new * new - old * old)
     if kind == WALK:
         keep, renew = 1.0, step / math.sqrt(count)
-    for i in range(count):
+    # The reference has a t component's locations almost right, so alone they can take long steps.
+    for i in range(count - state.rows.shape[1] if kind == LOCATION_STEP else 0, count):
         trial[i] = keep * noise[i] + renew * rng.standard_normal()
     return 0.0 if kind == WALK else 0.5 * (dot(trial, trial, count) - dot(noise, noise, count))
 
@@ -185,7 +191,7 @@ def update_component(state: State, slot: int, rng: np.random.Generator) -> None:
     route, dim, archimedean = rng.random(), state.rows.shape[1], is_archimedean(state, slot)
     student = row_of(state.components, slot)[DF] < math.inf
     inexact = not archimedean and (student or not state.settings[0]["own_margins"])
-    if route < _SPECIAL_SHARE and inexact and dim > 2 and now["size"] >= 8 + dim:
+    if route < _MATRIX_SHARE and inexact and dim > 2 and now["size"] >= 8 + dim:
         if student:
             copy_component(state, slot, spare)
             _nudge_df(state, DF_ALONE, rng)
@@ -204,7 +210,9 @@ def update_component(state: State, slot: int, rng: np.random.Generator) -> None:
             continue
         # A few rows are cheap to score, and have a reference that allows only short steps.
         repeats = (
-            1.0 if kind == NORMAL_STEP or now["size"] < 4 else min(max(150 / now["size"], 1.0), dim)
+            1.0
+            if kind in (NORMAL_STEP, LOCATION_STEP) or now["size"] < 4
+            else min(max(150 / now["size"], 1.0), dim)
         )
         for _ in range(int(effort * repeats * move["frequency"] + rng.random())):
             log_ratio = _propose(state, slot, kind, noise, trial, rng) - log_mass
@@ -215,5 +223,5 @@ def update_component(state: State, slot: int, rng: np.random.Generator) -> None:
             if accepted:
                 noise, trial, log_mass = trial, noise, new_mass
             tally(move, accepted, adapting, 0.3, _LARGEST_STEP)
-    if route >= _SPECIAL_SHARE and rng.random() < state.moves[FORM]["frequency"]:
+    if route >= _FORM_ROUTE and rng.random() < state.moves[FORM]["frequency"]:
         _change_form(state, slot, noise, log_mass, rng)

@@ -34,14 +34,14 @@ CASES = {
         UNIFORM,
         16,
         False,
-        EVERY_MOVE - CELL_MOVES - BEND_MOVES - {state.LEADING_STEP},
+        EVERY_MOVE - CELL_MOVES - BEND_MOVES - {state.LEADING_STEP, state.LOCATION_STEP},
     ),
     "one t copula": (STUDENT, 30, False, {state.STUDENT_STEP, state.DF_STEP, *MATRIX_MOVES}),
     "one t with margins": (
         STUDENT._replace(own_margins=True),
         30,
         False,
-        {state.LEADING_STEP, *MATRIX_MOVES},
+        {state.LEADING_STEP, state.LOCATION_STEP, *MATRIX_MOVES},
     ),
     "rows enough for Newton's step": (
         PAIR,
