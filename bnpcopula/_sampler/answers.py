@@ -56,7 +56,9 @@ def choose_questions(cells: Cells | None, model: Model, columns: Sequence[int]) 
     marks = np.tile(shares, (model.dim, 1)).tolist()
     if model.own_margins and cells is not None:
         marks = [_marks(*ends, shares) for ends in zip(cells.low.T, cells.high.T, strict=True)]
-    questions = [Question(TAU, pairs[k]) for k in evenly(len(pairs), _MOST_PAIRS)]
+    # Likewise the tau of a yes/no column is mostly the prior's; its joint probabilities are not.
+    graded = [pair for pair in pairs if all(marks[j][0] < marks[j][2] for j in pair)]
+    questions = [Question(TAU, graded[k]) for k in evenly(len(graded), _MOST_PAIRS)]
     for j, k in (pairs[place] for place in evenly(len(pairs), _MOST_TAIL_PAIRS)):
         questions.append(Question(BOTH_ABOVE, (j, k), (marks[j][2], marks[k][2])))
         questions.append(Question(BOTH_BELOW, (j, k), (marks[j][0], marks[k][0])))

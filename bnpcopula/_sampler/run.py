@@ -33,7 +33,7 @@ MAX_LABEL_DRAWS = 500
 _LABEL_CELLS = 32_000_000
 _BATCHES = 5  # of each chain, for the Monte Carlo error of LPML
 _FIRST_DRAWS = 320  # over all chains: enough for the ends of a 95% interval
-_FEW_OPEN_CELLS = 0.1
+_FEW_OPEN_CELLS = 0.1  # of all cells: missing, censored, or the yes or no of a level
 _FEW_CELLS = 1000  # on these, twice as many cost nothing
 _KEPT_DRAWS, _KEPT_NUMBERS = 1200, 4_000_000  # beyond these a longer run thins more
 _MOST_DRAWS = 40_000  # however small tol is
@@ -103,6 +103,9 @@ class Run:
         self.stages: list[Stage] = []
         self.n_sweeps = self.thin = 0
         self.out_of_time = False
+        self.has_open_cells = bool(
+            columns and cells and np.isinf(cells.high - cells.low).mean() > _FEW_OPEN_CELLS
+        )
 
     @property
     def n_kept(self) -> int:
@@ -157,7 +160,8 @@ class _Driver:
         if not run.chains:
             self._warm_up(burn_in, wanted * (1 if n_iter else 3))
         if n_iter is None:
-            self._until_steady(wanted, run.n_sweeps + sweep_cap(task.rows.size, task.model, tol))
+            cap = sweep_cap(task.rows.size, task.model, tol) // (3 if run.has_open_cells else 1)
+            self._until_steady(wanted, run.n_sweeps + cap)
             return
         self._sample_all(wanted, 0, _BATCHES, -(-wanted * n_chains // (run.thin * _KEPT_DRAWS)))
         run.n_sweeps = min(run.n_sweeps, first + n_iter)  # the last draw may have been rounded up
@@ -238,9 +242,7 @@ class _Driver:
         """Lengthen the run by what the errors call for, up to ``cap`` sweeps in all."""
         run, tol = self.run, self.schedule.tol
         may_restart = self.schedule.burn_in is None and self.seconds == math.inf
-        if (cells := run.task.cells) is not None and run.task.model.own_margins:
-            # Latent values of many open cells move the likelihood far more than the fit does.
-            may_restart &= bool(np.isinf(cells.high - cells.low).mean() < _FEW_OPEN_CELLS)
+        may_restart &= not run.has_open_cells  # their values sway the likelihood more than the fit
         self._sample_all(least, least, 2)
         while True:
             if may_restart and 3 * run.n_sweeps < cap and self._restart_lagging():
