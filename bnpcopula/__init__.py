@@ -15,7 +15,7 @@ from .copulas._base import TailDependence
 from .model_selection import FullSample, compare_models, lpml_scorer
 from .preprocessing import PseudoObservations
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _keep_resolving(f"{__name__}._mixture", ArchimedeanPDMixture)
 _keep_resolving(f"{__name__}._assumptions", AssumptionWarning)

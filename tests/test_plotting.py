@@ -14,7 +14,7 @@ from bnpcopula import (
     plotting,
 )
 from bnpcopula.copulas import Frank, Gumbel
-from tests.helpers import quick, short
+from tests.helpers import ANY_ERROR, quick, short
 
 
 @pytest.fixture(autouse=True)
@@ -101,7 +101,7 @@ def test_regions_in_the_datas_units_hold_their_probability(cross):
 @pytest.mark.parametrize("estimator", [quick, short])
 def test_piles_of_counts_lie_inside_the_regions(estimator):
     rows = stats.poisson([0.3, 1.2]).ppf(Frank(4).sample(300, random_state=0))
-    model = estimator(n_iter=150, n_chains=1).fit(rows)
+    model = estimator(n_iter=150, n_chains=1, tol=ANY_ERROR).fit(rows)
     bands = plotting.plot_density(model, scale="data").collections[0].get_paths()
     shares = np.cumsum([np.mean(inside(band, rows)) for band in bands])
     assert shares[1] > 0.3 and shares[-1] > 0.95

@@ -231,9 +231,8 @@ class ArchimedeanPDMixture(MixtureEstimator):
         margins = likelihood.margins_before(ties, rng)
         margins.check(table.values, table.labels)
         # Before sampling, so that the user of a long fit can stop it.
-        for message in [] if likelihood.ranked else margin_problems(seen, margins):
-            warn(message)
-        doubts = list(dependence_problems(seen, model))
+        doubts = [] if likelihood.ranked else list(margin_problems(seen, margins))
+        doubts += dependence_problems(seen, model)
         for message in doubts:
             warn(message)
         posterior, of_run = fit_posterior(

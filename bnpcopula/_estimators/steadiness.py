@@ -13,7 +13,7 @@ from .._sampler import answers
 from .._sampler.answers import Question
 from .._sampler.convergence import Verdict
 from .._sampler.model import Schedule
-from .._sampler.run import Run
+from .._sampler.run import Run, sweep_cap
 
 _SPARE = 1.5  # errors are themselves uncertain, so a remedy aims beyond tol
 _MOST_CHAINS = 64
@@ -53,6 +53,11 @@ def _remedy(verdict: Verdict, run: Run, schedule: Schedule) -> str:
     if run.out_of_time:
         seconds = _rounded_up(max((schedule.max_time or 0) * factor, 1))
         return f"It ran out of time: pass max_time={seconds}."
+    if (
+        schedule.n_iter is not None
+        and run.n_sweeps < sweep_cap(run.task.rows.size, run.task.model, schedule.tol) / 2
+    ):
+        return "Let it run until they are: pass n_iter='auto'."
     chains = math.ceil(schedule.n_chains * factor)
     if (
         verdict.apart
@@ -64,7 +69,7 @@ def _remedy(verdict: Verdict, run: Run, schedule: Schedule) -> str:
             "The chains have settled on different groupings of the rows, which a longer run seldom "
             f"mends. Average over more of them: pass n_chains={chains}."
         )
-    sweeps = _rounded_up(max(run.n_sweeps * factor, 500))
+    sweeps = _rounded_up(1.5 * run.n_sweeps * factor)  # a third of them will be burn-in
     return f"Run longer: pass n_iter={sweeps}."
 
 

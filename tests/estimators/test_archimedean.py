@@ -121,7 +121,8 @@ def test_a_failed_refit_leaves_the_earlier_fit(cross):
         model.fit(np.ones((9, 3)))
     with warnings.catch_warnings(), pytest.raises(ConvergenceWarning):
         warnings.simplefilter("error", ConvergenceWarning)
-        model.fit(ROWS)  # fails at the last step
+        model.set_params(tol=1e-3).fit(ROWS)  # fails at the last step
+    model.set_params(tol=before["tol"])
     assert vars(model).keys() == before.keys()
     assert all(vars(model)[name] is value for name, value in before.items())
     assert not hasattr(model.fit(ROWS), "feature_names_in_")
@@ -150,7 +151,7 @@ def test_progress_bar(capsys, n_jobs):
     quick(n_jobs=n_jobs).fit(ROWS)
     assert capsys.readouterr().err == ""
     quick(verbose=1, n_jobs=n_jobs).fit(ROWS)
-    assert "120/120" in capsys.readouterr().err
+    assert "100%" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

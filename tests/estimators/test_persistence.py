@@ -12,7 +12,7 @@ from sklearn.base import clone
 
 from bnpcopula import ArchimedeanPDMixture, AssumptionWarning, lpml_scorer
 from bnpcopula._estimators.persistence import FORMAT_VERSION
-from tests.helpers import python
+from tests.helpers import ANY_ERROR, python
 
 SAVED = Path(__file__).parents[1] / "saved"
 
@@ -97,7 +97,7 @@ def test_format_1_opens_under_every_option_and_can_be_saved_and_fitted_again(suf
     saved = pickle.loads(path.read_bytes()) if suffix == "pickle" else joblib.load(path)
     for model, *case in saved["models"]:
         assert_answers_as_when_saved(pickle.loads(pickle.dumps(model)), *case)
-        assert np.isfinite(clone(model).fit(case[0]).lpml_)
+        assert np.isfinite(clone(model).set_params(tol=ANY_ERROR).fit(case[0]).lpml_)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -108,7 +108,9 @@ def test_the_other_objects_of_format_1_open():
     ranks, model, rows, scores = saved["steps"]
     assert_allclose(model.score_samples(ranks.transform(rows)), scores, atol=1e-4)
     unfitted, unfitted_ranks, splitter, scorer, warning = saved["others"]
-    assert np.isfinite(unfitted.fit(unfitted_ranks.fit_transform(rows)).lpml_)
+    assert np.isfinite(
+        unfitted.set_params(tol=ANY_ERROR).fit(unfitted_ranks.fit_transform(rows)).lpml_
+    )
     assert (splitter.get_n_splits(), scorer, warning) == (1, lpml_scorer, AssumptionWarning)
 
 

@@ -93,7 +93,8 @@ def test_a_matrix_of_many_columns_is_simulated_to_three_decimals():
 
 
 def test_the_fitted_copula_is_the_predictive_one(cross):
-    frame, _, model = cross
+    frame = cross[0]
+    model = quick(n_iter=300).fit(frame)  # so few draws that every answer uses them all
     copula, points = pickle.loads(pickle.dumps(model.copula_)), frame.to_numpy()[:20]
     assert isinstance(copula, Copula) and copula == model.copula_ and copula.dim == 2
     assert_allclose(copula.logpdf(points), model.score_samples(frame[:20]))

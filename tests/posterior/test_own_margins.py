@@ -110,13 +110,12 @@ def test_each_tail_belongs_to_the_component_that_lies_there():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_a_fit_reports_its_groups_in_the_datas_units():
     groups = [stats.norm.ppf(Gaussian.from_tau(0.5).sample(n, n)) for n in (400, 200)]
     X = pd.DataFrame(
         np.vstack([groups[0] * [1, 10], groups[1] * [2, 5] + [12, -70]]), columns=["a", "b"]
     )
-    model = BayesianCopulaMixture(n_iter=900, n_chains=2, random_state=0).fit(X)
+    model = BayesianCopulaMixture(random_state=0).fit(X)
     table = model.summary()
     spreads = table[["spread_a", "spread_b"]].to_numpy()
     assert_allclose(spreads, [[1, 10], [2, 5]], rtol=0.15)

@@ -13,8 +13,9 @@ from sklearn.base import clone
 
 from bnpcopula import ArchimedeanPDMixture, AssumptionWarning, BayesianCopulaMixture
 from bnpcopula.copulas import Gumbel
+from tests.helpers import ANY_ERROR
 
-SHORT = {"n_iter": 400, "n_chains": 1, "thin": 1, "random_state": 0}
+SHORT = {"n_iter": 400, "n_chains": 1, "thin": 1, "tol": ANY_ERROR, "random_state": 0}
 MODELS = {
     "pareto": ArchimedeanPDMixture("gumbel", margins="pareto", **SHORT),
     "full": ArchimedeanPDMixture("t", correlation="full", **SHORT),
@@ -223,4 +224,4 @@ def test_own_margins_warn_of_a_far_condition_but_score_it_quietly():
 def test_flags_passed_as_y_are_pointed_out(estimator):
     frame = table(40)[["loss", "rain"]]
     with pytest.warns(AssumptionWarning, match=r"fit\(X, censored="):
-        estimator(n_iter=10).fit(frame, frame > 150)
+        estimator(n_iter=10, tol=ANY_ERROR).fit(frame, frame > 150)

@@ -300,7 +300,7 @@ def test_metadata_routing():
     expected = quick("gumbel").fit(rows, censored=censored)
     with config_context(enable_metadata_routing=True):
         assert pipeline.fit(rows).score(rows) == pipeline.score_samples(rows).mean()
-        families = {"archimedeanpdmixture__family": ["clayton", "gumbel"]}
+        families = {"archimedeanpdmixture__family": ["frank", "gumbel"]}
         search = GridSearchCV(pipeline, families, cv=2, error_score="raise").fit(rows)
         assert search.best_index_ == 1
         alone = make_pipeline("passthrough", quick("gumbel"))

@@ -39,8 +39,11 @@ def test_the_watched_answers_of_a_fit_are_named_as_a_user_would_ask_them():
     model = short().fit(rows)
     table = model.diagnostics()
     assert table.loc["tau(0, 1)", "mean"] == pytest.approx(model.kendall_tau().mean, abs=0.01)
-    asked = model.exceedance_probability({0: 2}).mean
-    assert table.loc["P(0 > 2)", "mean"] == pytest.approx(asked, abs=0.005)
+    names = [name for name in table.index if name.startswith("P(0 > ")]
+    assert len(names) == 3
+    for name in names:
+        asked = model.exceedance_probability({0: float(name[6:-1])}).mean
+        assert table.loc[name, "mean"] == pytest.approx(asked, abs=0.005)
 
 
 @pytest.mark.parametrize(("memory", "apart"), [(0.0, 0.0), (0.9, 0.0), (0.5, 1.0)])

@@ -13,7 +13,7 @@ from bnpcopula._sampler.model import Cells, Model
 from bnpcopula._sampler.warmup import Task, make_chain
 from bnpcopula.copulas import Clayton, Frank, Gumbel
 from bnpcopula.datasets import make_copula_mixture
-from tests.helpers import assert_same_fit, quick
+from tests.helpers import ANY_ERROR, assert_same_fit, quick
 
 from .exact import CLASSES, PAPER_PRIORS
 from .invariants import check_atoms, check_latents
@@ -123,7 +123,9 @@ def test_densities_beyond_the_range_of_a_float():
 def test_many_rows_start_settled_and_store_few_labels(monkeypatch):
     monkeypatch.setattr(run, "_LABEL_CELLS", 200_000)
     rows, _ = make_copula_mixture(40_000, [Clayton(-0.4), Clayton(6)], [0.3, 0.7], random_state=0)
-    model = ArchimedeanPDMixture("clayton", n_iter=60, thin=1, n_chains=1, random_state=0).fit(rows)
+    model = ArchimedeanPDMixture(
+        "clayton", n_iter=60, thin=1, n_chains=1, tol=ANY_ERROR, random_state=0
+    ).fit(rows)
     assert_allclose(model.thetas_, [6, -0.4], rtol=0.03)
     assert model._posterior.label_draws.shape == (5, 40_000)
 

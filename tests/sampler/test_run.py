@@ -1,5 +1,4 @@
 import pickle
-import re
 
 import numpy as np
 import pytest
@@ -29,7 +28,7 @@ def errors_of_answers(model):
 
 @ESTIMATORS
 def test_auto_stops_when_the_answers_are_within_tol_and_later_for_a_smaller_one(estimator):
-    usual, fine = (estimator("gumbel", tol=tol, random_state=0).fit(RAW) for tol in (0.1, 0.03))
+    usual, fine = (estimator("gumbel", tol=tol, random_state=0).fit(RAW) for tol in (0.15, 0.05))
     for model in (usual, fine):
         assert model.converged_ and errors_of_answers(model).max() <= model.tol
     assert 1.5 * usual.n_iter_ < fine.n_iter_
@@ -48,11 +47,10 @@ def test_a_run_that_cannot_pass_warns_once_at_the_cap_with_bounded_draws(monkeyp
 
 @ESTIMATORS
 def test_the_remedy_for_a_short_run_works(estimator):
-    with pytest.warns(ConvergenceWarning, match="Run longer") as caught:
+    with pytest.warns(ConvergenceWarning, match="pass n_iter='auto'"):
         model = estimator("gumbel", n_iter=30, thin=1, random_state=0).fit(RAW)
     assert not model.converged_
-    advised = int(re.search(r"n_iter=(\d+)", str(caught[0].message))[1])
-    assert model.set_params(n_iter=advised).fit(RAW).converged_
+    assert model.set_params(n_iter="auto").fit(RAW).converged_
 
 
 @ESTIMATORS

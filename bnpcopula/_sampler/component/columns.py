@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import expit, log_ndtr, ndtri
 from scipy.stats import rankdata
 
 from ..._compiled.arrays import Flags, Floats, evenly
@@ -40,18 +40,31 @@ class Columns(NamedTuple):
         return (bent(values, skews, tails) - centres) / units
 
 
-def _normalising_bends(nodes: Floats, n: int) -> Floats:
-    """Those that make each whole column most nearly normal: a start for a single group."""
+def _normalising_bends(nodes: Floats, scores: Floats, cells: Cells) -> Floats:
+    """Those that make each whole column most nearly normal: a start for a single group.
+
+    Cells beyond a limit count by their probability. Without them, the top of a normal column
+    passes for a skewed one, and no small step leads back from that bend.
+    """
     sizes = np.geomspace(0.02, 30, 24)
     skews, ratios = np.meshgrid(np.r_[-sizes, sizes], [0.02, 0.1, 0.3, 0.6, 1, 2, 5, 30])
     skew, tail = (
         np.c_[(part / np.hypot(1, ratios)).ravel()] for part in (skews, abs(skews) * ratios)
     )
     bends, best = np.hstack([skew, tail]), []
-    for values, weights in nodes:
+    for (values, weights), score, low, high in zip(
+        nodes, scores, cells.low.T, cells.high.T, strict=True
+    ):
         found = bent(values, skew, tail)
-        variances = (found - found @ weights[:, None]) ** 2 @ weights
-        fit = n * (log_slope(values, skew, tail) @ weights - 0.5 * np.log(variances))
+        means = found @ weights[:, None]
+        units = np.sqrt((found - means) ** 2 @ weights[:, None]) / score[1]
+        n_bounded = np.isfinite(high - low).sum()
+        fit = n_bounded * (log_slope(values, skew, tail) @ weights - np.log(units[:, 0]))
+        for side, limits in ((1, high[np.isinf(low)]), (-1, low[np.isinf(high)])):
+            if len(limits := np.sort(limits[np.isfinite(limits)])):
+                few = bent(limits[evenly(len(limits), N_NODES)], skew, tail)
+                logs = log_ndtr(side * (score[0] + (few - means) / units))
+                fit += len(limits) * logs.mean(axis=1)
         likeliest, given = (
             np.argsort(-fit)[:_CANDIDATES],
             (values.tolist(), int(np.count_nonzero(weights))),
@@ -83,7 +96,7 @@ def _nodes(low: Floats, high: Floats) -> tuple[Floats, list[float], bool]:
 def describe_columns(cells: Cells) -> Columns:
     (n, dim), parts = cells.low.shape, map(_nodes, cells.low.T, cells.high.T)
     nodes, scores, bendable = map(np.array, zip(*parts, strict=True))
-    bends, few = _normalising_bends(nodes, n) * bendable, evenly(n, _MOST_ROWS)
+    bends, few = _normalising_bends(nodes, scores, cells) * bendable, evenly(n, _MOST_ROWS)
     columns = Columns(nodes, scores, bendable, bends, np.eye(dim))
     low, high = (columns.standardised(ends[few], *bends) for ends in cells[:2])
     rows = normal_fill(low, high, np.random.default_rng(0), n_rounds=10)

@@ -108,22 +108,33 @@ def make_chain(
     cut into normal pieces is slow to heal, and so are two groups taken for one of another family.
     """
     chain = _unstarted(rows, cells, columns, None, model, rng)
-    if model.is_single_copula:
-        chain.begin(np.zeros(len(rows), np.int64))
-    elif len(rows) < max(_PILOT_ROWS, 25 * model.dim) * PILOT_GROWTH:
-        chain.begin(np.zeros(len(rows), np.int64))
-        if _is_mostly_latent(chain):  # latent values flatter whichever start has more groups
-            settle_cells(chain, report)
-            explore(chain, _FIRST_SWEEPS, report)
-            return chain
+    normal = model._replace(families=("gaussian",)) if "gaussian" in model.families else model
+    is_small = len(rows) < max(_PILOT_ROWS, 25 * model.dim) * PILOT_GROWTH
+
+    def handed_over(pilot: GroupedChain, keep: bool) -> GroupedChain:
+        heir = _unstarted(rows, cells, columns, pilot.bends, model, rng)
+        if columns is not None:
+            heir.state.rows[:] = pilot.state.rows
+        heir.begin(pilot.state.labels, pilot, keep)
+        return heir
+
+    if _is_mostly_latent(chain) and is_small:
+        # Latent values flatter whichever start has more groups, and the family that drew them.
+        pilot = _unstarted(rows, cells, columns, None, normal, rng)
+        pilot.begin(np.zeros(len(rows), np.int64))
+        settle_cells(pilot, report)
+        chain = handed_over(pilot, keep=False)
+        settle_cells(chain, report)
         explore(chain, _FIRST_SWEEPS, report)
-        normal = model._replace(families=("gaussian",)) if "gaussian" in model.families else model
+    elif model.is_single_copula:
+        chain.begin(np.zeros(len(rows), np.int64))
+    elif is_small:
+        chain.begin(np.zeros(len(rows), np.int64))
+        explore(chain, _FIRST_SWEEPS, report)
         pilot = _unstarted(rows, cells, columns, chain.bends * rng.random(), normal, rng)
         pilot.begin(random_groups(pilot.rows, model, rng))
         explore(pilot, _NORMAL_SWEEPS, report)
-        if _merit(pilot) > _merit(chain):
-            chain = _unstarted(rows, cells, columns, pilot.bends, model, rng)
-            chain.begin(pilot.state.labels, pilot, keep=True)
+        chain = handed_over(pilot, keep=True) if _merit(pilot) > _merit(chain) else chain
     else:
         few = rng.choice(len(rows), len(rows) // PILOT_GROWTH, replace=False)
         if chain.features is None:
