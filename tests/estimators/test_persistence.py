@@ -131,3 +131,18 @@ def test_format_2_opens_with_every_kind_of_margin_and_both_estimators():
         assert_allclose(model.exceedance_probability(levels), answers["exceedance"], atol=0.01)
         assert_allclose(model.kendall_tau(), answers["kendall_tau"], atol=0.01)
         assert_allclose(model.summary().select_dtypes("number"), answers["summary"], atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_format_3_opens_with_every_kind_of_column_and_the_imputer():
+    saved = pickle.loads((SAVED / "format_3.pickle").read_bytes())
+    for transformer, rows, expected in (saved["ranks"], saved["imputer"]):
+        assert_allclose(transformer.transform(rows), expected, rtol=0.02, atol=0.02)
+    for model, columns, levels, answers in saved["models"]:
+        for method in ("score_samples", "predict_proba"):
+            found = getattr(model, method)(pd.DataFrame(columns))
+            assert_allclose(found, answers[method], rtol=0.02, atol=0.02)
+        assert_allclose(model.exceedance_probability(levels), answers["exceedance"], atol=0.01)
+        assert_allclose(model.kendall_tau(), answers["kendall_tau"], atol=0.01)
+        found = model.summary().select_dtypes("number").to_numpy(float)
+        assert_allclose(found, answers["summary"], atol=1e-3)
