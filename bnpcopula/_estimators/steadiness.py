@@ -13,7 +13,7 @@ from .._sampler import answers
 from .._sampler.answers import Question
 from .._sampler.convergence import Verdict
 from .._sampler.model import Schedule
-from .._sampler.run import Run, sweep_cap
+from .._sampler.run import Run
 
 _SPARE = 1.5  # errors are themselves uncertain, so a remedy aims beyond tol
 _MOST_CHAINS = 64
@@ -53,10 +53,7 @@ def _remedy(verdict: Verdict, run: Run, schedule: Schedule) -> str:
     if run.out_of_time:
         seconds = _rounded_up(max((schedule.max_time or 0) * factor, 1))
         return f"It ran out of time: pass max_time={seconds}."
-    if (
-        schedule.n_iter is not None
-        and run.n_sweeps < sweep_cap(run.task.rows.size, run.task.model, schedule.tol) / 2
-    ):
+    if schedule.n_iter is not None and run.n_sweeps < run.cap(schedule.tol) / 2:
         return "Let it run until they are: pass n_iter='auto'."
     chains = math.ceil(schedule.n_chains * factor)
     if (

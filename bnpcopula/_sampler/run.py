@@ -34,6 +34,7 @@ _LABEL_CELLS = 32_000_000
 _BATCHES = 5  # of each chain, for the Monte Carlo error of LPML
 _FIRST_DRAWS = 320  # over all chains: enough for the ends of a 95% interval
 _FEW_OPEN_CELLS = 0.1  # of all cells: missing, censored, or the yes or no of a level
+_FEW_COMPONENTS = 10  # beyond these, a sweep takes time in step with their number
 _FEW_CELLS = 1000  # on these, twice as many cost nothing
 _KEPT_DRAWS, _KEPT_NUMBERS = 1200, 4_000_000  # beyond these a longer run thins more
 _MOST_DRAWS = 40_000  # however small tol is
@@ -117,6 +118,14 @@ class Run:
         """Shape (question, chain, draw)."""
         return np.concatenate([stage.answers for stage in self.stages], axis=2)
 
+    def cap(self, tol: float) -> int:
+        """`sweep_cap`, less what open cells or a crowd of components add to a sweep's cost."""
+        cost = 3.0 if self.has_open_cells else 1.0
+        if self.task.model.own_margins:
+            crowd = np.mean([chain.now["n_atoms"] for chain in self.chains]) / _FEW_COMPONENTS
+            cost = max(cost, float(crowd))
+        return int(sweep_cap(self.task.rows.size, self.task.model, tol) / cost)
+
     def verdict(self) -> Verdict:
         floors = np.array([question.floor for question in self.questions])
         return judge(self.answers, floors, log_likelihoods(self.stages), len(self.order))
@@ -160,8 +169,7 @@ class _Driver:
         if not run.chains:
             self._warm_up(burn_in, wanted * (1 if n_iter else 3))
         if n_iter is None:
-            cap = sweep_cap(task.rows.size, task.model, tol) // (3 if run.has_open_cells else 1)
-            self._until_steady(wanted, run.n_sweeps + cap)
+            self._until_steady(wanted, run.n_sweeps + run.cap(tol))
             return
         self._sample_all(wanted, 0, _BATCHES, -(-wanted * n_chains // (run.thin * _KEPT_DRAWS)))
         run.n_sweeps = min(run.n_sweeps, first + n_iter)  # the last draw may have been rounded up
