@@ -25,10 +25,10 @@ def test_this_numba_has_every_hook_and_every_replaced_method_is_checked():
 def test_a_renamed_hook_costs_only_time(hook, tmp_path):
     script = """
         import sys
-        from numba.core import codegen, cpu
+        from numba.core import ccallback, codegen, cpu
 
         old, new = sys.argv[1], sys.argv[1] + "_renamed"
-        for owner in [*vars(codegen).values(), cpu.CPUContext]:
+        for owner in [*vars(codegen).values(), cpu.CPUContext, ccallback.CFunc]:
             for name, member in list(vars(owner).items()) if isinstance(owner, type) else ():
                 if hasattr(member, "__code__") and old in member.__code__.co_names:
                     names = tuple(new if n == old else n for n in member.__code__.co_names)

@@ -118,7 +118,8 @@ def test_a_fit_reports_its_groups_in_the_datas_units():
     model = BayesianCopulaMixture(random_state=0).fit(X)
     table = model.summary()
     spreads = table[["spread_a", "spread_b"]].to_numpy()
-    assert_allclose(spreads, [[1, 10], [2, 5]], rtol=0.15)
+    ends = [np.quantile(rows, stats.norm.cdf([-1, 1]), axis=0) for rows in (X[:400], X[400:])]
+    assert_allclose(spreads, [(high - low) / 2 for low, high in ends], rtol=0.05)
     assert (
         abs(table[["centre_a", "centre_b"]].to_numpy() - [[0, 0], [12, -70]]) < 0.25 * spreads
     ).all()

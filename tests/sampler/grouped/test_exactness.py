@@ -107,7 +107,8 @@ def test_a_planted_fault_is_seen(fault, case):
     assert largest(drifts(model, n, 500, 25, coarse, tamper=fault)[0])[0] > LIMIT
 
 
-# The file, the term that is dropped from it, and the case that must show that.
+# The file, the term that is dropped from it, and the case that must show that. What stands before
+# a bar only serves to find the term.
 DROPPED = {
     "a bend's Jacobian": (
         "bends.py",
@@ -120,11 +121,7 @@ DROPPED = {
         "intervals",
     ),
     "a location's Jacobian": ("transport.py", "math.log(root * line[j])", "pair"),
-    "the Hastings ratio of a cell": (
-        "cells.py",
-        "0.5 * (scores[p] - old) * (scores[p] + old)",
-        "intervals",
-    ),
+    "the Hastings ratio of a cell": ("cells.py", "members[i]] - |falls[i]", "intervals"),
     "that of a cell and its label": ("cells.py", "back[row] - forward[i]", "intervals"),
     "that of a component's step": (
         "updates.py",
@@ -137,6 +134,11 @@ DROPPED = {
         "pair",
     ),
 }
+# The frequencies for faults that other moves would mend as fast as they are made.
+ALONE = {
+    "that of a cell and its label": {state.CELLS: 0, state.CELLS_AND_LABEL: 1},
+    "that of an ejection": {state.SPLIT: 0, state.EJECT: state.MOST_SPLITS - 1},
+}
 
 
 def drift_without(number):
@@ -145,16 +147,19 @@ def drift_without(number):
 
     def switch(chain):
         chain.settings["thin"] += 1 + number
+        for move, frequency in ALONE.get(list(DROPPED)[number], {}).items():
+            chain.state.moves["frequency"][move] = frequency
 
-    return {name: abs(z) for name, z in drifts(model, n, 500, 25, coarse, switch)[0].items()}
+    return {name: abs(z) for name, z in drifts(model, n, 2500, 25, coarse, switch)[0].items()}
 
 
 @pytest.mark.slow
 def test_a_dropped_jacobian_or_hastings_ratio_is_seen(tmp_path):
-    faults = [
-        (f"grouped/{name}", term, f'(({term}) * (state.settings[0]["thin"] != {10**9 + 1 + k}))')
-        for k, (name, term, _) in enumerate(DROPPED.values())
-    ]
+    faults = []
+    for k, (name, text, _) in enumerate(DROPPED.values()):
+        before, _, term = text.rpartition("|")
+        kept = f'(state.settings[0]["thin"] != {10**9 + 1 + k})'
+        faults.append((f"grouped/{name}", before + term, f"{before}(({term}) * {kept})"))
     call = "from tests.sampler.grouped.test_exactness import *"
     found = errors_with_faults(tmp_path, faults, call, f"map(drift_without, range({len(faults)}))")
     assert min(found) > LIMIT, dict(zip(DROPPED, found, strict=True))
