@@ -48,7 +48,7 @@ def test_differences_of_rounded_prices_are_on_their_grid():
 def test_one_refund_does_not_hide_the_zeros():
     first = np.where(u < 0.6, 0, np.exp(3 + z))
     first[0] = -5
-    model = short().fit(beside(first))
+    model = short(n_iter=1500).fit(beside(first))
     assert above(model, 0) == pytest.approx(np.mean(first > 0), abs=0.03)
     assert np.mean(drawn(model) == 0) == pytest.approx(np.mean(first == 0), abs=0.03)
 

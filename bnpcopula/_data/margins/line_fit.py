@@ -54,6 +54,16 @@ def _closed_gaps(distinct: Floats) -> tuple[Floats, Floats]:
     return np.empty(0), np.empty(0)
 
 
+def _beyond_a_logarithm(distances: Floats) -> float:
+    """From 0 to 1: how much longer the near tail of the log distances is than the far one.
+
+    Where they are alike, as in a lognormal column, the bend takes the logarithm by itself. A
+    softplus would take it a second time, and the fit would need two components for one group.
+    """
+    near, _, far = np.diff(np.log(np.quantile(distances, [0.01, 0.2, 0.8, 0.99]) + 1e-300))
+    return float(np.clip(2 * (near / far - 1.3), 0.0, 1.0)) if far > 0 else 1.0
+
+
 def _with_bound(line: Line, values: Floats, side: int) -> Line:
     """A softplus, unless the bound has a pile. It bends only values that crowd the bound."""
     support, k = line.support, int(side > 0)
@@ -65,7 +75,8 @@ def _with_bound(line: Line, values: Floats, side: int) -> Line:
     room = support.step / 2 or np.abs(inner - bound).min() / 2 * (len(inner) < len(values))
     edge = float(line.level(np.array(bound + side * room)))
     distances = side * (edge - line.level(values))
-    width = max(crowding(distances) * np.quantile(distances, 0.2), distances.min() / 40)
+    need = crowding(distances) * _beyond_a_logarithm(distances)
+    width = max(need * np.quantile(distances, 0.2), distances.min() / 40)
     if side > 0:
         return replace(line, edges=(line.edges[0], edge), widths=(line.widths[0], float(width)))
     return replace(line, edges=(edge, line.edges[1]), widths=(float(width), line.widths[1]))
