@@ -30,9 +30,10 @@ def test_a_renamed_hook_costs_only_time(hook, tmp_path):
         old, new = sys.argv[1], sys.argv[1] + "_renamed"
         for owner in [*vars(codegen).values(), cpu.CPUContext, ccallback.CFunc]:
             for name, member in list(vars(owner).items()) if isinstance(owner, type) else ():
-                if hasattr(member, "__code__") and old in member.__code__.co_names:
-                    names = tuple(new if n == old else n for n in member.__code__.co_names)
-                    member.__code__ = member.__code__.replace(co_names=names)
+                inner = getattr(member, "__wrapped__", member)
+                if hasattr(inner, "__code__") and old in inner.__code__.co_names:
+                    names = tuple(new if n == old else n for n in inner.__code__.co_names)
+                    inner.__code__ = inner.__code__.replace(co_names=names)
                 if name == old:
                     setattr(owner, new, member)
                     delattr(owner, old)
