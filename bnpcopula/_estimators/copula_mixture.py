@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._data.arguments import Seed, make_generator
 from .._data.margins.line_fit import line_margins
 from .._data.table import tables
+from .._sampler.mixing.pitman_yor import FREE_GROUPS
 from .base import MixtureEstimator
 from .clustering import checked_n_clusters, clustered
 from .fitting import fit_posterior, without_empty_rows
@@ -46,6 +47,11 @@ class BayesianCopulaMixture(MixtureEstimator):
         The shapes of the beta prior of a.
     strength_prior : pair of float, default=(1, 20)
         The shape and rate of the gamma prior of a + b.
+    component_penalty : "auto" or float, default="auto"
+        Keeps a large or intricate table from growing hundreds of components, and a fit from taking
+        hours. The first 16 components are free. The 17th must raise the mean log density of a row
+        by this much, the 18th by twice as much, and so on. 0 turns it off. "auto" is 0.0005, or 0
+        if you give ``discount`` or ``strength``.
     n_iter : int or "auto", default="auto"
         Sweeps of each chain, burn-in included; a sweep updates every unknown once. "auto" runs
         until the answers are steady to within ``tol``, or gives up with a warning.
@@ -95,6 +101,9 @@ class BayesianCopulaMixture(MixtureEstimator):
         column's learned scale, and the ``locations`` and ``scales`` of the components on it.
     acceptance_rates_ : dict
         For each kind of move, the share accepted after burn-in.
+    component_penalty_ : float
+        The rise in the mean log density of a row that one more component would have had to bring,
+        on average over the draws. 0 means that no draw had enough components to be held back.
     converged_ : bool
         Whether the answers are steady to within ``tol``; see `diagnostics`.
     n_iter_ : int
@@ -130,6 +139,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         strength: float | None = None,
         discount_prior: tuple[float, float] = (1, 20),
         strength_prior: tuple[float, float] = (1, 20),
+        component_penalty: float | str = "auto",
         n_iter: int | str = "auto",
         tol: float = 0.1,
         max_time: float | None = None,
@@ -148,6 +158,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         self.strength = strength
         self.discount_prior = discount_prior
         self.strength_prior = strength_prior
+        self.component_penalty = component_penalty
         self.n_iter = n_iter
         self.tol = tol
         self.max_time = max_time
@@ -192,5 +203,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         schedule = checked_schedule(parameters, model)
         margins = line_margins(without_empty_rows(table)[0])
         posterior, of_run = fit_posterior(self, table, margins, None, model, schedule, rng)
+        beyond = (posterior.arrays["n_components"] + 1 - FREE_GROUPS).clip(0)
+        of_run["component_penalty_"] = model.penalty * float(beyond.mean())
         self._commit_posterior(clustered(posterior, wanted), columns | of_run)
         return self

@@ -10,6 +10,7 @@ import numpy as np
 from .._data.arguments import check_choice, check_integer, is_integer, is_number
 from .._data.margins.ranks import TIES
 from .._kernels.registry import FAMILIES, family_code, family_names
+from .._sampler.mixing.pitman_yor import USUAL_PENALTY
 from .._sampler.model import LEAST_DF, LEAST_DF_WITH_MARGINS, USUAL_THIN, Model, Schedule
 
 FLAT_SHARE = 0.05  # of the default prior on theta
@@ -58,6 +59,18 @@ def _discount_and_strength(discount: Any, strength: Any) -> tuple[float | None, 
     )
 
 
+def _penalty(parameters: Mapping[str, Any]) -> float:
+    value = parameters["component_penalty"]
+    if isinstance(value, str) and value == "auto":  # either of these says how many are wanted
+        return USUAL_PENALTY * (parameters["discount"] is None and parameters["strength"] is None)
+    if not (is_number(value) and value >= 0):
+        raise ValueError(
+            f"component_penalty must be 'auto', or a number such as {USUAL_PENALTY}; 0 turns it "
+            f"off. Got {value!r}."
+        )
+    return float(value)
+
+
 def checked_model(parameters: Mapping[str, Any], dim: int, own_margins: bool = False) -> Model:
     """With ``own_margins``, reflections and whole correlation matrices are always on."""
     if own_margins:
@@ -85,6 +98,7 @@ def checked_model(parameters: Mapping[str, Any], dim: int, own_margins: bool = F
         full=full and elliptical and dim > 2,
         own_margins=own_margins,
         least_df=LEAST_DF_WITH_MARGINS if own_margins else LEAST_DF,
+        penalty=_penalty(parameters) if own_margins else 0.0,
         flat_share=FLAT_SHARE if theta_prior is None else 0.0,
     )
 

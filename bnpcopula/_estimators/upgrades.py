@@ -71,7 +71,8 @@ def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
     if "n_iter" in state:  # a mixture
         state |= {"tol": 0.1, "max_time": None, "warm_start": False}
     if "n_iter" in state and "margins" not in state:  # a BayesianCopulaMixture
-        state["n_clusters"] = None
+        state |= {"n_clusters": None, "component_penalty": 0.0}
+        state |= {"component_penalty_": 0.0} if "_fitted_posterior" in state else {}
     state["columns"] = None
     if "_margin_fields" in state:  # a fitted PseudoObservations
         state["_described"] = old_schema(state["_margin_fields"]["ordered"].T, state["_columns"])

@@ -23,6 +23,7 @@ from .score_table import ScoreTable, score_table
 
 _LOOKALIKE_DF = 4.0  # so low that no row is far less likely than under the component itself
 _UNSEEN = 1e-7  # beside a row's largest term, under any mixture: less needs no digits
+_FINE = 1e-3  # on the components' scale: a grid of such cells is not a small one
 _SLIGHT = 1e-3  # the share of a row's measure that may be left to lookalikes
 
 
@@ -82,7 +83,7 @@ def log_rows(
     if complete.any():
         out[:, complete] = log_mixtures(components, weights, bounds, low[complete])
     # Rows of a small grid are few in kind, and their measures are probabilities of events.
-    gridded = possible & (low < high).all(axis=1) & (low.shape[1] <= 3)
+    gridded = possible & (high - low > _FINE).all(axis=1) & (low.shape[1] <= 3)
     if gridded.any():
         out[:, gridded] = log_boxes(components, weights, bounds, low[gridded], high[gridded], 32)
     rest = np.flatnonzero(possible & ~complete & ~gridded)

@@ -20,7 +20,7 @@ from .._sampler.mixing.pitman_yor import group_weight, new_group_weight
 from .._sampler.model import Model, Partitions, Sample
 
 _CELLS = 2**21  # components x rows held at a time
-_MOST_CELLS, _FEWEST_DRAWS = 8_000_000, 8  # components x rows x columns in all; draws of a chain
+_MOST_CELLS, _FEWEST_DRAWS = 8_000_000, 4  # components x rows x columns in all; draws of a chain
 _BOX_DRAWS = 120
 _OUTLYING_ROWS = 300
 # Beyond this variance of a row's log density, a few draws carry its whole harmonic mean.
@@ -63,10 +63,8 @@ def ordinates(sample: Sample, model: Model, low: Floats, high: Floats) -> Ordina
     """The log measure of each training row's box, given the other rows."""
     partitions, n = sample.partitions, len(low)
     n_chains, length = partitions.traces["discount"].shape
-    most = max(
-        int(_MOST_CELLS / low.size / partitions.traces["n_components"].mean()),
-        min(_BOX_DRAWS, _MOST_CELLS // low.size),
-    )
+    affordable = int(_MOST_CELLS / low.size / partitions.traces["n_components"].mean())
+    most = max(affordable, min(_BOX_DRAWS, 2 * affordable))
     if (low < high).sum(axis=1).max() > 2:  # such boxes are dear, and vary little between draws
         most = min(most, _BOX_DRAWS)
     few = evenly(length, max(most // n_chains, _FEWEST_DRAWS))

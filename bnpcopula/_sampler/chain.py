@@ -12,7 +12,7 @@ import numpy as np
 
 from .._compiled.arrays import Floats, Record, Records
 from .._kernels.layout import width
-from .latent.state import LATENT_MOVES, Latents
+from .latent.state import LATENT_MOVES, Latents, with_fresh_room
 from .mixing.pitman_yor import MIXING_MOVES
 from .model import Model
 from .recorder import ATOMS, TRACES, Segment, blank_recorder
@@ -91,7 +91,8 @@ class Chain(ABC):
             pace = swept * _SECONDS_A_CALL / max(time.perf_counter() - began, 1e-6)
             self.sweeps_a_call = math.ceil(min(max(pace, 1), 8 * self.sweeps_a_call))
             if report(swept) and stop <= self.settings[0]["burn_in"] and not self._is_mid_sweep():
-                return
+                break
+        self.latents = with_fresh_room(self.latents)  # it may now wait while other chains run
 
     def warm_up(self, n_sweeps: int, report: Report) -> None:
         """Sweeps that are thrown away, and the only ones that may adapt."""

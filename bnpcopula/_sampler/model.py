@@ -28,9 +28,10 @@ class Model(NamedTuple):
     full: bool = False  # elliptical components have whole correlation matrices; never for a pair
     own_margins: bool = False  # components have locations and scales, and rows are real numbers
     flat_share: float = 0.0  # of a normal or gamma prior on theta, spread evenly over tau instead
+    least_df: float = LEAST_DF  # of a t component
+    penalty: float = 0.0  # see `pitman_yor.penalty_of`
     # For each column of a fitted model: a typical skew and tail, and its centre and unit after that
     # bend. They place the components that no row has shown yet.
-    least_df: float = LEAST_DF  # of a t component
     bends: tuple[tuple[float, float, float, float], ...] = ()
 
     @property

@@ -12,13 +12,13 @@ import math
 import numpy as np
 
 from ..._compiled.jit import apart, compact
-from ..._compiled.matrices import add, add_gram, dot, factorise, fill, solve
-from ..._compiled.pointers import BLOCK, Pointer, row_of, scratch, shifted
+from ..._compiled.matrices import add, dot, factorise, fill, solve
+from ..._compiled.pointers import BLOCK, row_of, scratch, shifted
 from ..._compiled.truncated import redraw_truncated
-from ..._kernels.layout import DF, locations_at, reflections_at, scales_at
+from ..._kernels.layout import DF, locations_at
 from ..latent.start import WIDE
 from ..mixing.pitman_yor import group_weight
-from .groups import column_of, fill_logs, gather
+from .groups import column_of, fill_logs, fill_precision, gather, list_group, sort_rows
 from .state import (
     CELLS,
     CELLS_AND_LABEL,
@@ -31,26 +31,6 @@ from .state import (
 )
 
 _LOGISTIC_SCALE, _FARTHEST = 0.58, 30.0
-
-
-@compact
-def _fill_precision(state: State, slot: int, out: Pointer) -> None:
-    """Of a normal that resembles the component."""
-    dim, component = state.rows.shape[1], row_of(state.components, slot)
-    fill(out, dim * dim, 0.0)
-    if not is_archimedean(state, slot):
-        add_gram(row_of(state.whiteners, slot), dim, out)
-        return
-    rho = math.sin(0.48 * math.pi * max(math.tanh(state.atoms[slot]["z"]), 0.0))
-    flags, scales, between = (
-        reflections_at(component),
-        scales_at(component),
-        rho / (1 + (dim - 1) * rho),
-    )
-    for j in range(dim):
-        for k in range(dim):
-            entry = (j == k) - (between if flags[j] == flags[k] else -between)
-            out[j * dim + k] = entry / ((1.0 - rho) * scales[j] * scales[k])
 
 
 @apart
@@ -106,7 +86,7 @@ def redraw_cells(state: State, slot: int, rng: np.random.Generator) -> None:
     normal = not is_archimedean(state, slot) and row_of(state.components, slot)[DF] == math.inf
     widening = 1.0 if normal else 1.0 + 3.0 * rng.random() ** 3 / math.sqrt(dim)
     gather(state)
-    _fill_precision(state, slot, matrix(state, SPARE))
+    fill_precision(state, slot, matrix(state, SPARE))
     fill(falls, n, 0.0)
     backwards, moved, trial = rng.random() < 0.5, False, row_of(state.scratch.logs, 2)
     for step in range(dim):
@@ -141,7 +121,7 @@ def _predict_wide_cells(state: State, slot: int, fresh: bool, rng: np.random.Gen
         vector(state, SPARE_VECTOR + 2),
         scratch(),
     )
-    _fill_precision(state, slot, precision)
+    fill_precision(state, slot, precision)
     for i in range(state.scalars[0]["size"]):
         y, lows = (
             column_of(state.scratch.gathered, 0, i),
@@ -187,6 +167,8 @@ def _draw_targets(state: State, rng: np.random.Generator) -> None:
     for slot in range(now["n_atoms"]):
         total += rng.standard_gamma(group_weight(atoms[slot]["n_rows"], now["discount"]))
         atoms[slot]["mass"] = total
+    for row in range(len(state.labels)):
+        state.scratch.targets[row] = -1
     for i in range(len(state.wide_rows)):
         level, target = total * rng.random(), 0
         for slot in range(now["n_atoms"] - 1):
@@ -194,19 +176,6 @@ def _draw_targets(state: State, rng: np.random.Generator) -> None:
         row = state.wide_rows[i]
         tried = rng.random() < chance and target != state.labels[row]
         state.scratch.targets[row] = target if tried else -1
-
-
-@compact
-def _list_wide_rows(state: State, slot: int, by_target: bool) -> None:
-    labels, members, size = (
-        state.scratch.targets if by_target else state.labels,
-        state.scratch.members,
-        0,
-    )
-    for i in range(len(state.wide_rows)):
-        members[size] = state.wide_rows[i]
-        size += labels[members[size]] == slot and state.scratch.targets[members[size]] >= 0
-    state.scalars[0]["size"] = size
 
 
 @compact
@@ -218,8 +187,9 @@ def move_cells_and_labels(state: State, rng: np.random.Generator) -> None:
     move = state.moves[CELLS_AND_LABEL]
     _draw_targets(state, rng)
     for fresh in range(2):
+        sort_rows(state, state.scratch.targets if fresh else labels, state.scratch.targets)
         for slot in range(now["n_atoms"]):
-            _list_wide_rows(state, slot, fresh > 0)
+            list_group(state, slot, 0)
             gather(state)
             _predict_wide_cells(state, slot, fresh > 0, rng)
             fill_logs(state, slot, state.scratch.gathered, 0, now["size"] * fresh, trial)

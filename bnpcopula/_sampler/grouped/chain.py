@@ -63,6 +63,7 @@ from .state import (
 )
 from .sweep import run_sweeps
 
+_OFFERS = 8.0
 _FILL_ROUNDS = 3  # the chain's own steps carry them on, far more quickly
 
 
@@ -99,7 +100,10 @@ def kernels_for(model: Model) -> tuple[Records, int]:
 def _scratch(n: int, dim: int, n_slots: int, own_margins: bool) -> Scratch:
     return Scratch(
         densities=np.zeros((n_slots, BLOCK)),
+        chances=np.zeros((n_slots, BLOCK)),
         targets=np.zeros(n, np.int64),
+        order=np.zeros(n, np.int64),
+        stops=np.zeros(n_slots, np.int64),
         logs=np.zeros((4, n)),
         members=np.zeros(n + 1, np.int64),
         gathered=np.zeros((1, dim, n)),
@@ -127,6 +131,8 @@ def _blank_state(model: Model, rows: Floats, kernels: Records) -> State:
     settings["bend_width"], settings["steepest_bend"] = BEND_WIDTH, STEEPEST_BEND
     for name in ("dim", "own_margins", "full", "rotations", "asymmetric"):
         settings[name] = getattr(model, name)
+    # With uniform margins all components lie in one place, so none can be passed over.
+    settings["block"], settings["offers"] = BLOCK, _OFFERS if model.own_margins else np.inf
     settings["n_rows"], typical = n, np.eye(dim).ravel() * USUAL_VARIANCE
     moves = np.zeros(len(MOVES), TUNING)
     moves["step"] = 1.0
@@ -304,8 +310,8 @@ class GroupedChain(Chain):
             atoms=np.concatenate([state.atoms, np.zeros(extra, ATOM)]),
             components=np.vstack([state.components, blank]),
             whiteners=np.pad(state.whiteners, ((0, extra), (0, 0))),
-            scratch=state.scratch._replace(
-                densities=np.zeros((size, BLOCK)), maps=np.zeros((size, 2 * self.model.dim))
+            scratch=_scratch(len(self.rows), self.model.dim, size, self.model.own_margins)._replace(
+                logs=state.scratch.logs  # a relabelling may be half done
             ),
         )
 

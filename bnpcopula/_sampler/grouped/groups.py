@@ -6,11 +6,22 @@ import math
 
 from ..._compiled.arrays import Floats, Integers
 from ..._compiled.jit import apart, compact, inline
-from ..._compiled.matrices import add, copy, dot, fill, normalise
+from ..._compiled.matrices import add, add_gram, copy, dot, fill, normalise
 from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
 from ..._kernels.block import row
 from ..._kernels.evaluation import evaluate_rows
-from .state import CORRELATIONS, LOG_SCALES, MEANS, MOMENTS, State, matrix, typical_variance, vector
+from ..._kernels.layout import reflections_at, scales_at
+from .state import (
+    CORRELATIONS,
+    LOG_SCALES,
+    MEANS,
+    MOMENTS,
+    State,
+    is_archimedean,
+    matrix,
+    typical_variance,
+    vector,
+)
 
 
 @inline
@@ -29,16 +40,41 @@ def select(state: State, labels: Integers, first: int, second: int, origin: int)
     state.scalars[0]["size"] = size
 
 
+@apart
+def sort_rows(state: State, labels: Integers, marks: Integers) -> None:
+    """Put the rows whose mark is not negative in order of their labels, for `list_group`."""
+    stops, order, total = state.scratch.stops, state.scratch.order, 0
+    for slot in range(len(stops)):
+        stops[slot] = 0
+    for i in range(len(labels)):
+        stops[labels[i]] += marks[i] >= 0
+    for slot in range(len(stops)):
+        stops[slot], total = total, total + stops[slot]
+    for i in range(len(labels)):
+        if marks[i] >= 0:
+            order[stops[labels[i]]] = i
+            stops[labels[i]] += 1
+
+
+@apart
+def list_group(state: State, slot: int, origin: int) -> None:
+    """`select` for one label of the sorted rows, in a time that the other rows do not add to."""
+    stops, order, members = state.scratch.stops, state.scratch.order, state.scratch.members
+    first, n_before = stops[slot - 1] if slot else 0, 0
+    size = state.scalars[0]["size"] = stops[slot] - first
+    for i in range(size):
+        n_before += order[first + i] < origin
+    for i in range(size):
+        members[i + size * (i < n_before) - n_before] = order[first + i]
+
+
 @compact
 def list_by_label(state: State) -> None:
     """List all rows, group after group."""
-    places, labels, total = state.scratch.targets, state.labels, 0
-    for slot in range(state.scalars[0]["n_atoms"]):
-        places[slot], total = total, total + state.atoms[slot]["n_rows"]
-    for i in range(total):
-        state.scratch.members[places[labels[i]]] = i
-        places[labels[i]] += 1
-    state.scalars[0]["size"] = total
+    sort_rows(state, state.labels, state.labels)
+    for i in range(len(state.labels)):
+        state.scratch.members[i] = state.scratch.order[i]
+    state.scalars[0]["size"] = len(state.labels)
 
 
 @apart
@@ -67,6 +103,26 @@ def fill_logs(state: State, slot: int, rows: Floats, first: int, count: int, out
         )
         total += dot(logs, ones, size)
     return total
+
+
+@compact
+def fill_precision(state: State, slot: int, out: Pointer) -> None:
+    """Of a normal that resembles the component."""
+    dim, component = state.rows.shape[1], row_of(state.components, slot)
+    fill(out, dim * dim, 0.0)
+    if not is_archimedean(state, slot):
+        add_gram(row_of(state.whiteners, slot), dim, out)
+        return
+    rho = math.sin(0.48 * math.pi * max(math.tanh(state.atoms[slot]["z"]), 0.0))
+    flags, scales, between = (
+        reflections_at(component),
+        scales_at(component),
+        rho / (1 + (dim - 1) * rho),
+    )
+    for j in range(dim):
+        for k in range(dim):
+            entry = (j == k) - (between if flags[j] == flags[k] else -between)
+            out[j * dim + k] = entry / ((1.0 - rho) * scales[j] * scales[k])
 
 
 @compact

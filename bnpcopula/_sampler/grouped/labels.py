@@ -16,8 +16,9 @@ from ..._compiled.matrices import add, fill, log_student_constant
 from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
 from ..._compiled.random import fill_uniform
 from ..._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
-from ..mixing.pitman_yor import group_weight
+from ..mixing.pitman_yor import group_weight, penalty_of
 from ..steps import tally
+from .candidates import draw_bars, fill_offers
 from .forms import draw_form, log_importance, rate_forms
 from .groups import column_of, fill_distances, fill_logs, summarise
 from .state import (
@@ -46,9 +47,9 @@ def _fill_rough_density(state: State, start: int, size: int, out: Pointer) -> No
 
 @apart
 def _rescale(state: State, slot: int, size: int, top: Pointer) -> None:
-    density = row_of(state.scratch.densities, slot)
+    density, chances = row_of(state.scratch.densities, slot), row_of(state.scratch.chances, slot)
     for i in range(size):
-        density[i] = exp(smaller(600.0, larger(density[i] - top[i], -math.inf)))
+        density[i] = exp(smaller(600.0, larger(density[i] - top[i], -math.inf))) / chances[i]
 
 
 @compact
@@ -77,17 +78,23 @@ def relabel_block(state: State, rng: np.random.Generator) -> None:
     """A block of rows from ``next_row``, or as many as there are free slots for.
 
     Emptied atoms stay, and ``log_likelihood`` grows by that of the rows under the atoms' shares.
+    Where not every component is offered, that is an estimate from those that are.
     """
     now, atoms, labels = state.scalars[0], state.atoms, state.labels
     start, a, densities = now["next_row"], now["discount"], pointer_to(state.scratch.densities)
-    size, count = min(BLOCK, len(labels) - start), now["n_atoms"]
-    top, log_new, new, uniforms, mixed = scratch(), scratch(), scratch(), scratch(), scratch()
+    size, count = min(state.settings[0]["block"], len(labels) - start), now["n_atoms"]
+    top, log_new, bars, uniforms, mixed = scratch(), scratch(), scratch(), scratch(), scratch()
     fill(top, size, -1e300)
     fill(mixed, size, 0.0)
     unseen = now["discount_plus_strength"] - a
+    barred, chances = draw_bars(state, start, size, bars, rng), state.scratch.chances
     for slot in range(count):
         logs = shifted(densities, slot * BLOCK)
-        fill_logs(state, slot, state.rows, start, size, logs)
+        if barred:
+            fill_offers(state, slot, start, size, bars, logs)
+        else:
+            fill_logs(state, slot, state.rows, start, size, logs)
+            fill(row_of(chances, slot), size, 1.0)
         for i in range(size):
             top[i] = larger(logs[i], top[i])
         atoms[slot]["mass"] = group_weight(atoms[slot]["n_rows"], a)
@@ -96,16 +103,17 @@ def relabel_block(state: State, rng: np.random.Generator) -> None:
         _rescale(state, slot, size, top)
         add(shifted(densities, slot * BLOCK), size, atoms[slot]["share"], mixed)
     _fill_rough_density(state, start, size, log_new)
-    for i in range(size):
-        new[i] = exp(smaller(600.0, log_new[i] - top[i]))
     fill_uniform(uniforms, size, rng)
 
-    chosen, done = scratch(), 0
+    chosen, done, n_groups = scratch(), 0, 0
+    for slot in range(count):
+        n_groups += atoms[slot]["n_rows"] > 0
     while done < size and count + SPARE_SLOTS < len(atoms):
         i, old = done, labels[start + done]
         alone = atoms[old]["n_rows"] == 1
         atoms[old]["mass"] = group_weight(atoms[old]["n_rows"] - 1, a)
-        total = (unseen - a * alone) * new[i]
+        toll = penalty_of(state.settings[0], n_groups + 1 - alone)
+        total = (unseen - a * alone) * exp(smaller(600.0, log_new[i] - top[i] - toll))
         for slot in range(count):
             total += atoms[slot]["mass"] * densities[slot * BLOCK + i]
         left, label = uniforms[i] * total, 0
@@ -121,15 +129,20 @@ def relabel_block(state: State, rng: np.random.Generator) -> None:
                 label = old
             elif founds:
                 fill_logs(state, label, state.rows, start, size, shifted(densities, label * BLOCK))
+                fill(row_of(chances, label), size, 1.0)
                 _rescale(state, label, size, top)
                 atoms[label]["n_rows"], atoms[label]["share"] = 0, 0.0
                 count = now["n_atoms"] = count + 1
-                unseen += a
-            unseen -= a * (alone and label != old)
+                unseen, n_groups = unseen + a, n_groups + 1
+            if alone and label != old:
+                unseen, n_groups = unseen - a, n_groups - 1
         atoms[old]["n_rows"] -= 1
         atoms[label]["n_rows"] += 1
         atoms[label]["mass"] = group_weight(atoms[label]["n_rows"], a)
-        labels[start + i], chosen[i] = label, densities[label * BLOCK + i]
+        labels[start + i], chosen[i] = (
+            label,
+            densities[label * BLOCK + i] * row_of(chances, label)[i],
+        )
         done += 1
 
     logs, total = shifted(row_of(state.scratch.logs, 0), start), sum_of_logs(mixed, done)

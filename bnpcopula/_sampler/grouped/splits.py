@@ -14,7 +14,7 @@ import numpy as np
 from ..._compiled.jit import apart, compact
 from ..._compiled.matrices import add, copy, factorise
 from ..._compiled.pointers import row_of
-from ..mixing.pitman_yor import log_split_odds
+from ..mixing.pitman_yor import log_split_odds, penalty_of
 from ..steps import below
 from .allocation import NO_COMPONENT, allocate
 from .forms import draw_form, log_importance, rate_forms
@@ -138,6 +138,7 @@ def split_or_merge(state: State, rng: np.random.Generator) -> None:
         if math.log(rng.random()) > log_odds:
             return
     log_odds += log_split_odds(state.scalars[0], not dividing, n_first, n_second)
+    log_odds -= penalty_of(state.settings[0], free + dividing)
     for side in range(2):
         label = second if side else first
         select(state, state.scratch.targets, label, label, origin)
@@ -189,6 +190,7 @@ def eject_or_absorb(state: State, rng: np.random.Generator) -> None:
     )
     log_odds += log_split_odds(state.scalars[0], not dividing, n_first, n_second) - under_first
     log_odds += _weigh(state, second, dividing, rng)
+    log_odds -= penalty_of(state.settings[0], count + dividing)
     log_odds += math.log(n_first / (n_second * (count + dividing)))  # the odds of being picked
     slack = (log_odds if dividing else -log_odds) - math.log(rng.random())
     if slack > 0 and not dividing:

@@ -27,10 +27,11 @@ SPARE_SLOTS = MOST_SPLITS + 3  # for those, and for the components that a propos
 ATOM = record_type("z log_likelihood trial share mass", "n_rows")
 # A form is a family and a variant: a stratum of df, or whether all reflections are turned over.
 FORM_RECORD = record_type("prior chance", "code variant")
+# `block` rows are relabelled at a time, and each is made at most about `offers`; see `candidates`.
 SETTINGS = record_type(
     f"{PRIOR_NUMBERS} least_firmness most_firmness typical_df typical_variance "
-    "location_df bend_width steepest_bend",
-    f"{PRIOR_FLAGS} n_rows burn_in thin dim own_margins full rotations asymmetric",
+    "location_df bend_width steepest_bend offers",
+    f"{PRIOR_FLAGS} n_rows burn_in thin block dim own_margins full rotations asymmetric",
 )
 # `size` is that of the gathered group; `next_row` is where an interrupted relabelling goes on.
 SCALARS = record_type(
@@ -61,7 +62,10 @@ class Scratch(NamedTuple):
     """Room to work in. Nothing here outlives a sweep."""
 
     densities: Floats  # (slot, BLOCK)
+    chances: Floats  # likewise; see `candidates`
     targets: Integers  # labels on trial
+    order: Integers  # rows, group after group
+    stops: Integers  # where each slot's group ends in that
     logs: Floats  # each row's log density under its component, then three spare lines
     members: Integers  # the gathered group's rows
     gathered: Floats  # (1, column, member)

@@ -3,7 +3,7 @@
 The state is a partition of the rows, a component for each group, what those share, and a latent
 value for each cell that is not exact. The mixture's weights are integrated out. A sweep
 
-1. relabels every row, which founds and ends groups of one (`labels`);
+1. relabels every row, which founds and ends groups of one (`labels`, `candidates`);
 2. redraws the latent cells (`cells`);
 3. moves each component given its rows (`updates`), by proposals fitted to them (`reference`);
 4. tries to divide and to join groups (`splits`);
@@ -27,7 +27,7 @@ from ..recorder import ATOMS, COMPONENT, Recorder, record_draw, record_likelihoo
 from .bends import start_bends, unstandardise, update_bends
 from .cells import move_cells_and_labels, redraw_cells
 from .forms import draw_form, log_importance, rate_forms
-from .groups import select, summarise
+from .groups import list_group, select, sort_rows, summarise
 from .labels import relabel_block
 from .shared import update_shared
 from .splits import eject_or_absorb, split_or_merge
@@ -95,8 +95,9 @@ def _sweep(state: State, recorder: Recorder, stop: int, rng: np.random.Generator
 
         if now["n_atoms"] > 1 and state.moves[CELLS_AND_LABEL]["frequency"]:
             move_cells_and_labels(state, rng)
+        sort_rows(state, labels, labels)
         for slot in range(now["n_atoms"]):
-            select(state, labels, slot, slot, int(rng.random() * len(labels)))
+            list_group(state, slot, int(rng.random() * len(labels)))
             for _ in range(int(state.moves[CELLS]["frequency"])):
                 redraw_cells(state, slot, rng)
             total, logs = 0.0, row_of(state.scratch.logs, 0)

@@ -53,6 +53,13 @@ class Latents(NamedTuple):
     block: Floats
 
 
+def with_fresh_room(latents: Latents) -> Latents:
+    """Nothing in these arrays outlives a sweep, and new ones take no memory until they are used."""
+    names = "extremes", "members", "grouped", "trial", "logs", "tile_of"
+    room: dict[str, Any] = {name: np.empty_like(getattr(latents, name)) for name in names}
+    return latents._replace(**room)
+
+
 def _levels(low: Floats, high: Floats) -> tuple[Integers, Integers, Integers, Integers]:
     """One ranked column's levels, sides and turns, and the count of exact cells at each level."""
     exact = low == high

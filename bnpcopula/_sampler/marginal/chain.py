@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._compiled.arrays import Floats, Records
 from ..._kernels.block import U, transform, workspace
+from ..._kernels.cells import pieces
 from ..._kernels.evaluation import kernel_table, log_each
 from ..._kernels.layout import THETA, reflections_of, width
 from ..chain import Chain, Report
@@ -25,7 +26,7 @@ from .tuning import binning, first_scalars, first_settings, first_tuning
 
 _MAX_DENSITY_CELLS = 10**9
 _HEADROOM = 12  # slots and pool draws that one scan can need, beyond its empty atoms
-_POOL = 2048
+_POOL, _PIECE = 2048, 2**18
 
 
 class Start(NamedTuple):
@@ -93,8 +94,8 @@ class MarginalChain(Chain):
             mixing_moves=first_mixing_moves(1 if n < 500 else 3),  # cheap beside many rows
             work=workspace(model.dim),
         )
-        self.ordinates = Ordinates(new_density=np.ones(n), inverse_cpo=np.zeros(n))
-        self.log_inverse_cpo = np.full(n, -np.inf)
+        self.ordinates = Ordinates(new_density=np.zeros(n), inverse_cpo=np.zeros(n))
+        self.log_inverse_cpo: Floats | None = None  # while it samples
         bin_width, n_steps = binning(model, n)
         self._bin(bin_width, n_steps if cells is None else -(-n_steps // 2))  # latents set the pace
         self._begin(start)
@@ -139,10 +140,11 @@ class MarginalChain(Chain):
         place_atoms(self.target.priors, self.target.knots, state.components[:count], state.atoms)
         now["n_atoms"] = count
         self._rescale()
-        reach = np.cumsum(start.weights[:, None] * state.densities[:count], axis=0)
-        labels = (reach[:-1] <= self.rng.random(len(self.rows)) * reach[-1]).sum(axis=0)
-        sizes = np.bincount(labels, minlength=count)
-        state.labels[:], state.atoms["n_rows"][:count] = labels, sizes
+        for part in pieces(len(self.rows), count, _PIECE):
+            reach = np.cumsum(start.weights[:, None] * state.densities[:count, part], axis=0)
+            state.labels[part] = (reach[:-1] <= self.rng.random(reach.shape[1]) * reach[-1]).sum(0)
+        sizes = np.bincount(state.labels.astype(np.intp), minlength=count)
+        state.atoms["n_rows"][:count] = sizes
         state.slots[:count] = np.argsort(sizes == 0, kind="stable")
         now["n_atoms"] = np.count_nonzero(sizes)
         unseen = unseen_mass(now)
@@ -180,6 +182,8 @@ class MarginalChain(Chain):
             self.state, self.now["pool_left"] = self.state._replace(pool=pool), len(pool)
 
     def _bank_cpo(self) -> None:
+        if self.log_inverse_cpo is None:
+            return
         with np.errstate(divide="ignore"):
             log_sum = np.log(self.ordinates.inverse_cpo) - self.state.log_scale
         self.log_inverse_cpo = np.logaddexp(self.log_inverse_cpo, log_sum)
@@ -189,10 +193,10 @@ class MarginalChain(Chain):
         """Scale each row's densities so that the largest is 1."""
         self._bank_cpo()
         state, slots = self.state, self.state.slots[: self.now["n_atoms"]]
-        logs = log_each(state.components[slots], self.rows)
-        logs.max(axis=0, out=state.log_scale)
-        logs -= state.log_scale
-        state.densities[slots] = np.exp(logs, out=logs)
+        for part in pieces(len(self.rows), len(slots), _PIECE):
+            logs = log_each(state.components[slots], self.rows[part])
+            state.log_scale[part] = logs.max(axis=0)
+            state.densities[slots, part] = np.exp(logs - state.log_scale[part])
         self.now["log_scale_sum"] = state.log_scale.sum()
         if self.log_new_density is not None:
             scaled = np.clip(self.log_new_density - state.log_scale, -650, 650)
@@ -226,6 +230,7 @@ class MarginalChain(Chain):
                 self._bin(1.0, 0)
             elif verdicts["accepted"] < 0.5 * verdicts["tried"]:
                 self._refine_bins(last_chance=stop == n_sweeps)
+        self._keep_only(self._densities_in_use())
 
     def _refine_bins(self, last_chance: bool) -> None:
         """Finer bins while they still pay; then none, as for a density with an edge."""
@@ -234,9 +239,10 @@ class MarginalChain(Chain):
         self._bin(bin_width / 2, n_steps * pays)
 
     def sample(self, n_draws: int, thin: int, n_label_draws: int, report: Report) -> Segment:
-        self.log_inverse_cpo = np.full(len(self.rows), -np.inf)
+        if self.log_new_density is not None:
+            self.log_inverse_cpo = np.full(len(self.rows), -np.inf)
         segment = super().sample(n_draws, thin, n_label_draws, report)
         self._bank_cpo()
         self._keep_only(self._densities_in_use())
-        sums = None if self.log_new_density is None else self.log_inverse_cpo
+        sums, self.log_inverse_cpo = self.log_inverse_cpo, None
         return segment._replace(log_inverse_cpo=sums)

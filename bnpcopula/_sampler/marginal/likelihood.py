@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from ..._compiled.jit import apart, compact, internal, reduction
+from ..._compiled.jit import apart, compact, internal
+from ..._compiled.matrices import dot
 from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
 from ..._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
 from ..._kernels.evaluation import evaluate_block
@@ -52,14 +53,6 @@ def mix_block(state: State, start: int, size: int, total: Pointer) -> None:
             total[i] = 1.0 if held[i] else total[i]
 
 
-@reduction
-def _dot(values: Pointer, weights: Pointer, size: int) -> float:
-    total = 0.0
-    for i in range(size):
-        total += weights[i] * values[i]
-    return total
-
-
 @apart
 def trial_log_likelihood(target: Target, state: State, fresh: int, first: int, stop: int) -> float:
     """Of some rows. The densities of the atoms from position ``fresh`` on are filled in first,
@@ -73,7 +66,7 @@ def trial_log_likelihood(target: Target, state: State, fresh: int, first: int, s
         if len(state.counts):
             for i in range(size):
                 total[i] = log(total[i])
-            value += _dot(total, shifted(pointer_to(state.counts), start), size)
+            value += dot(total, shifted(pointer_to(state.counts), start), size)
         else:
             value += sum_of_logs(total, size)
     return value

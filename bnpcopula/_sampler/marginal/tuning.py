@@ -13,7 +13,7 @@ from ..model import USUAL_THIN, Cells, Model
 from ..steps import TUNING
 from .state import MOVES, SCALARS, SETTINGS
 
-_FEWEST_BINNED_ROWS = 12_000
+_MANY_ROWS, _FEWEST_BINNED_ROWS, _MOST_ROWS = 10_000, 12_000, 250_000
 
 
 def screen(n: int) -> tuple[int, float]:
@@ -31,10 +31,12 @@ def binning(model: Model, n: int) -> tuple[float, int]:
 def pace(model: Model, cells: Cells | None, n: int) -> tuple[int, int]:
     """The least burn-in and the thinning of a run of automatic length."""
     if model.full or model.own_margins:
-        return 40, 2  # every such chain has had a pilot
+        # Every such chain has had a pilot. Beside a sweep of many rows, a draw costs little.
+        return 40, 1 if n >= _MANY_ROWS else 2
     if binning(model, n)[1]:
         # The many steps on a surrogate give an almost independent draw, unless latents lag behind.
-        return (20, 1) if cells is None else (60, 2)
+        # On the most rows the errors of the margins are below what anyone reads.
+        return (20, 1) if cells is None else (60, 2) if n < _MOST_ROWS else (40, 1)
     thin = int(np.clip(5000 / (n * model.dim), 2, USUAL_THIN))  # on few cells a sweep costs nothing
     return 50 * thin, thin
 

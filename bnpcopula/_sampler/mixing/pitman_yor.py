@@ -2,6 +2,8 @@
 
 A new row joins a group of n_j rows with weight n_j - a, and founds one with weight b + a m, where
 m counts the groups. A chain holds a and c = a + b, which is positive, in its ``scalars``.
+
+With own margins the prior may also be tilted against a crowd of groups; see `penalty_of`.
 """
 
 from __future__ import annotations
@@ -19,8 +21,9 @@ from ..steps import TUNING, jump, tally
 DISCOUNT, STRENGTH = range(2)
 MIXING_MOVES = ("discount", "strength")
 # The fields that this module reads in a chain's settings.
-PRIOR_NUMBERS = "discount_p discount_q strength_shape strength_rate fixed_strength"
-PRIOR_FLAGS = "single learn_discount learn_strength"
+PRIOR_NUMBERS = "discount_p discount_q strength_shape strength_rate fixed_strength penalty"
+PRIOR_FLAGS = "single learn_discount learn_strength free_groups"
+FREE_GROUPS, USUAL_PENALTY = 16, 0.0005
 
 
 @inline
@@ -51,11 +54,22 @@ def log_split_odds(now: Record, divided: bool, n_first: int, n_second: int) -> f
     return sizes - math.lgamma(1.0 - a) + math.log(unseen_mass(now) - (a if divided else 0.0))
 
 
+@inline
+def penalty_of(settings: Record, m: int) -> float:
+    """What the m-th group takes off the log prior.
+
+    No real table is a finite mixture, so its components, and the time of every question, would
+    grow with its rows without end. A group's gain grows with the rows too, and so does this.
+    """
+    return settings["penalty"] * settings["n_rows"] * max(m - settings["free_groups"], 0)
+
+
 def prior_settings(settings: Records, model: Model) -> None:
     """Fill in the fields that the moves of the discount and the strength read."""
     settings["discount_p"], settings["discount_q"] = model.discount_prior
     settings["strength_shape"], settings["strength_rate"] = model.strength_prior
     settings["fixed_strength"] = model.strength or 0.0
+    settings["penalty"], settings["free_groups"] = model.penalty, FREE_GROUPS
     settings["single"] = model.is_single_copula
     settings["learn_discount"] = model.discount is None
     settings["learn_strength"] = model.strength is None
