@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._compiled.arrays import Floats, Integers
 from ..._kernels.block import U
+from ..._kernels.cells import pieces
 from ..._kernels.evaluation import log_each
 from ..._kernels.layout import FULL
 from ..chain import Report
 from ..component.columns import Columns
-from ..latent.start import starting_latents
+from ..latent.start import WIDE, starting_latents
 from ..model import Cells, Model, least_counted_size
 from .chain import GroupedChain
 from .state import EJECT, SPLIT
@@ -73,25 +76,96 @@ def drawn_labels(pilot: GroupedChain, rows: Floats, rng: np.random.Generator) ->
     grown by chance to a hundred rows, it would take thousands of sweeps to die."""
     sizes = pilot.state.atoms["n_rows"][: len(pilot.components), None]
     shares = sizes * np.where(sizes < least_counted_size(sizes.sum()), _SPECK_DISCOUNT, 1.0)
-    logs = log_each(pilot.components, rows) + np.log(shares)
-    return (logs + rng.gumbel(size=logs.shape)).argmax(axis=0)
+    labels = np.empty(len(rows), np.int64)
+    for part in pieces(len(rows), len(shares)):
+        logs = log_each(pilot.components, rows[part]) + np.log(shares)
+        labels[part] = (logs + rng.gumbel(size=logs.shape)).argmax(axis=0)
+    return labels
 
 
-def _unstarted(
-    rows: Floats,
-    cells: Cells | None,
-    columns: Columns | None,
-    bends: Floats | None,
-    model: Model,
-    rng: np.random.Generator,
-) -> GroupedChain:
-    """Without ``bends`` it starts from those that suit a single group."""
-    if columns is None or cells is None:
-        return GroupedChain(
-            starting_latents(rows, cells, rng) if cells else rows, cells, model, rng
+class _Table(NamedTuple):
+    rows: Floats
+    cells: Cells | None
+    columns: Columns | None
+
+    def unstarted(
+        self, model: Model, rng: np.random.Generator, bends: Floats | None = None
+    ) -> GroupedChain:
+        """Without ``bends`` it starts from those that suit a single group."""
+        rows, cells, columns = self
+        if columns is None or cells is None:
+            latents = starting_latents(rows, cells, rng) if cells else rows
+            return GroupedChain(latents, cells, model, rng)
+        bends = columns.first_bends if bends is None else bends
+        return GroupedChain.with_bends(cells, columns, bends, model, rng)
+
+    def heir_of(self, pilot: GroupedChain, model: Model, keep: bool) -> GroupedChain:
+        """A chain of this model, from where a pilot on the same rows has got to."""
+        heir = self.unstarted(model, pilot.rng, pilot.bends)
+        if self.columns is not None:
+            heir.state.rows[:] = pilot.state.rows
+        heir.begin(pilot.state.labels, pilot, keep)
+        return heir
+
+    def has_mostly_latent_rows(self) -> bool:
+        if self.columns is None or self.cells is None:
+            return False
+        low, high = (
+            self.columns.standardised(e, *self.columns.first_bends) for e in self.cells[:2]
         )
-    bends = columns.first_bends if bends is None else bends
-    return GroupedChain.with_bends(cells, columns, bends, model, rng)
+        return bool((high - low >= WIDE).any(axis=1).mean() > _LATENT_SHARE)
+
+
+def _normal(model: Model) -> Model:
+    return model._replace(families=("gaussian",)) if "gaussian" in model.families else model
+
+
+def _as_one_group(table: _Table, model: Model, rng: np.random.Generator) -> GroupedChain:
+    chain = table.unstarted(model, rng)
+    chain.begin(np.zeros(len(table.rows), np.int64))
+    return chain
+
+
+def _from_one_normal(
+    table: _Table, model: Model, rng: np.random.Generator, report: Report
+) -> GroupedChain:
+    """Latent values flatter whichever start has more groups, and the family that drew them."""
+    pilot = _as_one_group(table, _normal(model), rng)
+    settle_cells(pilot, report)
+    chain = table.heir_of(pilot, model, keep=False)
+    settle_cells(chain, report)
+    explore(chain, _FIRST_SWEEPS, report)
+    return chain
+
+
+def _better_of_two(
+    table: _Table, model: Model, rng: np.random.Generator, report: Report
+) -> GroupedChain:
+    """One group, or many normal ones. A skewed group cut into normal pieces is slow to heal, and
+    so are two groups taken for one of another family."""
+    chain = _as_one_group(table, model, rng)
+    explore(chain, _FIRST_SWEEPS, report)
+    pilot = table.unstarted(_normal(model), rng, chain.bends * rng.random())
+    pilot.begin(random_groups(pilot.rows, model, rng))
+    explore(pilot, _NORMAL_SWEEPS, report)
+    return table.heir_of(pilot, model, keep=True) if _merit(pilot) > _merit(chain) else chain
+
+
+def _from_fewer_rows(
+    table: _Table, model: Model, rng: np.random.Generator, report: Report
+) -> GroupedChain:
+    rows, cells, columns = table
+    chain = table.unstarted(model, rng) if columns is None else None
+    few = rng.choice(len(rows), len(rows) // PILOT_GROWTH, replace=False)
+    if chain is None or chain.features is None:
+        pilot = make_chain(rows[few], cells and cells.of_rows(few), columns, model, rng, report)
+    else:  # for a start, the latent uniforms are as good as known
+        pilot = make_chain(chain.features[U].T[few], None, None, model, rng, report)
+    explore(pilot, _PILOT_SWEEPS, report)
+    chain = chain or table.unstarted(model, rng, pilot.bends)
+    chain.begin(drawn_labels(pilot, chain.rows, rng), pilot, keep=True)
+    settle_cells(chain, report)
+    return chain
 
 
 def make_chain(
@@ -102,48 +176,11 @@ def make_chain(
     rng: np.random.Generator,
     report: Report,
 ) -> GroupedChain:
-    """Settle on a random quarter of the rows first, and on a quarter of that before.
-
-    On the fewest, take the better of two starts: one group, and many normal ones. A skewed group
-    cut into normal pieces is slow to heal, and so are two groups taken for one of another family.
-    """
-    chain = _unstarted(rows, cells, columns, None, model, rng)
-    normal = model._replace(families=("gaussian",)) if "gaussian" in model.families else model
+    """With many rows, settle on a random quarter of them first, and on a quarter of that before."""
+    table = _Table(rows, cells, columns)
     is_small = len(rows) < max(_PILOT_ROWS, 25 * model.dim) * PILOT_GROWTH
-
-    def handed_over(pilot: GroupedChain, keep: bool) -> GroupedChain:
-        heir = _unstarted(rows, cells, columns, pilot.bends, model, rng)
-        if columns is not None:
-            heir.state.rows[:] = pilot.state.rows
-        heir.begin(pilot.state.labels, pilot, keep)
-        return heir
-
-    if _is_mostly_latent(chain) and is_small:
-        # Latent values flatter whichever start has more groups, and the family that drew them.
-        pilot = _unstarted(rows, cells, columns, None, normal, rng)
-        pilot.begin(np.zeros(len(rows), np.int64))
-        settle_cells(pilot, report)
-        chain = handed_over(pilot, keep=False)
-        settle_cells(chain, report)
-        explore(chain, _FIRST_SWEEPS, report)
-    elif model.is_single_copula:
-        chain.begin(np.zeros(len(rows), np.int64))
-    elif is_small:
-        chain.begin(np.zeros(len(rows), np.int64))
-        explore(chain, _FIRST_SWEEPS, report)
-        pilot = _unstarted(rows, cells, columns, chain.bends * rng.random(), normal, rng)
-        pilot.begin(random_groups(pilot.rows, model, rng))
-        explore(pilot, _NORMAL_SWEEPS, report)
-        chain = handed_over(pilot, keep=True) if _merit(pilot) > _merit(chain) else chain
-    else:
-        few = rng.choice(len(rows), len(rows) // PILOT_GROWTH, replace=False)
-        if chain.features is None:
-            pilot = make_chain(rows[few], cells and cells.of_rows(few), columns, model, rng, report)
-        else:  # for a start, the latent uniforms are as good as known
-            pilot = make_chain(chain.features[U].T[few], None, None, model, rng, report)
-        explore(pilot, _PILOT_SWEEPS, report)
-        if columns is not None:
-            chain = _unstarted(rows, cells, columns, pilot.bends, model, rng)
-        chain.begin(drawn_labels(pilot, chain.rows, rng), pilot, keep=True)
-        settle_cells(chain, report)
-    return chain
+    if is_small and table.has_mostly_latent_rows():
+        return _from_one_normal(table, model, rng, report)
+    if model.is_single_copula:
+        return _as_one_group(table, model, rng)
+    return (_better_of_two if is_small else _from_fewer_rows)(table, model, rng, report)
