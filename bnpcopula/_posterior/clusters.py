@@ -21,7 +21,7 @@ from .components import Aligned, least_counted_size, normalised
 from .draws import Draws
 from .joining import Pieces, groups_of, regrouped
 
-_VOTERS, _MOST_DRAWS = 40, 400
+_VOTERS, _VOTING_COMPONENTS, _MOST_DRAWS = (40, 100), 400, 400
 _MOST_VOTES = 10
 # A cluster of under this many times the least size that counts must have this stability.
 _SMALL, _STEADY = 2, 0.6
@@ -266,6 +266,8 @@ def find_clusters(
     """``low`` and ``high`` are the boxes of the `probe_rows`. ``wanted`` is ``n_clusters``."""
     least = least_counted_size(draws.n_rows) * len(low) / draws.n_rows
     draws = _with_enough(draws, wanted if isinstance(wanted, int) else 1).thinned(_MOST_DRAWS)
-    partitions = _partitions(draws.thinned(_VOTERS), low, high, wanted, rng)
+    # A close vote needs many voters, and those of few components are cheap.
+    n_voters = np.clip(_VOTING_COMPONENTS * draws.n_draws // len(draws.sizes), *_VOTERS)
+    partitions = _partitions(draws.thinned(int(n_voters)), low, high, wanted, rng)
     labels = _agreed(partitions, least, keep_count=isinstance(wanted, int))
     return _assigned(draws, low, high, labels, _stability(partitions, labels))

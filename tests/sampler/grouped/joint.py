@@ -79,9 +79,13 @@ def wishart(df, factor, rng):
 
 def draw_truth(model, n, forms, rng):
     dim, (p, q), (shape, rate) = model.dim, model.discount_prior, model.strength_prior
-    a = rng.beta(p, q) if model.discount is None else model.discount
-    c = rng.gamma(shape, 1 / rate) if model.strength is None else model.strength + a
-    labels = urn_labels(n, a, c - a, rng)
+    while True:  # the penalty, by rejection; see `chain_at` for the one group that is free
+        a = rng.beta(p, q) if model.discount is None else model.discount
+        c = rng.gamma(shape, 1 / rate) if model.strength is None else model.strength + a
+        labels = urn_labels(n, a, c - a, rng)
+        cost = model.penalty * n * sum(range(labels.max() + 1))
+        if not model.penalty or rng.random() < np.exp(-cost):
+            break
     components, z = (part[: labels.max() + 1].copy() for part in forms)
     components = layout.widened(components) if model.full else components
     df = dim + prior.TYPICAL_EXTRA_DF
@@ -137,6 +141,8 @@ def chain_at(truth, rows, model, rng, coarse=False):
         chain.settings["bend_width"], chain.settings["steepest_bend"] = BEND_WIDTH, STEEPEST_BEND
     else:
         chain = GroupedChain(stats.norm.cdf(rows), None, model, rng)
+    if model.penalty:  # so few rows then behave as a crowd of components does in a large table
+        chain.settings["free_groups"], chain.settings["block"], chain.settings["offers"] = 1, 3, 1
     chain._make_room(MOST_GROUPS + len(rows))
     state, count, square = chain.state, len(truth.z), model.dim**2
     state.rows[0], state.labels[:], state.scalars["n_atoms"] = rows.T, truth.labels, count

@@ -17,6 +17,7 @@ PAIR = Model(2, ALL, rotations=True, own_margins=True, **MIXING)
 TRIPLE = Model(3, ALL, rotations=True, full=True, own_margins=True, least_df=3.5, **MIXING)
 UNIFORM = Model(3, ALL, rotations=True, asymmetric=True, full=True, **MIXING)
 STUDENT = Model(5, ("t",), discount=0.0, strength=0.0, full=True)
+CROWD = PAIR._replace(strength_prior=(8.0, 2.0), penalty=0.008)
 CELL_MOVES = {state.CELLS, state.CELLS_AND_LABEL}
 BEND_MOVES = {state.BEND, state.JOINT_BEND}
 MATRIX_MOVES = {state.MATRIX_STEP, state.DF_ALONE}
@@ -35,6 +36,12 @@ CASES = {
         16,
         False,
         EVERY_MOVE - CELL_MOVES - BEND_MOVES - {state.LEADING_STEP, state.LOCATION_STEP},
+    ),
+    "a crowd, with a penalty and few offers": (
+        CROWD,
+        16,
+        False,
+        {state.SPLIT, state.MERGE, state.EJECT, state.ABSORB, state.BIRTH, state.DEATH},
     ),
     "one t copula": (STUDENT, 30, False, {state.STUDENT_STEP, state.DF_STEP, *MATRIX_MOVES}),
     "one t with margins": (
@@ -68,7 +75,9 @@ def test_sweeps_keep_the_joint_distribution(case, count):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", [PAIR, UNIFORM], ids=["own margins", "uniform margins"])
+@pytest.mark.parametrize(
+    "model", [PAIR._replace(penalty=0.03), UNIFORM], ids=["own margins", "uniform margins"]
+)
 @pytest.mark.parametrize("kind", [state.SPLIT, state.EJECT], ids=["split", "eject"])
 def test_rarely_accepted_moves_keep_it_when_they_are_made_often(model, kind):
     def often(chain):
@@ -133,6 +142,16 @@ DROPPED = {
         "math.log(n_first / (n_second * (count + dividing)))",
         "pair",
     ),
+    "the chance of an offer": (
+        "labels.py",
+        "/ |chances[i]",
+        "a crowd, with a penalty and few offers",
+    ),
+    "the penalty on a birth": (
+        "labels.py",
+        "top[i] - |toll",
+        "a crowd, with a penalty and few offers",
+    ),
 }
 # The frequencies for faults that other moves would mend as fast as they are made.
 ALONE = {
@@ -159,7 +178,8 @@ def test_a_dropped_jacobian_or_hastings_ratio_is_seen(tmp_path):
     for k, (name, text, _) in enumerate(DROPPED.values()):
         before, _, term = text.rpartition("|")
         kept = f'(state.settings[0]["thin"] != {10**9 + 1 + k})'
-        faults.append((f"grouped/{name}", before + term, f"{before}(({term}) * {kept})"))
+        switched = f"(({term}) {'**' if before == '/ ' else '*'} {kept})"
+        faults.append((f"grouped/{name}", before + term, before + switched))
     call = "from tests.sampler.grouped.test_exactness import *"
     found = errors_with_faults(tmp_path, faults, call, f"map(drift_without, range({len(faults)}))")
     assert min(found) > LIMIT, dict(zip(DROPPED, found, strict=True))
