@@ -1,5 +1,7 @@
 """Would a run ten times as long predict held-out rows better than a default fit does?"""
 
+import sys
+
 import numpy as np
 
 from bnpcopula import BayesianCopulaMixture
@@ -19,5 +21,8 @@ def compared(name, rows):
 
 
 def run(options):
-    lines = [compared(*each) for each in tables(options.data).items()]
+    lines = []
+    for each in tables(options.data).items():
+        lines.append(compared(*each))
+        print(lines[-1], file=sys.stderr, flush=True)  # the whole takes a quarter of an hour
     show("Gain of the longer run in log density a row, on a held-out quarter", lines, digits=3)
