@@ -232,13 +232,14 @@ class ArchimedeanPDMixture(MixtureEstimator):
         margins.check(table.values, table.labels)
         # Before sampling, so that the user of a long fit can stop it.
         doubts = [] if likelihood.ranked else list(margin_problems(seen, margins))
-        doubts += dependence_problems(seen, model)
+        doubts += (of_pairs := list(dependence_problems(seen, model)))
         for message in doubts:
             warn(message)
         posterior, of_run = fit_posterior(
             *(self, table, margins, likelihood.cells(margins), model, schedule, rng),
             margins_after=lambda sample: likelihood.margins_after(margins, sample.latents, rng),
             doubted=bool(doubts),
+            known_misfit=next(iter(of_pairs), None),
         )
         settled = {"margins_": likelihood.margin_names, "likelihood_": likelihood.name}
         self._commit_posterior(posterior, columns | settled | of_run)

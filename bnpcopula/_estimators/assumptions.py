@@ -174,11 +174,14 @@ def tail_message(posterior: Posterior, corners: Corners, worst: tuple[int, int, 
         for j, side in zip(corners.pairs[pair], CORNERS[corner], strict=True)
     ]
     together, apart = corners.seen[:, -1, pair].reshape(2, 2).sum(axis=1)
+    remedy = remedies.for_tail(model, opposed=bool(apart > together))
+    if posterior.pair_misfit and model.dim > 2:  # no family mends the tails of unlike pairs
+        remedy = remedies.for_pair(model)
     return (
         f"The fit with {remedies.family_of(model)} misses a joint tail: {seen:.0f} of "
         f"{corners.n_rows:,} rows have {ends[0]} and {ends[1]}, where it expects {expected:.0f}. "
         f"Its probabilities in that corner are too {'low' if seen > expected else 'high'}. "
-        f"{remedies.for_tail(model, opposed=bool(apart > together))}."
+        f"{remedy}."
     )
 
 

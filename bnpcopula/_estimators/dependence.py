@@ -27,6 +27,7 @@ class DependenceQuestions(FittedMixture):
 
     def _concordance(self, measure: int, pair: Pair, given: Any) -> Estimate:
         posterior, columns = self._posterior, self._pair(pair)
+        doubts.of_pairs(posterior)
         if (given := read_optional_given(posterior, given)) is None:
             return posterior.concordance(measure, columns)
         check_not_fixed(posterior, given, columns)
@@ -114,6 +115,8 @@ class DependenceQuestions(FittedMixture):
             )
         if side := {"lower": -1, "upper": 1}.get(measure):
             doubts.of_joint_tails(posterior, side * np.isin(range(posterior.model.dim), free)[None])
+        else:
+            doubts.of_pairs(posterior)
         doubts.of_given(posterior, given, free, margins=False)
         draws, seed = posterior.draws, posterior.seed
         if given is None:

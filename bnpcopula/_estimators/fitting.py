@@ -93,12 +93,13 @@ def fit_posterior(
     rng: np.random.Generator,
     margins_after: Callable[[Sample], Margins] | None = None,
     doubted: bool = False,
+    known_misfit: str | None = None,
 ) -> tuple[Posterior, dict[str, Any]]:
     """The posterior, and the fitted attributes that describe its run. The estimator is only read.
 
     ``cells`` are those of the rows `without_empty_rows`; with own margins they come from
     ``margins``. ``margins_after`` gives the margins, if they come from the draws. ``doubted``: the
-    user has been told that the model is wrong.
+    user has been told that the model is wrong; ``known_misfit`` is what they were told of a pair.
     """
     began, (seen, kept) = working_seconds(), without_empty_rows(table)
     rows = margins.points(seen.values)
@@ -122,7 +123,7 @@ def fit_posterior(
     margins = margins_after(sample) if margins_after else margins
     if sample.log_cpo is None:
         log_cpo, error, doubtful = ordinates(
-            sample, model, *margins.boxes(seen.values, seen.censored)
+            sample, model, *margins.boxes(seen.values, seen.censored), estimator.n_jobs
         )
         log_cpo += margins.log_scales(seen.values, seen.censored)
         sample = sample._replace(log_cpo=log_cpo, lpml_error=error, doubtful_cpo=doubtful)
@@ -135,7 +136,8 @@ def fit_posterior(
     # A run cut short may misfit by that alone, and its remedy is to go on.
     is_whole = converged or (schedule.n_iter is None and schedule.max_time is None)
     if is_whole and not doubted:
-        misfit = pair_misfit(seen, model, posterior.draws, rng) or tail_misfit(posterior)
-        if misfit:
+        known_misfit = pair_misfit(seen, model, posterior.draws, rng)
+        if misfit := known_misfit or tail_misfit(posterior):
             warn(misfit)
+    posterior = replace(posterior, pair_misfit=known_misfit) if known_misfit else posterior
     return posterior, {"n_iter_": sample.n_iter, "converged_": converged, "_chains": chains}

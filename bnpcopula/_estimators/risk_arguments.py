@@ -29,7 +29,8 @@ def check_not_fixed(posterior: Posterior, given: Given | None, columns: Iterable
         if given is not None and given.low[j] == given.high[j]:
             raise ValueError(
                 f"given fixes column {posterior.table.labels[j]!r}, which the question is also "
-                "about. Ask about the other columns, by name."
+                "about. Name the columns to ask about, as in pair=(first, second) where the method "
+                "takes a pair: its default is the first two columns."
             )
 
 

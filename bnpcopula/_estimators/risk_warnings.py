@@ -63,6 +63,12 @@ def of_joint_tails(posterior: Posterior, sides: np.ndarray, given: Given | None 
         warn(f"This answer is in doubt. {tail_message(posterior, corners, worst)}")
 
 
+def of_pairs(posterior: Posterior) -> None:
+    """A fit may be asked long after its own warning was shown, or by someone else."""
+    if posterior.pair_misfit:
+        warn(f"This answer is in doubt. {posterior.pair_misfit}")
+
+
 def _past_the_data(posterior: Posterior, given: Given) -> tuple[Flags, Flags]:
     """Below, and above. A margin that was chosen to go past the record may go a little way."""
     values, margins = posterior.table.values, posterior.margins
@@ -87,8 +93,8 @@ def of_given(
     for j in np.flatnonzero((too_high | too_low) & (given.low <= highest) & (given.high >= lowest)):
         warn(
             f"given puts column {names[j]!r} {'above' if too_high[j] else 'below'} the range of "
-            f"the training data. The answer extrapolates from {remedies.family_of(posterior.model)}"
-            " alone, and can be far outside its interval. Ask within the range of the data."
+            "the training data. No rows support the answer there, so it only extrapolates the "
+            "model, and can be far outside its interval. Ask within the range of the data."
         )
     free = [j for j in columns if not given.bounded[j]]
     if (too_high | too_low).any() or len(free) < 2 - margins or not given.bounded.any():

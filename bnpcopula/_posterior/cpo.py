@@ -10,6 +10,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from joblib import Parallel, delayed
 from scipy.special import logsumexp
 
 from .._compiled.arrays import Floats, Integers, evenly
@@ -19,7 +20,7 @@ from .._sampler.convergence import lpml_error
 from .._sampler.mixing.pitman_yor import group_weight, new_group_weight
 from .._sampler.model import Model, Partitions, Sample
 
-_CELLS = 2**21  # components x rows held at a time
+_CELLS = 2**20  # components x rows held at a time
 _MOST_CELLS, _FEWEST_DRAWS = 8_000_000, 4  # components x rows x columns in all; draws of a chain
 _BOX_DRAWS = 120
 _OUTLYING_ROWS = 300
@@ -59,7 +60,9 @@ def _log_seen(
     )
 
 
-def ordinates(sample: Sample, model: Model, low: Floats, high: Floats) -> Ordinates:
+def ordinates(
+    sample: Sample, model: Model, low: Floats, high: Floats, n_jobs: int | None = None
+) -> Ordinates:
     """The log measure of each training row's box, given the other rows."""
     partitions, n = sample.partitions, len(low)
     n_chains, length = partitions.traces["discount"].shape
@@ -71,9 +74,9 @@ def ordinates(sample: Sample, model: Model, low: Floats, high: Floats) -> Ordina
     chosen = (length * np.arange(n_chains)[:, None] + few).ravel()
     log_total = np.log(partitions.traces["strength"].ravel()[chosen, None] + n - 1 + 1e-300)
     n_batches = min(len(few), 5)
-    log_cpo, batches, n_doubtful = np.empty(n), np.zeros((n_chains, n_batches)), 0
     n_cells = n * partitions.traces["n_components"].ravel()[chosen].sum()
-    for rows in np.array_split(np.arange(n), min(int(n_cells) // _CELLS + 1, n)):
+
+    def of_rows(rows: Integers) -> tuple[Floats, Floats, int]:
         labels = sample.labels[chosen, rows[0] : rows[-1] + 1].astype(np.int64)
         logs, unseen = _log_seen(partitions, chosen, labels, low[rows], high[rows])
         if not model.is_single_copula:
@@ -87,10 +90,14 @@ def ordinates(sample: Sample, model: Model, low: Floats, high: Floats) -> Ordina
                 new = new + np.log(np.maximum(unseen[:, worst], 0.0))
             logs[:, worst] = np.logaddexp(logs[:, worst], new)
         logs = np.maximum(logs - log_total, -1e100)
-        log_cpo[rows] = np.log(len(chosen)) - logsumexp(-logs, axis=0)
-        n_doubtful += int((logs.var(axis=0) > _WILD_VARIANCE).sum())
-        for k, part in enumerate(
-            np.array_split(logs.reshape(n_chains, len(few), -1), n_batches, 1)
-        ):
-            batches[:, k] += (np.log(part.shape[1]) - logsumexp(-part, axis=1)).sum(axis=1)
-    return Ordinates(log_cpo, lpml_error(batches), n_doubtful / n)
+        batches = [
+            (np.log(part.shape[1]) - logsumexp(-part, axis=1)).sum(axis=1)
+            for part in np.array_split(logs.reshape(n_chains, len(few), -1), n_batches, 1)
+        ]
+        n_doubtful = int((logs.var(axis=0) > _WILD_VARIANCE).sum())
+        return np.log(len(chosen)) - logsumexp(-logs, axis=0), np.transpose(batches), n_doubtful
+
+    parts = np.array_split(np.arange(n), min(int(n_cells) // _CELLS + 1, n))
+    found = Parallel(n_jobs, require="sharedmem")(map(delayed(of_rows), parts))
+    log_cpo, batches, n_doubtful = zip(*found, strict=True)
+    return Ordinates(np.concatenate(log_cpo), lpml_error(sum(batches)), sum(n_doubtful) / n)

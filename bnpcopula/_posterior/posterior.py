@@ -54,6 +54,7 @@ class Posterior:
     pipeline_names: Any = None  # the columns' `known_names` when the model was fitted
     clusters: Clusters | None = None
     answers: dict[str, Floats] | None = None  # those that the run watched, by (chain, draw)
+    pair_misfit: str | None = None  # the fit's warning, if it clearly misses some pair's tau
 
     @classmethod
     def from_sample(

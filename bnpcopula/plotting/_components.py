@@ -44,7 +44,7 @@ def plot_n_components(model: Any, *, ax: Axes | None = None) -> Axes:
         f"those of {int(np.ceil(least))} rows or more",
         "clusters, each of one or more components"
         if posterior.aligned is None
-        else "reported: the fewest with a blue bar\nat least half as tall as the tallest",
+        else "the number that is reported",
     ]
     legend_above_bars(axes, handles, labels)
     axes.set_yticks([tick for tick in axes.get_yticks() if tick <= min(1, axes.get_ylim()[1])])

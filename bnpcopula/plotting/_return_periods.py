@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
@@ -18,7 +19,7 @@ from .._estimators.levels import read_period, read_positive
 from .._estimators.risk_arguments import check_not_fixed, read_event
 from .._posterior.contours import Contour
 from .._posterior.probabilities import Event
-from ._canvas import frame, legend_beside, one_axes, scatter_rows
+from ._canvas import LITERAL, frame, legend_beside, one_axes, scatter_rows, shortened
 from ._view import View
 
 
@@ -104,18 +105,25 @@ def plot_return_periods(
             axes.plot(*framed[-1].T, "D", color=colour, markeredgecolor="white", markersize=7)
         if interval:
             edges = [line_of(edge, whole=True) for edge in model_pair.band(chances[period])]
-            axes.fill(
-                *_band(edges, signs, how).T, color=colour, alpha=0.15, linewidth=0, zorder=0.5
-            )
+            # Bands overlap on a short record, and only their outlines then tell them apart.
+            axes.fill(*_band(edges, signs, how).T, **_band_style(colour), zorder=0.5)
     frame(axes, np.vstack(framed))
     handles.append(Line2D([], [], color="0.15", marker="D", markersize=5, linestyle=""))
     handles.append(Line2D([], [], color="0.45", marker=".", linestyle=""))
-    labels += ["design event", "training rows"]
+    labels += ["design event", "training rows" if event.given is None else "all training rows"]
     if interval:
-        handles.insert(-1, Patch(color="0.15", alpha=0.15, linewidth=0))
+        handles.insert(-1, Patch(**_band_style("0.15")))
         labels.insert(-1, "95% interval")
     legend_beside(axes, handles, labels, title=_title(how, signs))
+    if event.given is not None:
+        conditions = ", ".join(f"{name}: {value}" for name, value in given.items())
+        axes.set_title(shortened(f"given {conditions}", 60), fontsize="medium", **LITERAL)
     return axes
+
+
+def _band_style(colour: Any) -> dict[str, Any]:
+    outline = {"edgecolor": to_rgba(colour, 0.9), "linestyle": ":", "linewidth": 0.9}
+    return {"facecolor": to_rgba(colour, 0.06), **outline}
 
 
 def _band(edges: list[Floats], signs: Floats, how: str) -> Floats:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -156,3 +158,18 @@ def test_none_fires_on_data_from_the_model_even_at_its_edge(copula, model):
             table = Table(copula.sample(n, seed), list(range(model.dim)))
             assert not list(dependence_problems(table, model))
             assert not list(margin_problems(table, Margins((Uniform(),) * model.dim)))
+
+
+def test_a_fit_that_misses_a_pair_says_so_when_asked_and_keeps_to_one_remedy():
+    matrix = np.array([[1, 0.8, -0.3], [0.8, 1, -0.2], [-0.3, -0.2, 1]])
+    rows = np.exp(Elliptical(matrix, df=4).sample(800, random_state=0))
+    with pytest.warns(AssumptionWarning, match="correlation='full'"):
+        model = pickle.loads(pickle.dumps(quick().fit(rows)))
+    for ask in (
+        model.kendall_tau,
+        model.spearman_rho,
+        model.dependence_matrix,
+        model.tail_dependence,
+    ):
+        with pytest.warns(AssumptionWarning, match="in doubt.*family='t', correlation='full'"):
+            ask()

@@ -86,7 +86,7 @@ def test_infinite_levels_and_the_top_of_a_flag_leave_a_column_free(model):
 
 
 def test_replicates_differ_by_more_than_their_noise(model):
-    shares = (model.sample_replicates(4000, 60, random_state=0)[..., 0] > 150).mean(axis=1)
+    shares = (model.sample_replicates(4000, 150, random_state=0)[..., 0] > 150).mean(axis=1)
     _, low, high = model.exceedance_probability({"loss": 150})
     assert shares.std() == pytest.approx((high - low) / 3.92, rel=0.35)
 

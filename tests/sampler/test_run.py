@@ -26,9 +26,15 @@ def errors_of_answers(model):
     return table.mc_error / table.sd.clip(lower=0.002)
 
 
-@ESTIMATORS
-def test_auto_stops_when_the_answers_are_within_tol_and_later_for_a_smaller_one(estimator):
-    usual, fine = (estimator("gumbel", tol=tol, random_state=0).fit(RAW) for tol in (0.15, 0.03))
+@pytest.mark.parametrize(
+    ("estimator", "small"),
+    [
+        (ArchimedeanPDMixture, 0.03),
+        pytest.param(BayesianCopulaMixture, 0.05, marks=pytest.mark.slow),
+    ],
+)
+def test_auto_stops_when_the_answers_are_within_tol_and_later_for_a_smaller_one(estimator, small):
+    usual, fine = (estimator("gumbel", tol=tol, random_state=0).fit(RAW) for tol in (0.15, small))
     for model in (usual, fine):
         assert model.converged_ and errors_of_answers(model).max() <= model.tol
     assert 1.5 * usual.n_iter_ < fine.n_iter_

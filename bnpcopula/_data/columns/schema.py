@@ -195,7 +195,7 @@ class Schema:
                 elif content_of(old) == "booleans":
                     cells = cast_if_safe(cells, np.dtype(bool))
                 elif content_of(old) == "text":
-                    cells = column.coding.as_text(cells)
+                    cells = column.coding.as_text_like(cells, str(old[~gaps_of(old)].iloc[0]))
                 changed[j] = with_cells(old, gaps, cells)
         return containers.with_columns(X, changed)
 

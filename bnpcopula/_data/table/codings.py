@@ -36,6 +36,10 @@ class Coding(ABC):
         """For a column that held its numbers or dates as text."""
         return cells.map(str, na_action="ignore").astype(object)
 
+    def as_text_like(self, cells: pd.Series, example: str) -> pd.Series:
+        """For cells that will stand beside this one."""
+        return self.as_text(cells)
+
     @property
     def is_identity(self) -> bool:
         """Whether the codes are the user's own numbers."""

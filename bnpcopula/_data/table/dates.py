@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.api import guess_datetime_format
 
 from ..._compiled.arrays import Floats
 from .cells import content_of, dates_of_text, without_categories
@@ -185,3 +186,10 @@ class Dates(Coding):
 
     def as_text(self, cells: pd.Series) -> pd.Series:
         return cells.astype(str).astype(object).where(cells.notna())
+
+    def as_text_like(self, cells: pd.Series, example: str) -> pd.Series:
+        """pandas reads a column in the format of its first cell, and refuses any other."""
+        pattern = guess_datetime_format(example.strip()) if cells.dtype.kind == "M" else None
+        if pattern is None or ("%z" in pattern) != (self.zone is not None):
+            return self.as_text(cells)
+        return cells.dt.strftime(pattern).astype(object)
