@@ -31,7 +31,7 @@ def categories(table):
 
 
 def fit(table):
-    return BayesianCopulaMixture(random_state=0).fit(table)
+    return BayesianCopulaMixture(n_jobs=2, random_state=0).fit(table)
 
 
 def log_loss(probabilities, truth):

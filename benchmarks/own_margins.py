@@ -12,13 +12,12 @@ from .common import show, timed
 
 
 def report(model, rows):
-    seconds, table = timed(model.fit, rows)[0], model.diagnostics()
+    seconds = timed(model.fit, rows)[0]
     return {
         "seconds": seconds,
         "sweeps": model.n_iter_,
         "components": model.n_components_,
-        "R-hat": table["r_hat"].max(),
-        "least ESS": round(table["ess_bulk"].min()),
+        "converged": model.converged_,
     }
 
 

@@ -100,4 +100,4 @@ def ordinates(
     parts = np.array_split(np.arange(n), min(int(n_cells) // _CELLS + 1, n))
     found = Parallel(n_jobs, require="sharedmem")(map(delayed(of_rows), parts))
     log_cpo, batches, n_doubtful = zip(*found, strict=True)
-    return Ordinates(np.concatenate(log_cpo), lpml_error(sum(batches)), sum(n_doubtful) / n)
+    return Ordinates(np.concatenate(log_cpo), lpml_error(np.sum(batches, 0)), sum(n_doubtful) / n)

@@ -42,7 +42,12 @@ class Chain(ABC):
     state: Any  # with scalars, slots, atoms, components, labels and mixing_moves
 
     def __init__(self, model: Model, n: int, latents: Latents, rng: np.random.Generator) -> None:
-        self.model, self.latents, self.rng, self.sweeps_a_call = model, latents, rng, 1
+        self.model, self.latents, self.rng, self.sweeps_a_call = (
+            model,
+            with_fresh_room(latents),
+            rng,
+            1,
+        )
         self.kept_atoms: list[Floats] = []
         self.recorder = blank_recorder(n, width(model.dim, model.full), len(latents.knots))
 

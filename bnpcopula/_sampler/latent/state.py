@@ -54,9 +54,13 @@ class Latents(NamedTuple):
 
 
 def with_fresh_room(latents: Latents) -> Latents:
-    """Nothing in these arrays outlives a sweep, and new ones take no memory until they are used."""
-    names = "extremes", "members", "grouped", "trial", "logs", "tile_of"
-    room: dict[str, Any] = {name: np.empty_like(getattr(latents, name)) for name in names}
+    """Nothing in these arrays outlives a sweep. As parts of one block, large ones come straight
+    from the system, take no memory until they are used, and are given back whole."""
+    names = "extremes", "members", "grouped", "trial", "logs"
+    old = [getattr(latents, name) for name in names]
+    stops = np.cumsum([each.size for each in old])
+    parts = zip(names, old, np.split(np.empty(stops[-1]), stops[:-1]), strict=True)
+    room: dict[str, Any] = {k: new.view(like.dtype).reshape(like.shape) for k, like, new in parts}
     return latents._replace(**room)
 
 
