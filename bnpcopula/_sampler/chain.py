@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._compiled.arrays import Floats, Record, Records
+from .._compiled.memory import give_back
 from .._kernels.layout import width
 from .latent.state import LATENT_MOVES, Latents, with_fresh_room
 from .mixing.pitman_yor import MIXING_MOVES
@@ -42,12 +43,8 @@ class Chain(ABC):
     state: Any  # with scalars, slots, atoms, components, labels and mixing_moves
 
     def __init__(self, model: Model, n: int, latents: Latents, rng: np.random.Generator) -> None:
-        self.model, self.latents, self.rng, self.sweeps_a_call = (
-            model,
-            with_fresh_room(latents),
-            rng,
-            1,
-        )
+        self.model, self.rng, self.sweeps_a_call = model, rng, 1
+        self.latents = with_fresh_room(latents)
         self.kept_atoms: list[Floats] = []
         self.recorder = blank_recorder(n, width(model.dim, model.full), len(latents.knots))
 
@@ -86,6 +83,7 @@ class Chain(ABC):
 
     def advance(self, stop: int, report: Report) -> None:
         """Run up to sweep ``stop``. The draws do not depend on how the calls are cut."""
+        give_back(self.state.labels.size)
         while (done := int(self.now["sweep"])) < stop:
             began = time.perf_counter()
             self._sweep_toward(min(stop, done + self.sweeps_a_call))
