@@ -147,10 +147,16 @@ def judge(answers: Floats, floors: Floats, log_likelihood: Floats, n_rows: int) 
     return Verdict(worst, float(shares[worst]), bool(apart), float(climb))
 
 
-def lagging(log_likelihood: Floats) -> Flags:
-    """The chains that have lately fitted the rows far worse than the best one has."""
+def lagging(log_likelihood: Floats, n_parameters: Floats) -> Flags:
+    """The chains that have lately fitted the rows far worse than the best one has.
+
+    A spare parameter can gain half a unit from noise alone, so a chain is not behind for lacking
+    it. Otherwise the chain that cuts the rows finest would replace the others, which then agree.
+    """
     late = log_likelihood[:, log_likelihood.shape[1] // 2 :]
-    return late.mean(axis=1).max() - late.mean(axis=1) > _FAR_BEHIND * np.median(late.std(axis=1))
+    fits = late.mean(axis=1)
+    spare = np.maximum(n_parameters[fits.argmax()] - n_parameters, 0)
+    return fits.max() - fits - spare / 2 > _FAR_BEHIND * np.median(late.std(axis=1))
 
 
 def lpml_error(batches: Floats) -> float:

@@ -38,6 +38,10 @@ class Model(NamedTuple):
     def is_single_copula(self) -> bool:
         return self.discount == 0 and self.strength == 0
 
+    def n_parameters(self, has_matrix: Any) -> Any:
+        """Of a component. Correlations count half, being partly shared."""
+        return 2 + 2 * self.dim * self.own_margins + has_matrix * self.dim * (self.dim - 1) / 4
+
 
 class Schedule(NamedTuple):
     """None leaves a number to the runner; ``n_iter=None`` runs until the answers are steady."""

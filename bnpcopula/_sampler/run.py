@@ -223,7 +223,10 @@ class _Driver:
 
     def _restart_lagging(self) -> bool:
         """Put chains that are stuck at a poor fit where the others are, and discard all draws."""
-        run, behind = self.run, lagging(log_likelihoods(self.run.stages))
+        run, model = self.run, self.run.task.model
+        each = model.n_parameters(model.full or model.own_margins)
+        counts = np.array([chain.now["n_atoms"] for chain in run.chains])
+        behind = lagging(log_likelihoods(run.stages), each * counts)
         if not behind.any():
             return False
         chains, ahead = list(run.chains), np.resize(np.flatnonzero(~behind), behind.sum())

@@ -64,4 +64,9 @@ def test_a_verdict_sees_a_climb_and_chains_apart_and_spares_a_certain_answer():
     verdict = judge(steady, floors, noise[2], 100)
     assert (verdict.worst, verdict.apart, verdict.passes(0.1)) == (1, True, False)
     assert judge(steady * [[[1]], [[1e-5]]], floors, noise[2], 100).passes(0.1)
-    assert lagging(noise[2] - np.c_[[0, 1, 10, 0]]).tolist() == [False, False, True, False]
+
+
+def test_a_chain_lags_only_by_more_than_another_one_s_spare_parameters_could_gain():
+    fits = np.random.default_rng(0).normal(size=(4, 400)) - np.c_[[0, 1, 10, 10]]
+    assert lagging(fits, np.full(4, 30)).tolist() == [False, False, True, True]
+    assert lagging(fits, np.array([30, 90, 10, 20])).tolist() == [False, False, False, True]

@@ -138,7 +138,7 @@ def test_the_bar_never_falls_and_is_full_only_at_the_end():
 
 def test_a_chain_stuck_at_a_poor_fit_starts_again_from_a_better_one(monkeypatch):
     verdicts = iter([[False, True, False, False]])
-    monkeypatch.setattr(run, "lagging", lambda _: np.array(next(verdicts, [False] * 4)))
+    monkeypatch.setattr(run, "lagging", lambda *_: np.array(next(verdicts, [False] * 4)))
     model = BayesianCopulaMixture("gaussian", random_state=0).fit(np.log(RAW))
     assert model.converged_ and model.n_iter_ > 2 * 2 * 160
     assert len(np.unique(model.posterior_.strength[:, -1])) == 4  # each keeps its own generator

@@ -61,11 +61,9 @@ def explore(chain: GroupedChain, n_sweeps: int, report: Report) -> None:
 
 
 def _merit(chain: GroupedChain) -> float:
-    """The log likelihood, less a charge for each parameter. Correlations count half, being partly
-    shared. The charge is a third of Schwarz's, since a chain sheds a spare component far more
-    easily than it finds a missing one."""
-    dim, components = chain.model.dim, chain.components
-    numbers = 2 + 2 * dim * chain.model.own_margins + components[:, FULL] * dim * (dim - 1) / 4
+    """The log likelihood, less a charge for each parameter. The charge is a third of Schwarz's,
+    since a chain sheds a spare component far more easily than it finds a missing one."""
+    numbers = chain.model.n_parameters(chain.components[:, FULL])
     return float(
         chain.now["log_likelihood"] - numbers @ np.log(np.bincount(chain.state.labels) + 1.0) / 6
     )
