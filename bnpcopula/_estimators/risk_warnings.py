@@ -63,6 +63,22 @@ def of_joint_tails(posterior: Posterior, sides: np.ndarray, given: Given | None 
         warn(f"This answer is in doubt. {tail_message(posterior, corners, worst)}")
 
 
+def of_columns(posterior: Posterior, below: Floats, asked: Flags, given: Given | None) -> None:
+    """The arguments are those of `ColumnShares.worst`. `of_given` looks after conditions."""
+    if given is not None or not posterior.model.own_margins:
+        return
+    shares = posterior.column_shares
+    if (worst := shares.worst(below, asked, _FALSE_ALARMS)) is not None:
+        j = worst[1]
+        warn(
+            f"This answer is in doubt. Column {posterior.names[j]!r} is above "
+            f"{posterior.table.schema.columns[j].shown(shares.values[worst])} in "
+            f"{shares.seen[worst]:.1%} of the training rows, where the fit expects "
+            f"{shares.expected[worst]:.1%}. Fit ArchimedeanPDMixture to the columns of this "
+            "question: it takes each one's distribution from its ranks."
+        )
+
+
 def of_pairs(posterior: Posterior) -> None:
     """A fit may be asked long after its own warning was shown, or by someone else."""
     if posterior.pair_misfit:
@@ -128,6 +144,7 @@ def of_levels(posterior: Posterior, levels: Floats, event: Event) -> None:
     shares, finite = _training_shares(posterior, levels), np.isfinite(levels)
     rare = finite & (np.where(event.low, shares, 1 - shares) <= TAILS[-1])
     of_joint_tails(posterior, rare * np.where(event.low, -1, 1), event.given)
+    of_columns(posterior, shares, finite, event.given)
     of_given(posterior, event.given, np.flatnonzero(finite.any(axis=0)).tolist())
 
 
@@ -136,6 +153,8 @@ def of_period(posterior: Posterior, chance: float, event: Event, columns: Iterab
     sides, columns = np.zeros((1, len(event.low))), list(columns)
     sides[0, columns] = np.where(event.low, -1, 1)[columns] * (chance <= TAILS[-1])
     of_joint_tails(posterior, sides, event.given)
+    asked = np.isin(range(len(event.low)), columns)[None]
+    of_columns(posterior, np.where(event.low, chance, 1 - chance)[None], asked, event.given)
     of_given(posterior, event.given, columns)
 
 

@@ -14,7 +14,7 @@ from .replicas import Replicas
 from .scenarios import Given
 
 TAILS = (0.01, 0.025, 0.05, 0.1, 0.2)
-_LEAST_RATIO = 1.15  # of a joint count to the model's, or the reverse, that is worth a warning
+LEAST_RATIO = 1.15  # of a count to the model's, or the reverse, that is worth a warning
 _FEWEST_COUNTED = 5
 _NEAR_SHARE, _FEWEST_NEAR = 0.25, 20  # of the rows, that stand for those at a given value
 _LEAST_GAP = 0.25  # in a mean, a log standard deviation, or Fisher's z of a correlation
@@ -57,7 +57,7 @@ def count_corners(replicas: Replicas, most_cells: int) -> Corners:
     larger, smaller = np.maximum(seen, expected), np.minimum(seen, expected)
     by_chance = cells[..., 0, :].sum(axis=-1) * cells[..., 0].sum(axis=-1) / sizes[..., 0, 0]
     # A corner that both leave nearly empty is no joint tail.
-    matters = larger >= np.maximum(by_chance[:, :, 0], _LEAST_RATIO * smaller).clip(_FEWEST_COUNTED)
+    matters = larger >= np.maximum(by_chance[:, :, 0], LEAST_RATIO * smaller).clip(_FEWEST_COUNTED)
     return Corners(pairs, n, seen, expected, np.sqrt(deviance.clip(0)) * matters)
 
 

@@ -21,6 +21,7 @@ from ..copulas._fitted import PredictiveCopula
 from . import contours, dependence, goodness, prediction, predictive, risk, scenarios
 from .cluster_summary import Cluster, summary_of_clusters
 from .clusters import Clusters, find_clusters, probe_rows, without_empty
+from .column_misfit import ColumnShares, count_shares
 from .components import Aligned, align, membership
 from .diagnostics import diagnostic_table
 from .draws import Draws, Estimate, flattened, padded
@@ -211,6 +212,10 @@ class Posterior:
     @cached_property
     def corners(self) -> Corners:
         return count_corners(self.replicas(goodness.TABLE_CELLS), goodness.TABLE_CELLS)
+
+    @cached_property
+    def column_shares(self) -> ColumnShares:
+        return count_shares(self.draws, self.table, self.margins)
 
     def partition(self, loss: str) -> Integers:
         return salso(self.label_draws, loss, self.seed)

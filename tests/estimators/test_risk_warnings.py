@@ -5,12 +5,13 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from bnpcopula import AssumptionWarning, PseudoObservations
-from bnpcopula.copulas import Frank, Gumbel
-from tests.helpers import quick
+from bnpcopula.copulas import Frank, Gaussian, Gumbel
+from tests.helpers import quick, short
 
 pytestmark = pytest.mark.filterwarnings("error::bnpcopula.AssumptionWarning")
 
@@ -85,3 +86,28 @@ def test_a_covariate_that_the_fit_does_not_follow():
     with pytest.warns(AssumptionWarning, match=f"{message}.*'gaussian'. Use BayesianCopulaMixture"):
         model.kendall_tau(given={"t": 0.9})
     assert model.kendall_tau(given={"t": 0.5}).mean == pytest.approx(0.3, abs=0.05)
+
+
+def test_a_probability_that_rests_on_a_missed_column_is_in_doubt():
+    uniforms = Frank(3).sample(2000, 0)
+    rows = pd.DataFrame({"even": 10 * uniforms[:, 0] - 5, "bell": norm.ppf(uniforms[:, 1])})
+    one_bell = silently(short("gaussian", discount=0, strength=0).fit, rows)
+    for ask in (
+        lambda: one_bell.exceedance_probability({"even": 4.8}),
+        lambda: one_bell.return_level(50, "even", tail="low"),
+    ):
+        with pytest.warns(AssumptionWarning, match="'even' is above .* Fit ArchimedeanPDMixture"):
+            ask()
+    assert one_bell.exceedance_probability({"bell": 2}).mean == pytest.approx(0.023, abs=0.006)
+    by_ranks = quick().fit(rows).exceedance_probability({"even": 4.8})
+    assert by_ranks.low < 0.02 < by_ranks.high
+
+
+def test_gaps_limits_and_ties_are_no_misfit_of_a_column():
+    scores = norm.ppf(Gaussian(0.7, 3).sample(1500, 0))
+    rows = np.column_stack([scores[:, 0].round(), scores[:, 1], scores[:, 2].clip(None, 0.5)])
+    rows[(scores[:, 0] > 0.5) & (np.arange(1500) % 4 > 0), 1] = np.nan
+    model = short().fit(rows, censored=(scores > [np.inf, np.inf, 0.5]) * 1)
+    for column, level, truth in (0, 1, 1.5), (1, 1, 1), (2, 0.3, 0.3):
+        chance = model.exceedance_probability({column: level}).mean
+        assert chance == pytest.approx(norm.sf(truth), abs=0.03)
