@@ -39,6 +39,7 @@ _FEW_CELLS = 1000  # on these, twice as many cost nothing
 _KEPT_DRAWS, _KEPT_NUMBERS = 1200, 4_000_000  # beyond these a longer run thins more
 _MOST_DRAWS = 40_000  # however small tol is
 _WARM_UP_SHARE, _SAMPLING_SHARE = 0.3, 0.75  # of max_time, by which each has ended
+_FINISHING_SWEEPS = 80  # of one chain take about as long as the rows' labels and scores do
 
 Request = tuple[int, int, int]  # the draws, thinning and label draws of a `Chain.sample`
 
@@ -197,7 +198,10 @@ class _Driver:
             return n_sweeps
         if not self.seconds_a_sweep:
             return min(n_sweeps, 2 * self.run.thin)
-        left = _SAMPLING_SHARE * self.seconds - (working_seconds() - self.began)
+        one_sweep = self.seconds_a_sweep / math.ceil(self.schedule.n_chains / self.parallel.n_jobs)
+        afterwards = _FINISHING_SWEEPS * one_sweep * self.run.task.model.own_margins
+        end = min(_SAMPLING_SHARE * self.seconds, self.seconds - afterwards)
+        left = end - (working_seconds() - self.began)
         draws = min(left / self.seconds_a_sweep, 4 * self.run.n_kept) // self.run.thin
         self.run.out_of_time = draws < 2
         return int(min(n_sweeps, max(draws, 0) * self.run.thin))
