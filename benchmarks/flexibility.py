@@ -7,7 +7,7 @@ from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import KFold
 from statsmodels.stats.correlation_tools import corr_clipped
 
-from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture, PseudoObservations
+from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture, Column, PseudoObservations
 from bnpcopula.copulas import Elliptical
 
 from .common import load, show
@@ -63,7 +63,9 @@ def held_out(name, rows):
         for model, families in VINES.items():
             copulas[model][test] = vine_scores(families, u[train], u[test])
         densities["GaussianMixture"][test] = gaussian_mixture_scores(rows[train], rows[test])
-        fit = BayesianCopulaMixture(random_state=0).fit(rows[train])
+        # A heap is scored as a probability, which cannot be set beside a density.
+        plain = dict.fromkeys(range(rows.shape[1]), Column(heaps=[]))
+        fit = BayesianCopulaMixture(columns=plain, n_jobs=2, random_state=0).fit(rows[train])
         copulas["copula_"][test] = fit.copula_.logpdf(u[test])
         densities["score_samples"][test] = fit.score_samples(rows[test])
     return compared(name, copulas, "copula_"), compared(name, densities, "score_samples")
