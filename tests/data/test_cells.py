@@ -70,10 +70,21 @@ KINDS = {
     },
 }
 CASES = {name: (kind, cells) for kind, named in KINDS.items() for name, cells in named.items()}
-CONTAINERS = {
-    "polars": pl.from_pandas,
-    "pyarrow": lambda frame: pa.Table.from_pandas(frame, preserve_index=False),
-}
+
+
+def to_arrow(frame):
+    return pa.Table.from_pandas(frame, preserve_index=False)
+
+
+def to_polars(frame):
+    """Its categories are text. Early releases refuse numbers there, and later ones decode them."""
+    cells = to_arrow(frame)["c"]
+    if pa.types.is_dictionary(cells.type) and "string" not in str(cells.type):
+        cells = cells.cast(cells.type.value_type)
+    return pl.from_arrow(to_arrow(frame).set_column(0, "c", cells))
+
+
+CONTAINERS = {"polars": to_polars, "pyarrow": to_arrow}
 
 
 def frame_of(cells):

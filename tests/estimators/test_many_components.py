@@ -22,7 +22,7 @@ def lattice():
 
 def test_clear_groups_are_found_beyond_the_free_ones(lattice):
     rows, labels = lattice
-    model = BayesianCopulaMixture(**SHORT | {"n_iter": 300, "n_chains": 4}).fit(rows)
+    model = BayesianCopulaMixture(**SHORT | {"n_iter": 900, "n_chains": 4}).fit(rows)
     assert adjusted_rand_score(labels, model.labels_) > 0.99
     beyond = model.posterior_.n_components + 1 - 16
     assert model.component_penalty_ == pytest.approx(0.0005 * beyond.mean())

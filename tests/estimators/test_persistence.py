@@ -144,5 +144,7 @@ def test_format_3_opens_with_every_kind_of_column_and_the_imputer():
             assert_allclose(found, answers[method], rtol=0.02, atol=0.02)
         assert_allclose(model.exceedance_probability(levels), answers["exceedance"], atol=0.01)
         assert_allclose(model.kendall_tau(), answers["kendall_tau"], atol=0.01)
-        found = model.summary().select_dtypes("number").to_numpy(float)
+        numbers = model.summary().select_dtypes("number")
+        spans = numbers.select_dtypes("timedelta")  # saved in the unit that pandas 3 gives them
+        found = numbers.astype(dict.fromkeys(spans, "m8[us]")).to_numpy(float)
         assert_allclose(found, answers["summary"], atol=1e-3)

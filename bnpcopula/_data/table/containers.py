@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -126,6 +127,8 @@ def _to_polars(column: pd.Series, old: Any) -> Any:
         new = new.dt.replace_time_zone("UTC") if zone else new
         return new.cast(old.dtype) if old.dtype.is_temporal() else new
     cells = column.astype(object).where(column.notna(), None).tolist()
+    if old.dtype == polars.Decimal and column.dtype == object:  # a cast can turn 1.13 into 1.12
+        cells = [Decimal(str(cell)) if isinstance(cell, float) else cell for cell in cells]
     new = polars.Series(old.name, cells, strict=False)
     cast = new.cast(old.dtype, strict=False)
     widened = column.dtype == np.float64 and not old.dtype.is_float()

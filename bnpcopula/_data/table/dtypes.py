@@ -144,7 +144,7 @@ def with_cells(old: pd.Series, gaps: Flags, cells: pd.Series) -> pd.Series:
         elif (
             cells.dtype == np.float64
             and pd.api.types.is_numeric_dtype(old)
-            and not (abs(old.astype(float)) > 2**53).any()
+            and not (abs(old.to_numpy(float, na_value=np.nan)) > 2**53).any()
         ):
             old = pd.Series(old.to_numpy(float, na_value=np.nan))
         else:

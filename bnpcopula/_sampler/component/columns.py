@@ -78,7 +78,8 @@ def _nodes(low: Floats, high: Floats) -> tuple[Floats, list[float], bool]:
     """One column's part of each of the first three fields of `Columns`."""
     seen = np.isfinite(low) | np.isfinite(high)
     places = (low[seen] + high[seen]) / 2  # an open cell goes to its own end of the order
-    scores, inner = ndtri(rankdata(places) / (len(places) + 1)), np.isfinite(places)
+    ranks = rankdata(places.clip(-1e30, 1e30))  # scipy 1.12 takes -inf and inf together for a NaN
+    scores, inner = ndtri(ranks / (len(places) + 1)), np.isfinite(places)
     order, nodes = np.argsort(places[inner]), np.zeros((2, N_NODES))
     values, scores = places[inner][order], scores[inner][order]
     n_distinct = len(np.unique(values))
