@@ -154,6 +154,7 @@ class _Driver:
         self.run, self.schedule, self.parallel, self.monitor = run, schedule, parallel, monitor
         self.began, self.seconds = working_seconds(), schedule.max_time or math.inf
         self.seconds_a_sweep = 0.0  # of all chains together; 0 until it has been measured
+        self.chains_a_job = math.ceil(schedule.n_chains / parallel.n_jobs)
 
     def drive(self) -> None:
         run, (n_iter, burn_in, thin, n_chains, tol, _) = self.run, self.schedule
@@ -177,7 +178,7 @@ class _Driver:
 
     def _warm_up(self, n_sweeps: int, later: int) -> None:
         run, count = self.run, self.schedule.n_chains
-        seconds = _WARM_UP_SHARE * self.seconds / math.ceil(count / self.parallel.n_jobs)
+        seconds = _WARM_UP_SHARE * self.seconds / self.chains_a_job
         run.chains = [
             partial(warm_chain, run.task, np.random.default_rng(seed), n_sweeps, seconds)
             for seed in run.seeds
@@ -198,7 +199,7 @@ class _Driver:
             return n_sweeps
         if not self.seconds_a_sweep:
             return min(n_sweeps, 2 * self.run.thin)
-        one_sweep = self.seconds_a_sweep / math.ceil(self.schedule.n_chains / self.parallel.n_jobs)
+        one_sweep = self.seconds_a_sweep / self.chains_a_job
         afterwards = _FINISHING_SWEEPS * one_sweep * self.run.task.model.own_margins
         end = min(_SAMPLING_SHARE * self.seconds, self.seconds - afterwards)
         left = end - (working_seconds() - self.began)

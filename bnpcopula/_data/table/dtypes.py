@@ -144,9 +144,9 @@ def with_cells(old: pd.Series, gaps: Flags, cells: pd.Series) -> pd.Series:
         elif (
             cells.dtype == np.float64
             and pd.api.types.is_numeric_dtype(old)
-            and not (abs(old.to_numpy(float, na_value=np.nan)) > 2**53).any()
+            and not (abs(floats := old.to_numpy(float, na_value=np.nan)) > 2**53).any()
         ):
-            old = pd.Series(old.to_numpy(float, na_value=np.nan))
+            old = pd.Series(floats)
         else:
             old = old.astype(object)
     filled = old.to_numpy(copy=True) if old.dtype == object else old.array.copy()
