@@ -4,7 +4,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from bnpcopula import ArchimedeanPDMixture
-from bnpcopula._estimators.assumptions import tail_misfit
+from bnpcopula._estimators.checks.assumptions import tail_misfit
 from bnpcopula.copulas import Clayton, Elliptical, Frank, Gumbel, Mixture, StudentT
 
 from .common import show

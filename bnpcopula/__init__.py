@@ -9,7 +9,7 @@ from ._data.exceptions import AssumptionWarning
 from ._estimators.archimedean import ArchimedeanPDMixture
 from ._estimators.copula_mixture import BayesianCopulaMixture
 from ._estimators.imputer import CopulaImputer
-from ._estimators.upgrades import keep_resolving as _keep_resolving
+from ._estimators.saving.upgrades import keep_resolving as _keep_resolving
 from ._posterior.draws import Estimate
 from .copulas._base import TailDependence
 from .model_selection import FullSample, compare_models, lpml_scorer

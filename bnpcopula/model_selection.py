@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._compiled.arrays import Floats, Integers
 from ._estimators.base import MixtureEstimator
-from ._estimators.scoring import fair_scores, warn_of_lost_flags
+from ._estimators.questions.scoring import fair_scores, warn_of_lost_flags
 from ._posterior.posterior import Posterior
 
 __all__ = ["FullSample", "compare_models", "lpml_scorer"]

@@ -17,7 +17,7 @@ from ._data.columns.summary import column_table
 from ._data.margins import ranks
 from ._data.table import tables
 from ._data.table.containers import columns_of
-from ._estimators.persistence import SavedEstimator
+from ._estimators.saving.persistence import SavedEstimator
 
 __all__ = ["PseudoObservations"]
 

@@ -156,7 +156,7 @@ def test_no_legend_covers_the_bars(rich, name):
     assert not any(box.overlaps(bars.get_window_extent()) for bars in ax.patches)
 
 
-def test_the_bars_without_specks_explain_the_reported_number(rich):
+def test_the_bars_without_small_components_explain_the_reported_number(rich):
     bars = plotting.plot_n_components(rich[2]).containers[1]
     enough = [round(bar.get_x()) for bar in bars if 2 * bar.get_height() >= max(bars.datavalues)]
     assert min(enough) == rich[2].n_components_

@@ -12,8 +12,8 @@ from .._data.exceptions import warn
 from .._data.margins.choice import margin_specs
 from .._data.table import tables
 from .._sampler.component.base_measure import base_measure
-from .assumptions import dependence_problems, margin_problems
 from .base import MixtureEstimator
+from .checks.assumptions import dependence_problems, margin_problems
 from .fitting import fit_posterior, without_empty_rows
 from .likelihood import Likelihood
 from .parameters import check_execution, checked_model, checked_schedule, checked_ties
@@ -93,7 +93,7 @@ class ArchimedeanPDMixture(MixtureEstimator):
     Attributes
     ----------
     n_components_ : int
-        The number of reported components. Specks of under sqrt(n_samples) / 2 rows do not count.
+        The number of reported components. One of under sqrt(n_samples) / 2 rows does not count.
     weights_, thetas_ : ndarray of shape (n_components_,)
         Their posterior means, the heaviest first. The weights sum to 1. For theta under
         ``asymmetric``, see `summary`.
@@ -108,7 +108,7 @@ class ArchimedeanPDMixture(MixtureEstimator):
     log_cpo_ : ndarray of shape (n_samples,)
         Each row's log density given all the other rows.
     posterior_ : Bunch
-        The kept draws. Of shape (chain, draw): ``n_components`` (specks included), ``discount``,
+        The kept draws. Of shape (chain, draw): ``n_components`` (of any size), ``discount``,
         ``strength``, ``log_likelihood``, ``mean_tau``. Of shape (chain, draw, component), the
         largest first and padded with 0 or NaN: ``sizes``, ``weights``, ``thetas`` and, with
         several families, ``families``; with t, ``dfs``. With a further axis, under their options:

@@ -10,14 +10,14 @@ from sklearn.utils import Bunch, Tags
 
 from .._compiled.arrays import Floats
 from .._data.columns.summary import column_table
-from .._posterior.diagnostics import monitored
+from .._posterior.checks.diagnostics import monitored
 from .._posterior.posterior import Posterior
-from .clustering import ClusterQuestions
-from .dependence import DependenceQuestions
-from .prediction import PredictionQuestions
-from .risk import RiskQuestions
-from .sampling import SampleQuestions
-from .scoring import ScoreQuestions
+from .questions.clustering import ClusterQuestions
+from .questions.dependence import DependenceQuestions
+from .questions.prediction import PredictionQuestions
+from .questions.risk import RiskQuestions
+from .questions.sampling import SampleQuestions
+from .questions.scoring import ScoreQuestions
 
 
 class MixtureEstimator(

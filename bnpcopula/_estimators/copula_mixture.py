@@ -12,9 +12,9 @@ from .._data.margins.line_fit import line_margins
 from .._data.table import tables
 from .._sampler.mixing.pitman_yor import FREE_GROUPS
 from .base import MixtureEstimator
-from .clustering import checked_n_clusters, clustered
 from .fitting import fit_posterior, without_empty_rows
 from .parameters import check_execution, checked_model, checked_schedule
+from .questions.clustering import checked_n_clusters, clustered
 
 
 class BayesianCopulaMixture(MixtureEstimator):

@@ -17,14 +17,14 @@ from .._data.exceptions import warn
 from .._data.margins.joint import Margins
 from .._data.margins.line_fit import training_cells
 from .._data.table.tables import Table
-from .._kernels.layout import bends_of
-from .._posterior.cpo import ordinates
+from .._kernels.layout import transforms_of
+from .._posterior.checks.cpo import ordinates
 from .._posterior.posterior import Posterior
 from .._sampler.model import Cells, Model, Sample, Schedule
 from .._sampler.run import Run
-from . import warm_start
-from .assumptions import pair_misfit, tail_misfit
-from .steadiness import named_answers, unsteady_message
+from .checks.assumptions import pair_misfit, tail_misfit
+from .checks.steadiness import named_answers, unsteady_message
+from .saving import warm_start
 
 _GRID = 2.0**-20
 
@@ -75,12 +75,12 @@ def _watched(table: Table) -> list[int]:
     return ordered if len(ordered) > 1 else list(range(len(table.labels)))
 
 
-def _with_typical_bends(model: Model, sample: Sample, run: Run) -> Model:
+def _with_typical_transforms(model: Model, sample: Sample, run: Run) -> Model:
     if run.task.columns is None:
         return model
-    skews, tails = (np.median(part, axis=0) for part in bends_of(sample.components))
+    skews, tails = (np.median(part, axis=0) for part in transforms_of(sample.components))
     numbers = np.column_stack([skews, tails, *run.task.columns.standardisers(skews, tails)])
-    return model._replace(bends=tuple(map(tuple, numbers.tolist())))
+    return model._replace(transforms=tuple(map(tuple, numbers.tolist())))
 
 
 def fit_posterior(
@@ -117,7 +117,10 @@ def fit_posterior(
         run.carry_on(schedule._replace(max_time=left), estimator.n_jobs, bar)
     sample, converged = run.sample(), run.verdict().passes(schedule.tol)
     unsteady = None if converged else unsteady_message(run, schedule, table, margins)
-    model, answers = _with_typical_bends(model, sample, run), named_answers(run, table, margins)
+    model, answers = (
+        _with_typical_transforms(model, sample, run),
+        named_answers(run, table, margins),
+    )
     chains = warm_start.held(run, key, estimator.warm_start)
     del run  # what follows needs its memory
     margins = margins_after(sample) if margins_after else margins

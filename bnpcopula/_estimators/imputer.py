@@ -26,7 +26,7 @@ from .._data.table.outputs import transformed
 from .base import MixtureEstimator
 from .copula_mixture import BayesianCopulaMixture
 from .parameters import check_flag
-from .persistence import SavedEstimator
+from .saving.persistence import SavedEstimator
 
 # Medians gain next to nothing from more sweeps, and more from several chains than long ones.
 # A run that misses its tol is spared the checks of its tails, which say nothing of medians.

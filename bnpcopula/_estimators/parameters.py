@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data.arguments import check_choice, check_integer, is_integer, is_number
 from .._data.margins.ranks import TIES
-from .._kernels.registry import FAMILIES, family_code, family_names
+from .._kernels.families.registry import FAMILIES, family_code, family_names
 from .._sampler.mixing.pitman_yor import USUAL_PENALTY
 from .._sampler.model import LEAST_DF, LEAST_DF_WITH_MARGINS, USUAL_THIN, Model, Schedule
 

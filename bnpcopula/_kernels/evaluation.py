@@ -13,9 +13,10 @@ from .._compiled.calls import address_of, call_kernel
 from .._compiled.jit import entry, internal
 from .._compiled.pointers import BLOCK, Pointer, pointer_to, scratch, shifted
 from .._compiled.vector_math import exp, larger, log
-from .archimedean import exchangeable_kernel
-from .asymmetry import khoudraji_kernel
 from .block import LOG_U, N_FEATURES, Block, column, transform, workspace
+from .families.archimedean import exchangeable_kernel
+from .families.asymmetry import khoudraji_kernel
+from .families.registry import FAMILIES
 from .layout import (
     FAMILY,
     FULL,
@@ -28,7 +29,6 @@ from .layout import (
     reflections_of,
 )
 from .own_margins import margins_kernel
-from .registry import FAMILIES
 
 _KERNELS = np.dtype(
     [

@@ -7,8 +7,8 @@ A *component* is a row of floats, so that compiled code can hold any family in o
     then, in *wide* arrays only, the correlations below the diagonal, row by row.
 
 The degrees of freedom are infinite for families without them. A scale of 0 means uniform
-margins; otherwise column j is normal with that location and scale, after the bend that its skew
-and tail give (see `bends`; a tail of 0 means none). A component with a whole matrix is
+margins; otherwise column j is normal with that location and scale, after the transform that its
+skew and tail give (see `transforms`; a tail of 0 means none). A component with a whole matrix is
 never reflected, and its theta is the mean of its correlations.
 
 ``..._of`` gives a view of numpy components, and ``..._at`` a pointer in compiled code.
@@ -81,12 +81,12 @@ def scales_of(components: Floats) -> Floats:
     return _section(components, _SCALES)
 
 
-def bends_of(components: Floats) -> tuple[Floats, Floats]:
+def transforms_of(components: Floats) -> tuple[Floats, Floats]:
     """The skews and the tails."""
     return _section(components, _SKEWS), _section(components, _TAILS)
 
 
-def with_room_for_bends(saved: Floats) -> Floats:
+def with_room_for_transforms(saved: Floats) -> Floats:
     """Components as saved format 2 laid them out, in today's layout."""
     dim = dim_of(saved)
     return np.insert(saved, [_HEADER + _SKEWS * dim] * (2 * dim), 0.0, axis=-1)
@@ -145,7 +145,7 @@ def unreflected(components: Floats) -> Floats:
 def with_uniform_margins(components: Floats) -> Floats:
     """A copy of the components: their copulas alone."""
     components = components.copy()
-    for section in (locations_of(components), scales_of(components), *bends_of(components)):
+    for section in (locations_of(components), scales_of(components), *transforms_of(components)):
         section[:] = 0.0
     return components
 
@@ -198,7 +198,7 @@ def scales_at(component: Pointer) -> Pointer:
 
 
 @inline
-def bends_at(component: Pointer) -> Pointer:
+def transforms_at(component: Pointer) -> Pointer:
     """The skews, and then the tails."""
     return _section_at(component, _SKEWS)
 

@@ -1,4 +1,4 @@
-"""Components with their own margins, normal after a bend, whose rows are real numbers."""
+"""Components with their own margins, normal after a transform, whose rows are real numbers."""
 
 from __future__ import annotations
 
@@ -11,18 +11,18 @@ from .._compiled.arrays import Floats
 from .._compiled.pointers import BLOCK, Pointer, scratch, shifted
 from .._compiled.student_scores import LARGEST_SCORE
 from .._compiled.vector_math import larger, log, smaller
-from .bends import bend_block, bent, log_slope, unbent
 from .block import SCORE, Block, mirrored, row, transform_scores
 from .layout import (
-    bends_at,
-    bends_of,
     has_own_margins,
     locations_at,
     locations_of,
     scales_at,
     scales_of,
+    transforms_at,
+    transforms_of,
     with_uniform_margins,
 )
+from .transforms import log_slope, transform_block, transformed, untransformed
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -35,12 +35,14 @@ def margins_kernel(theta: float, block: Block, out: Pointer) -> None:
     """
     for i in range(block.size):
         out[i] = 0.0
-    bends, inverse_slopes = bends_at(block.component), scratch()
+    transforms, inverse_slopes = transforms_at(block.component), scratch()
     for j in range(block.dim):
         y, z = shifted(block.features, j * block.stride), row(block.work, SCORE * block.dim + j)
         location, scale = locations_at(block.component)[j], scales_at(block.component)[j]
-        if bends[block.dim + j]:
-            bend_block(y, block.size, bends[j], bends[block.dim + j], z, inverse_slopes)
+        if transforms[block.dim + j]:
+            transform_block(
+                y, block.size, transforms[j], transforms[block.dim + j], z, inverse_slopes
+            )
             y = z
             for i in range(block.size if j < block.order else 0):
                 out[i] -= log(inverse_slopes[i])
@@ -62,20 +64,22 @@ def scale_ends(components: Floats) -> tuple[float, float]:
 def scores_of(components: Floats, rows: Floats) -> Floats:
     """The normal scores of rows, each under the margins of its own component."""
     if has_own_margins(components):
-        return (bent(rows, *bends_of(components)) - locations_of(components)) / scales_of(
-            components
-        )
+        return (
+            transformed(rows, *transforms_of(components)) - locations_of(components)
+        ) / scales_of(components)
     return np.asarray(ndtri(rows))
 
 
 def rows_at(components: Floats, scores: Floats) -> Floats:
     """The inverse of `scores_of`, for components with their own margins."""
-    return unbent(locations_of(components) + scales_of(components) * scores, *bends_of(components))
+    return untransformed(
+        locations_of(components) + scales_of(components) * scores, *transforms_of(components)
+    )
 
 
 def log_score_slopes(components: Floats, rows: Floats) -> Floats:
     """The log derivative of `scores_of` in each cell, for components with their own margins."""
-    return log_slope(rows, *bends_of(components)) - np.log(scales_of(components))
+    return log_slope(rows, *transforms_of(components)) - np.log(scales_of(components))
 
 
 def placed(components: Floats, uniforms: Floats) -> Floats:

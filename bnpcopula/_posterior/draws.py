@@ -8,21 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compiled.arrays import Floats, Integers, evenly
+from .._kernels.boxes.probability import canonical
+from .._kernels.families.registry import family_code, family_names
 from .._kernels.layout import (
     DF,
     FAMILY,
     FULL,
     THETA,
-    bends_of,
     correlations_of,
     exponents_of,
     locations_of,
     pack,
     reflections_of,
     scales_of,
+    transforms_of,
 )
-from .._kernels.probability import canonical
-from .._kernels.registry import family_code, family_names
 from .._sampler.model import Model, Sample
 
 
@@ -115,7 +115,7 @@ def padded(sample: Sample, model: Model) -> dict[str, Any]:
     if model.own_margins:
         arrays["locations"] = pad(locations_of(components), np.nan)
         arrays["scales"] = pad(scales_of(components), np.nan)
-        arrays["skews"], arrays["tails"] = (pad(part, np.nan) for part in bends_of(components))
+        arrays["skews"], arrays["tails"] = (pad(part, np.nan) for part in transforms_of(components))
     return arrays
 
 
@@ -138,7 +138,7 @@ def flattened(arrays: Mapping[str, Any], model: Model) -> Draws:
     if model.own_margins:
         locations_of(components)[:] = arrays["locations"][present]
         scales_of(components)[:] = arrays["scales"][present]
-        for name, part in zip(("skews", "tails"), bends_of(components), strict=True):
+        for name, part in zip(("skews", "tails"), transforms_of(components), strict=True):
             part[:] = arrays[name][present] if name in arrays else 0.0
     for name in model.families[1:]:
         components[arrays["families"][present] == name, FAMILY] = family_code(name)

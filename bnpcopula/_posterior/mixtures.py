@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from .._compiled.arrays import Floats, Integers, evenly
 from .._data.margins import ranks
 from .._data.margins.joint import Margins
-from .._kernels.boxes import log_boxes
+from .._kernels.boxes.events import log_boxes
 from .._kernels.layout import joined, margin
 from .._sampler.component.base_measure import base_nodes
 from .._sampler.model import Model

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.special import erf, ndtr, owens_t
 
 from .._compiled.arrays import Floats, Integers, evenly
-from .._kernels.boxes import log_boxes
+from .._kernels.boxes.events import log_boxes
+from .._kernels.families.registry import kernel_tau
 from .._kernels.layout import locations_of, margin, scales_of
 from .._kernels.own_margins import scale_ends, scores_of
-from .._kernels.registry import kernel_tau
 from .convergence import mean_pair_factor
 from .model import Cells, Model
 

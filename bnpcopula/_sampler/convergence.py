@@ -9,8 +9,8 @@ import numpy as np
 from scipy import fft, special, stats
 
 from .._compiled.arrays import Flags, Floats, Integers, evenly
+from .._kernels.families.registry import kernel_tau
 from .._kernels.layout import dim_of, exponents_of, reflections_of
-from .._kernels.registry import kernel_tau
 from .model import Model
 
 QUANTITIES = ("log_likelihood", "n_components", "mean_tau", "discount", "strength")

@@ -31,8 +31,8 @@ class Model(NamedTuple):
     least_df: float = LEAST_DF  # of a t component
     penalty: float = 0.0  # see `pitman_yor.penalty_of`
     # For each column of a fitted model: a typical skew and tail, and its centre and unit after that
-    # bend. They place the components that no row has shown yet.
-    bends: tuple[tuple[float, float, float, float], ...] = ()
+    # transform. They place the components that no row has shown yet.
+    transforms: tuple[tuple[float, float, float, float], ...] = ()
 
     @property
     def is_single_copula(self) -> bool:

@@ -13,9 +13,9 @@ import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
 
 from .._compiled.notice import announce_compiling, off_the_clock
+from .._kernels.boxes.rows import log_rows
+from .._kernels.draws.simulation import draw_rows
 from .._kernels.own_margins import scale_ends
-from .._kernels.rows import log_rows
-from .._kernels.simulation import draw_rows
 from .answers import BOTH_ABOVE, Question, answer
 from .component.base_measure import base_nodes
 from .grouped.chain import compile_sweeps, kernels_for

@@ -1,6 +1,6 @@
 """Copulas as immutable objects: densities, distribution functions, samples and dependence."""
 
-from .._kernels.registry import register as _register
+from .._kernels.families.registry import register as _register
 from ._amh import AMH
 from ._base import Copula
 from ._clayton import Clayton

@@ -13,9 +13,14 @@ from scipy.special import exprel, xlogy
 from .._compiled.arrays import Floats
 from .._compiled.pointers import Pointer, scratch
 from .._compiled.vector_math import exp, log
-from .._kernels.archimedean import Recurrence, fill_derivatives, frailty_arguments, odds_polynomial
 from .._kernels.block import LOG_U, U_BAR, Block, U, column, row
-from .._kernels.frailty import DEPTH, integer_rule
+from .._kernels.families.archimedean import (
+    Recurrence,
+    fill_derivatives,
+    frailty_arguments,
+    odds_polynomial,
+)
+from .._kernels.families.frailty import DEPTH, integer_rule
 from ._family import Family
 
 _LEAST_GAP = 1e-30  # of 1 - theta
@@ -24,17 +29,17 @@ _LEAST_GAP = 1e-30  # of 1 - theta
 def _pair_density(theta: float, block: Block, out: Pointer) -> None:
     u, v = column(block, U, 0), column(block, U, 1)
     u_bar, v_bar = column(block, U_BAR, 0), column(block, U_BAR, 1)
-    gap, bend = 1.0 - theta, theta * (1.0 + theta)
+    gap, transform = 1.0 - theta, theta * (1.0 + theta)
     # One rational function, arranged for each sign of theta so that nothing cancels.
     if theta > 0:
         for i in range(block.size):
             scale = 1.0 / (gap + theta * (u[i] + u_bar[i] * v[i]))
             g, x, y = gap * scale, u[i] * scale, v[i] * scale
-            out[i] = log((g * (g + theta * (x + y)) + bend * x * y) * scale)
+            out[i] = log((g * (g + theta * (x + y)) + transform * x * y) * scale)
     else:
         for i in range(block.size):
             both = u_bar[i] * v_bar[i]
-            above = (1.0 + theta) - 2.0 * theta * (u_bar[i] + v_bar[i]) + bend * both
+            above = (1.0 + theta) - 2.0 * theta * (u_bar[i] + v_bar[i]) + transform * both
             below = 1.0 - theta * both
             out[i] = log(above / (below * below * below))
 

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from .._compiled.arrays import Floats
 from .._data.arguments import Seed, check_integer, make_generator
 from .._data.table.labels import column_pair
-from .._kernels.concordance import grid_concordance, grid_lines, kernel_tau, pair_sign
+from .._kernels.boxes.concordance import grid_concordance, grid_lines, kernel_tau, pair_sign
+from .._kernels.boxes.probability import mixture_cdf
+from .._kernels.draws.simulation import draw_mixture
 from .._kernels.evaluation import log_mixture
+from .._kernels.families.tails import tail_coefficients
 from .._kernels.layout import exponents_of, margin
-from .._kernels.probability import mixture_cdf
-from .._kernels.simulation import draw_mixture
-from .._kernels.tails import tail_coefficients
 
 _GRID_CELLS = 1024
 

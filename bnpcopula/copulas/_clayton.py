@@ -11,9 +11,9 @@ from .._compiled.arrays import Floats
 from .._compiled.jit import inline
 from .._compiled.pointers import Pointer, scratch
 from .._compiled.vector_math import exp_and_expm1, expm1, larger, log1p, log_of_either, smaller
-from .._kernels.archimedean import frailty_arguments, log1mexp, log_gamma, log_minus_log
 from .._kernels.block import LOG_U, Block, column, row
-from .._kernels.frailty import DEPTH, MOST_NODES
+from .._kernels.families.archimedean import frailty_arguments, log1mexp, log_gamma, log_minus_log
+from .._kernels.families.frailty import DEPTH, MOST_NODES
 from ._family import Family
 
 # Powers u^-theta beyond exp(600) are scaled down. The ones in S then no longer count.

@@ -11,6 +11,7 @@ import numpy as np
 from .._compiled.arrays import Floats
 from .._data.arguments import is_number
 from .._data.table.labels import column_index
+from .._kernels.families.registry import FAMILIES
 from .._kernels.layout import (
     DF,
     FAMILY,
@@ -22,7 +23,6 @@ from .._kernels.layout import (
     joined,
     reflections_of,
 )
-from .._kernels.registry import FAMILIES
 from ._base import Copula
 from ._elliptical import Elliptical
 from ._family import Family

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._compiled.arrays import Floats
 from .._data.arguments import MAX_COLUMNS, check_integer, is_number
-from .._kernels.family import Formulas
+from .._kernels.families.family import Formulas
+from .._kernels.families.registry import family_code
 from .._kernels.layout import pack
-from .._kernels.registry import family_code
 from ._base import Copula
 
 AnyFamily = TypeVar("AnyFamily", bound="Family")

@@ -10,13 +10,13 @@ import numpy as np
 
 from .._compiled.arrays import Floats
 from .._data.table.labels import column_pair
-from .._kernels.concordance import large_mixture_concordance
+from .._kernels.boxes.concordance import large_mixture_concordance
+from .._kernels.boxes.mixture_margins import MixtureMargin
+from .._kernels.boxes.probability import mixture_cdf
+from .._kernels.draws.simulation import draw_mixture, inside
 from .._kernels.evaluation import log_mixture
-from .._kernels.layout import dim_of, has_own_margins, margin, with_room_for_bends
-from .._kernels.mixture_margins import MixtureMargin
-from .._kernels.probability import mixture_cdf
-from .._kernels.simulation import draw_mixture, inside
-from .._kernels.tails import mixture_tails, tail_shares
+from .._kernels.families.tails import mixture_tails, tail_shares
+from .._kernels.layout import dim_of, has_own_margins, margin, with_room_for_transforms
 from ._base import Copula, TailDependence
 
 
@@ -98,4 +98,4 @@ class PredictiveCopula(Copula):
 
 def FittedCopula(components: Floats, weights: Floats, tail_level: float) -> PredictiveCopula:
     """Opens a copula saved in format 2, which names this and has that format's layout."""
-    return PredictiveCopula(with_room_for_bends(components), weights, tail_level)
+    return PredictiveCopula(with_room_for_transforms(components), weights, tail_level)

@@ -14,7 +14,8 @@ from .._compiled.arrays import Floats
 from .._compiled.jit import internal
 from .._compiled.pointers import Pointer, scratch
 from .._compiled.vector_math import exp, exp_and_expm1, expm1, larger, log, log1p, smaller
-from .._kernels.archimedean import (
+from .._kernels.block import U_BAR, Block, U, column, row
+from .._kernels.families.archimedean import (
     Recurrence,
     fill_derivatives,
     frailty_arguments,
@@ -23,8 +24,7 @@ from .._kernels.archimedean import (
     log_minus_log,
     odds_polynomial,
 )
-from .._kernels.block import U_BAR, Block, U, column, row
-from .._kernels.frailty import DEPTH, integer_rule
+from .._kernels.families.frailty import DEPTH, integer_rule
 from ._family import Family
 
 _EVEN = np.arange(20, 0, -2)

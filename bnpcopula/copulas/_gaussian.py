@@ -11,7 +11,7 @@ from .._compiled.arrays import Floats
 from .._compiled.pointers import BLOCK, Pointer, scratch
 from .._compiled.vector_math import exp, larger, log
 from .._kernels.block import SCORE, Block, Kernel, U, column, row
-from .._kernels.elliptical import normal_density, owen_cdf
+from .._kernels.families.elliptical import normal_density, owen_cdf
 from .._kernels.layout import FULL
 from ._family import EllipticalFamily
 

@@ -9,7 +9,8 @@ import numpy as np
 from .._compiled.arrays import Floats
 from .._compiled.pointers import Pointer, scratch
 from .._compiled.vector_math import exp, larger, log, log1p
-from .._kernels.archimedean import (
+from .._kernels.block import LOG_LOG_U, LOG_U, Block, column, row
+from .._kernels.families.archimedean import (
     Recurrence,
     fill_derivatives,
     frailty_arguments,
@@ -17,8 +18,7 @@ from .._kernels.archimedean import (
     log_minus_log,
     logistic_tail,
 )
-from .._kernels.block import LOG_LOG_U, LOG_U, Block, column, row
-from .._kernels.frailty import DEPTH, MOST_NODES, condensed
+from .._kernels.families.frailty import DEPTH, MOST_NODES, condensed
 from ._family import Family
 
 

@@ -14,7 +14,8 @@ from .._compiled.arrays import Floats
 from .._compiled.jit import internal
 from .._compiled.pointers import Pointer, scratch
 from .._compiled.vector_math import exp, exp_and_expm1, expm1, larger, log, log1p
-from .._kernels.archimedean import (
+from .._kernels.block import LOG_U_BAR, Block, column, row
+from .._kernels.families.archimedean import (
     Recurrence,
     fill_derivatives,
     frailty_arguments,
@@ -25,8 +26,7 @@ from .._kernels.archimedean import (
     logistic_tail,
     odds_polynomial,
 )
-from .._kernels.block import LOG_U_BAR, Block, column, row
-from .._kernels.frailty import DEPTH, integer_rule
+from .._kernels.families.frailty import DEPTH, integer_rule
 from ._family import Family
 
 

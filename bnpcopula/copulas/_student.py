@@ -11,7 +11,7 @@ from scipy.special import stdtr
 from .._compiled.arrays import Floats
 from .._data.arguments import is_number
 from .._kernels.block import SCORE, Kernel
-from .._kernels.elliptical import student_density, student_pair_cdf
+from .._kernels.families.elliptical import student_density, student_pair_cdf
 from .._kernels.layout import DF
 from ._family import EllipticalFamily
 from ._gaussian import Gaussian

@@ -16,20 +16,20 @@ from ._view import View
 
 
 def plot_n_components(model: Any, *, ax: Axes | None = None) -> Axes:
-    """The posterior of the number of components, with and without specks, and the number reported.
+    """The posterior number of components, with and without small ones, and the number reported.
 
-    The reported number need not be the tallest bar. It leaves out specks, components of under
+    The reported number need not be the tallest bar. It leaves out small components, of under
     sqrt(n_samples) / 2 rows. `ArchimedeanPDMixture` then reports the lowest count at least half as
     likely as the likeliest, and `BayesianCopulaMixture` joins components into clusters.
     """
     posterior, axes = View(model).posterior, one_axes(ax)
     sizes = posterior.arrays["sizes"]
     least = least_counted_size(posterior.draws.n_rows)
-    without_specks = np.maximum((sizes >= least).sum(axis=-1), 1)
+    without_small_components = np.maximum((sizes >= least).sum(axis=-1), 1)
     handles: list[Any] = []
     for counts, shift, colour in (
         (posterior.arrays["n_components"], -0.2, "0.7"),
-        (without_specks, 0.2, "tab:blue"),
+        (without_small_components, 0.2, "tab:blue"),
     ):
         values, times = np.unique(counts, return_counts=True)
         handles.append(axes.bar(values + shift, times / times.sum(), 0.4, color=colour))

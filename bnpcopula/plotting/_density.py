@@ -15,10 +15,10 @@ from scipy.special import ndtr
 
 from .._compiled.arrays import Floats, Integers
 from .._data.table.labels import DEFAULT_PAIR
+from .._kernels.boxes.rows import log_rows
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import margin
 from .._kernels.own_margins import rows_at, scores_of
-from .._kernels.rows import log_rows
 from ._canvas import frame, legend_above, one_axes, scatter_rows
 from ._view import View
 

@@ -11,7 +11,7 @@ from scipy.stats import rankdata
 
 from .._compiled.arrays import Floats
 from .._data.table.labels import DEFAULT_PAIR
-from .._posterior.goodness import TABLE_CELLS
+from .._posterior.checks.goodness import TABLE_CELLS
 from ._canvas import LITERAL, axes_grid, legend, scatter_rows, shortened
 from ._view import View
 

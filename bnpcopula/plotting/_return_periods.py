@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 
 from .._compiled.arrays import Floats
 from .._data.table.labels import DEFAULT_PAIR
-from .._estimators import risk_warnings
-from .._estimators.levels import read_period, read_positive
-from .._estimators.risk_arguments import check_not_fixed, read_event
-from .._posterior.contours import Contour
-from .._posterior.probabilities import Event
+from .._estimators.checks import risk_warnings
+from .._estimators.questions.levels import read_period, read_positive
+from .._estimators.questions.risk_arguments import check_not_fixed, read_event
+from .._posterior.risk.contours import Contour
+from .._posterior.risk.probabilities import Event
 from ._canvas import LITERAL, frame, legend_beside, one_axes, scatter_rows, shortened
 from ._view import View
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from .._compiled.arrays import Floats, evenly
 from .._data.columns.description import Description
 from .._data.table.dates import Dates
-from .._posterior.places import has_named_levels
+from .._posterior.clusters.centres import has_named_levels
 from ._canvas import LITERAL, few_values, fit_scale, shortened
 
 _SECONDS = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bnpcopula._kernels.elliptical_draws import to_normal, to_student
+from bnpcopula._kernels.draws.elliptical import to_normal, to_student
 
 SCORES = np.array([0, 1e-9, 0.3, 1, 2.5, 7, 20, 38.5, 39, 60, 1e3])
 

@@ -1,6 +1,6 @@
 """Members of every registered family, so that registering one enrols it in the tests."""
 
-from bnpcopula._kernels.registry import FAMILIES
+from bnpcopula._kernels.families.registry import FAMILIES
 
 ARCHIMEDEAN = [family for family in FAMILIES if not family._is_elliptical]
 

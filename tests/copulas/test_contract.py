@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from bnpcopula._kernels.box_draws import draw_in_boxes
+from bnpcopula._kernels.draws.in_boxes import draw_in_boxes
 from bnpcopula.copulas import (
     AMH,
     Clayton,

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
-from bnpcopula._kernels.registry import FAMILIES
+from bnpcopula._kernels.families.registry import FAMILIES
 from bnpcopula.copulas import (
     AMH,
     Clayton,

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal, norm
 
-from bnpcopula._kernels.registry import FAMILIES
+from bnpcopula._kernels.families.registry import FAMILIES
 from bnpcopula.copulas import (
     AMH,
     Clayton,

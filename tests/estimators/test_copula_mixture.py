@@ -47,7 +47,7 @@ def test_three_groups_are_found_with_their_families(three):
 
 
 @pytest.mark.slow
-def test_a_bend_does_not_hide_a_species_of_iris():
+def test_a_transform_does_not_hide_a_species_of_iris():
     rows, species = load_iris(return_X_y=True)
     labels = BayesianCopulaMixture(random_state=0).fit_predict(rows)
     assert adjusted_rand_score(species, labels) > 0.85

@@ -91,7 +91,7 @@ def test_a_cap_is_no_component():
     assert_holds(theta_of(model), 2)
 
 
-def test_gaps_that_depend_on_another_column_do_not_bend_the_margin():
+def test_gaps_that_depend_on_another_column_do_not_transform_the_margin():
     rows = Clayton(4).sample(800, 0)
     raw = 100 * np.where(
         (rows[:, :1] > 0.5) & [False, True] & (np.arange(800)[:, None] % 5 > 0), np.nan, rows

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special, stats
 
 from bnpcopula._kernels.evaluation import log_each
+from bnpcopula._kernels.families.registry import FAMILIES, family_code
 from bnpcopula._kernels.layout import DF, FAMILY, THETA, exponents_of, pack, reflections_of
-from bnpcopula._kernels.registry import FAMILIES, family_code
 from tests.helpers import partitions
 
 CLASSES = {family._name: family for family in FAMILIES}

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from bnpcopula._kernels import layout
 from bnpcopula._kernels.block import N_FEATURES, transform
 from bnpcopula._kernels.evaluation import log_each
-from bnpcopula._kernels.registry import kernel_tau
+from bnpcopula._kernels.families.registry import kernel_tau
 from bnpcopula._sampler.component.base_measure import DF_RANGE, base_measure, place_atoms
 
 

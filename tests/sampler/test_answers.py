@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 
+from bnpcopula._kernels.draws.simulation import draw_mixture
 from bnpcopula._kernels.layout import locations_of, scales_of
-from bnpcopula._kernels.simulation import draw_mixture
 from bnpcopula._sampler import answers
 from bnpcopula._sampler.convergence import judge, lagging, mc_error
 from bnpcopula.copulas import Clayton, Gumbel, Mixture, Rotated, StudentT

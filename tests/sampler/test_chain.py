@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from bnpcopula import ArchimedeanPDMixture
-from bnpcopula._kernels.registry import kernel_tau
+from bnpcopula._kernels.families.registry import kernel_tau
 from bnpcopula._sampler import run
 from bnpcopula._sampler.component.base_measure import base_measure
 from bnpcopula._sampler.marginal import chain as marginal

@@ -57,7 +57,7 @@ def _closed_gaps(distinct: Floats) -> tuple[Floats, Floats]:
 def _beyond_a_logarithm(distances: Floats) -> float:
     """From 0 to 1: how much longer the near tail of the log distances is than the far one.
 
-    Where they are alike, as in a lognormal column, the bend takes the logarithm by itself. A
+    Where they are alike, as in a lognormal column, the transform takes the logarithm by itself. A
     softplus would take it a second time, and the fit would need two components for one group.
     """
     near, _, far = np.diff(np.log(np.quantile(distances, [0.01, 0.2, 0.8, 0.99]) + 1e-300))
@@ -65,7 +65,7 @@ def _beyond_a_logarithm(distances: Floats) -> float:
 
 
 def _with_bound(line: Line, values: Floats, side: int) -> Line:
-    """A softplus, unless the bound has a pile. It bends only values that crowd the bound."""
+    """A softplus, unless the bound has a pile. It stretches only values that crowd the bound."""
     support, k = line.support, int(side > 0)
     bound = (support.low, support.high)[k]
     if np.isinf(bound) or bound in support.heaps or np.mean(values == bound) >= _PILED_SHARE:

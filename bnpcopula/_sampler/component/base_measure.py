@@ -25,10 +25,10 @@ from scipy import special, stats
 from ..._compiled.arrays import Floats, Records
 from ..._compiled.jit import compact, entry, inline
 from ..._compiled.pointers import Pointer, row_of
+from ..._kernels.families.registry import FAMILIES, family_code
 from ..._kernels.layout import DF, FAMILY, THETA, exponents_of, pack, reflections_of
-from ..._kernels.registry import FAMILIES, family_code
 from ..model import LEAST_DF, Model
-from .prior import on_bent_columns, prior_nodes
+from .prior import on_transformed_columns, prior_nodes
 
 # Ranks put a few rows exactly on a diagonal. Their likelihood grows without bound as |tau| goes
 # to 1, faster than a beta prior falls, so such priors stop here (|correlation| 0.9999988).
@@ -198,9 +198,9 @@ def base_measure(model: Model) -> BaseMeasure:
 @lru_cache(maxsize=32)
 def base_nodes(model: Model) -> tuple[Floats, Floats]:
     """`BaseMeasure.nodes`, shared between callers: do not write to them."""
-    if model.bends:
-        components, weights = base_nodes(model._replace(bends=()))
-        return on_bent_columns(components, model.bends), weights
+    if model.transforms:
+        components, weights = base_nodes(model._replace(transforms=()))
+        return on_transformed_columns(components, model.transforms), weights
     nodes = base_measure(model).nodes()
     return prior_nodes(model, *nodes) if model.full or model.own_margins else nodes
 

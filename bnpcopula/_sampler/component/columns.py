@@ -9,69 +9,75 @@ from scipy.special import expit, log_ndtr, ndtri
 from scipy.stats import rankdata
 
 from ..._compiled.arrays import Flags, Floats, evenly
-from ..._kernels.bends import bent, log_slope
+from ..._kernels.transforms import log_slope, transformed
 from ..latent.start import normal_fill
 from ..model import Cells
-from .prior import BEND_WIDTH, LOCATION_VARIANCE, log_bend_prior
+from .prior import LOCATION_VARIANCE, TRANSFORM_WIDTH, log_transform_prior
 
 N_NODES = 48
-_FEWEST_BENT_VALUES, _MOST_ROWS, _CANDIDATES = 5, 4000, 128
+_FEWEST_TRANSFORMED_VALUES, _MOST_ROWS, _CANDIDATES = 5, 4000, 128
 
 
 class Columns(NamedTuple):
-    """A bent column is standardised so that its nodes have the mean and spread of their normal
-    scores. Those are 0 and 1 unless some cells are known only to lie beyond a limit."""
+    """A transformed column is standardised so that its nodes have the mean and spread of their
+    normal scores. Those are 0 and 1 unless some cells are known only to lie beyond a limit."""
 
     nodes: Floats  # (column, value or weight, node): a few values that stand for the column
     scores: Floats  # (column, mean or spread)
-    bendable: Flags
-    first_bends: Floats  # (skew or tail, column): see `_normalising_bends`
+    transformable: Flags
+    first_transforms: Floats  # (skew or tail, column): see `_normalising_transforms`
     location_factor: Floats  # Cholesky's, of the matrix of the locations' prior
 
     def standardisers(self, skews: Floats, tails: Floats) -> tuple[Floats, Floats]:
-        """The centre and the unit of each column after these bends."""
-        values, weights = bent(self.nodes[:, 0], skews[:, None], tails[:, None]), self.nodes[:, 1]
+        """The centre and the unit of each column after these transforms."""
+        values, weights = (
+            transformed(self.nodes[:, 0], skews[:, None], tails[:, None]),
+            self.nodes[:, 1],
+        )
         means = (weights * values).sum(axis=1)
         units = np.sqrt((weights * (values - means[:, None]) ** 2).sum(axis=1)) / self.scores[:, 1]
         return means - units * self.scores[:, 0], units
 
     def standardised(self, values: Floats, skews: Floats, tails: Floats) -> Floats:
         centres, units = self.standardisers(skews, tails)
-        return (bent(values, skews, tails) - centres) / units
+        return (transformed(values, skews, tails) - centres) / units
 
 
-def _normalising_bends(nodes: Floats, scores: Floats, cells: Cells) -> Floats:
+def _normalising_transforms(nodes: Floats, scores: Floats, cells: Cells) -> Floats:
     """Those that make each whole column most nearly normal: a start for a single group.
 
     Cells beyond a limit count by their probability. Without them, the top of a normal column
-    passes for a skewed one, and no small step leads back from that bend.
+    passes for a skewed one, and no small step leads back from that transform.
     """
     sizes = np.geomspace(0.02, 30, 24)
     skews, ratios = np.meshgrid(np.r_[-sizes, sizes], [0.02, 0.1, 0.3, 0.6, 1, 2, 5, 30])
     skew, tail = (
         np.c_[(part / np.hypot(1, ratios)).ravel()] for part in (skews, abs(skews) * ratios)
     )
-    bends, best = np.hstack([skew, tail]), []
+    transforms, best = np.hstack([skew, tail]), []
     for (values, weights), score, low, high in zip(
         nodes, scores, cells.low.T, cells.high.T, strict=True
     ):
-        found = bent(values, skew, tail)
+        found = transformed(values, skew, tail)
         means = found @ weights[:, None]
         units = np.sqrt((found - means) ** 2 @ weights[:, None]) / score[1]
         n_bounded = np.isfinite(high - low).sum()
         fit = n_bounded * (log_slope(values, skew, tail) @ weights - np.log(units[:, 0]))
         for side, limits in ((1, high[np.isinf(low)]), (-1, low[np.isinf(high)])):
             if len(limits := np.sort(limits[np.isfinite(limits)])):
-                few = bent(limits[evenly(len(limits), N_NODES)], skew, tail)
+                few = transformed(limits[evenly(len(limits), N_NODES)], skew, tail)
                 logs = log_ndtr(side * (score[0] + (few - means) / units))
                 fit += len(limits) * logs.mean(axis=1)
         likeliest, given = (
             np.argsort(-fit)[:_CANDIDATES],
             (values.tolist(), int(np.count_nonzero(weights))),
         )
-        priors = [log_bend_prior(s, t, BEND_WIDTH, *given) for s, t in bends[likeliest].tolist()]
+        priors = [
+            log_transform_prior(s, t, TRANSFORM_WIDTH, *given)
+            for s, t in transforms[likeliest].tolist()
+        ]
         best.append(likeliest[np.argmax(fit[likeliest] + priors)])
-    return bends[best].T
+    return transforms[best].T
 
 
 def _nodes(low: Floats, high: Floats) -> tuple[Floats, list[float], bool]:
@@ -83,7 +89,7 @@ def _nodes(low: Floats, high: Floats) -> tuple[Floats, list[float], bool]:
     order, nodes = np.argsort(places[inner]), np.zeros((2, N_NODES))
     values, scores = places[inner][order], scores[inner][order]
     n_distinct = len(np.unique(values))
-    if n_distinct < _FEWEST_BENT_VALUES and not (inner.all() and n_distinct > 1):
+    if n_distinct < _FEWEST_TRANSFORMED_VALUES and not (inner.all() and n_distinct > 1):
         nodes[:, :2] = [[-1.0, 1.0], [0.5, 0.5]]  # the line is taken as it is
         return nodes, [0.0, 1.0], False
     shares = expit(np.linspace(-1, 1, N_NODES - 1) * np.log(len(values)))
@@ -91,15 +97,18 @@ def _nodes(low: Floats, high: Floats) -> tuple[Floats, list[float], bool]:
     middles = values[(edges[:-1] + edges[1:] - 1) // 2], values[(edges[:-1] + edges[1:]) // 2]
     distinct, which = np.unique(np.mean(middles, axis=0), return_inverse=True)
     nodes[:, : len(distinct)] = distinct, np.bincount(which, np.diff(edges)) / len(values)
-    return nodes, [scores.mean(), scores.std()], n_distinct >= _FEWEST_BENT_VALUES
+    return nodes, [scores.mean(), scores.std()], n_distinct >= _FEWEST_TRANSFORMED_VALUES
 
 
 def describe_columns(cells: Cells) -> Columns:
     (n, dim), parts = cells.low.shape, map(_nodes, cells.low.T, cells.high.T)
-    nodes, scores, bendable = map(np.array, zip(*parts, strict=True))
-    bends, few = _normalising_bends(nodes, scores, cells) * bendable, evenly(n, _MOST_ROWS)
-    columns = Columns(nodes, scores, bendable, bends, np.eye(dim))
-    low, high = (columns.standardised(ends[few], *bends) for ends in cells[:2])
+    nodes, scores, transformable = map(np.array, zip(*parts, strict=True))
+    transforms, few = (
+        _normalising_transforms(nodes, scores, cells) * transformable,
+        evenly(n, _MOST_ROWS),
+    )
+    columns = Columns(nodes, scores, transformable, transforms, np.eye(dim))
+    low, high = (columns.standardised(ends[few], *transforms) for ends in cells[:2])
     rows = normal_fill(low, high, np.random.default_rng(0), n_rounds=10)
     rows = ndtri(rankdata(rows, axis=0) / (len(few) + 1))
     ridge = ((1 + dim) / len(few)) ** 2 + 1e-3  # fewer rows than columns would leave it singular

@@ -1,12 +1,13 @@
 """The part of G0 that `base_measure` lacks: locations, scales and whole correlation matrices.
 
-With own margins, each column is bent (see `_kernels.bends`) and then standardised. Its skew and
-tail have a Cauchy prior about the straight line. All that follows is on that standardised scale.
+With own margins, each column is transformed (see `_kernels.transforms`) and then standardised. Its
+skew and tail have a Cauchy prior about the straight line. All that follows is on that standardised
+scale.
 
-An elliptical component has a covariance S ~ inverse Wishart(dim - 1 + firmness, firmness *
+An elliptical component has a covariance S ~ inverse Wishart(dim - 1 + prior_df, prior_df *
 typical), and its copula has the correlations of S. With uniform margins the rest of S is idle. The
 components share, and so learn from each other, the ``typical`` covariance (Wishart) and the
-``firmness`` with which they keep to it (log-uniform).
+``prior_df`` with which they keep to it (log-uniform).
 
 Each scale of an Archimedean component has the prior that it would have in S, so that families
 compete by their copulas alone. With own margins such a component prefers the fewer reflections to
@@ -26,26 +27,26 @@ from scipy import stats
 
 from ..._compiled.arrays import Floats
 from ..._compiled.jit import compact
+from ..._kernels.families.registry import by_family
 from ..._kernels.layout import (
     THETA,
-    bends_of,
     locations_of,
     reflections_of,
     scales_of,
     set_correlations,
+    transforms_of,
     widened,
 )
-from ..._kernels.registry import by_family
 from ..model import Model
 
 # All for columns of mean 0 and variance 1.
 # A lower floor cut more real groups into pieces.
-FIRMNESS_RANGE = (8.0, 40.0)
+PRIOR_DF_RANGE = (8.0, 40.0)
 LOCATION_VARIANCE, LOCATION_DF = 1.0, 5.0  # as the table itself: groups lie among its rows
-BEND_WIDTH, STEEPEST_BEND = 0.25, 200.0  # the Cauchy's scale, and where it is cut
+TRANSFORM_WIDTH, STEEPEST_TRANSFORM = 0.25, 200.0  # the Cauchy's scale, and where it is cut
 _WIDEST_TAIL = 0.8  # of a further normal prior; t with 4 df needs 0.5, and a Cauchy column 2
-_SHARPEST = 0.05  # the least width of a bend, as a share of the span of the four nearest nodes
-LEAST_TAIL = 1e-4  # as a share of the skew; below it a bend loses its digits
+_SHARPEST = 0.05  # the least width of a transform, as a share of the span of the four nearest nodes
+LEAST_TAIL = 1e-4  # as a share of the skew; below it a transform loses its digits
 # The typical covariance's mean variance, and its degrees of freedom less dim. Its prior has a thin
 # upper tail, so a mean near the usual value would shrink a group that fills its whole column.
 TYPICAL_VARIANCE, TYPICAL_EXTRA_DF = 1.5, 1.0
@@ -57,18 +58,18 @@ _NODES, _FARTHEST_NODE, _WIDEST_NODE = 256, 2.5, 1.6
 
 
 @compact
-def log_scale_prior(scale: float, typical: float, firmness: float) -> float:
+def log_scale_prior(scale: float, typical: float, prior_df: float) -> float:
     """The density of a log scale: that of one column of the inverse Wishart."""
-    half = 0.5 * firmness * typical / (scale * scale)
-    return math.log(2.0) + 0.5 * firmness * math.log(half) - half - math.lgamma(0.5 * firmness)
+    half = 0.5 * prior_df * typical / (scale * scale)
+    return math.log(2.0) + 0.5 * prior_df * math.log(half) - half - math.lgamma(0.5 * prior_df)
 
 
 @compact
-def log_bend_prior(skew: float, tail: float, width: float, nodes: Any, count: int) -> float:
+def log_transform_prior(skew: float, tail: float, width: float, nodes: Any, count: int) -> float:
     """Up to a constant. ``nodes`` are some of the column's values, in order.
 
-    A bend is steepest at one point. Were it much sharper there than the nearby values are spaced,
-    it would put a spike of density on one of them, so the prior falls away quickly.
+    A transform is steepest at one point. Were it much sharper there than the nearby values are
+    spaced, it would put a spike of density on one of them, so the prior falls away quickly.
     """
     square = skew * skew + tail * tail
     point, first = skew / square, -2
@@ -85,8 +86,8 @@ def log_bend_prior(skew: float, tail: float, width: float, nodes: Any, count: in
 def _draw_covariance(dim: int, rng: np.random.Generator) -> Floats:
     df = dim + TYPICAL_EXTRA_DF
     typical = stats.wishart.rvs(df, np.eye(dim) * USUAL_VARIANCE / df, random_state=rng)
-    firmness = np.exp(rng.uniform(*np.log(FIRMNESS_RANGE)))
-    return stats.invwishart.rvs(dim - 1 + firmness, firmness * typical, random_state=rng)
+    prior_df = np.exp(rng.uniform(*np.log(PRIOR_DF_RANGE)))
+    return stats.invwishart.rvs(dim - 1 + prior_df, prior_df * typical, random_state=rng)
 
 
 def prior_nodes(model: Model, components: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -118,11 +119,11 @@ def prior_nodes(model: Model, components: Floats, weights: Floats) -> tuple[Floa
     return nodes, np.full(_NODES, 1 / _NODES)
 
 
-def on_bent_columns(nodes: Floats, bends: Any) -> Floats:
-    """A copy of standardised components, on the line of a fitted model with these `Model.bends`."""
+def on_transformed_columns(nodes: Floats, transforms: Any) -> Floats:
+    """A copy of standardised components, on the line of a fit with these `Model.transforms`."""
     nodes = nodes.copy()
-    skews, tails = bends_of(nodes)
-    skews[:], tails[:], centres, units = np.transpose(bends)
+    skews, tails = transforms_of(nodes)
+    skews[:], tails[:], centres, units = np.transpose(transforms)
     locations_of(nodes)[:] = centres + units * locations_of(nodes)
     scales_of(nodes)[:] *= units
     return nodes

@@ -31,7 +31,7 @@ def _guess_side(state: State, rng: np.random.Generator) -> float:
         normalise(guess, dim, guess)
     for side in range(2):
         fill(matrix(state, SPARE + side), dim * dim + dim, 0.0)
-    return max(weight, now["firmness"]) if typical else weight
+    return max(weight, now["prior_df"]) if typical else weight
 
 
 @apart

@@ -56,16 +56,16 @@ def draw_bars(state: State, start: int, size: int, bars: Pointer, rng: np.random
         atoms[slot]["mass"] = atoms[slot]["n_rows"]
     for i in range(size):
         atoms[state.labels[start + i]]["mass"] -= 1
-    n_guessed, totals, offers = 0, scratch(), state.settings[0]["offers"]
+    n_guessed, totals, wanted = 0, scratch(), state.settings[0]["n_candidates"]
     for slot in range(count):
         n_guessed += atoms[slot]["mass"] > 0
-    if n_guessed <= offers:
+    if n_guessed <= wanted:
         return False
     fill(totals, size, 0.0)
     for slot in range(count):
         if atoms[slot]["mass"]:
             _fill_guess(state, slot, start, size, row_of(chances, slot))
-            add(row_of(chances, slot), size, 1.0 / offers, totals)
+            add(row_of(chances, slot), size, 1.0 / wanted, totals)
     for slot in range(count):
         own, least = row_of(chances, slot), _LEAST_CHANCE if atoms[slot]["mass"] else 1.0
         for i in range(size):
@@ -77,7 +77,7 @@ def draw_bars(state: State, start: int, size: int, bars: Pointer, rng: np.random
 
 
 @compact
-def fill_offers(
+def fill_candidates(
     state: State, slot: int, start: int, size: int, bars: Pointer, out: Pointer
 ) -> None:
     """The component's log density at the rows whose bar it clears, and -inf at the others."""

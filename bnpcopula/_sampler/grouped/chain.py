@@ -17,10 +17,10 @@ from ..chain import Chain, Report
 from ..component.base_measure import base_measure
 from ..component.columns import N_NODES, Columns
 from ..component.prior import (
-    BEND_WIDTH,
-    FIRMNESS_RANGE,
     LOCATION_DF,
-    STEEPEST_BEND,
+    PRIOR_DF_RANGE,
+    STEEPEST_TRANSFORM,
+    TRANSFORM_WIDTH,
     TYPICAL_EXTRA_DF,
     TYPICAL_VARIANCE,
     USUAL_VARIANCE,
@@ -36,7 +36,6 @@ from .forms import DF_STRATA
 from .state import (
     ARCHIMEDEAN_STEP,
     ATOM,
-    BEND,
     CELLS,
     CELLS_AND_LABEL,
     COLUMN,
@@ -44,7 +43,7 @@ from .state import (
     EXPONENT,
     FORM,
     FORM_RECORD,
-    JOINT_BEND,
+    JOINT_TRANSFORM,
     LEADING_STEP,
     LOCATION_FACTOR,
     LOCATION_STEP,
@@ -57,13 +56,14 @@ from .state import (
     SHARP_STEP,
     SPARE_SLOTS,
     SPLIT,
+    TRANSFORM,
     WALK,
     Scratch,
     State,
 )
 from .sweep import run_sweeps
 
-_OFFERS = 8.0
+_CANDIDATES = 8.0
 _FILL_ROUNDS = 3  # the chain's own steps carry them on, far more quickly
 
 
@@ -79,7 +79,7 @@ def move_frequencies(model: Model, n: int) -> Floats:
     thrift = mixture * min(8 / model.dim, 1.0)  # with many columns few such moves are accepted
     frequencies[SPLIT], frequencies[EJECT] = thrift * np.array([np.clip(300 / n, 0.4, 1.5), 1.0])
     frequencies[[CELLS, CELLS_AND_LABEL]] = 0.0
-    frequencies[[BEND, JOINT_BEND]] = min(model.dim / 2, 3.0), 0.5
+    frequencies[[TRANSFORM, JOINT_TRANSFORM]] = min(model.dim / 2, 3.0), 0.5
     return frequencies
 
 
@@ -120,19 +120,25 @@ def _scratch(n: int, dim: int, n_slots: int, own_margins: bool) -> Scratch:
 
 
 def _blank_state(model: Model, rows: Floats, kernels: Records) -> State:
-    """``rows`` are real numbers. It has no slots and no bends yet."""
+    """``rows`` are real numbers. It has no slots and no transforms yet."""
     (n, dim), base = rows.shape, base_measure(model)
     settings, scalars = np.zeros(1, SETTINGS), np.zeros(1, SCALARS)
     prior_settings(settings, model)
     starting_scalars(scalars, model)
-    settings["least_firmness"], settings["most_firmness"] = FIRMNESS_RANGE
+    settings["least_prior_df"], settings["most_prior_df"] = PRIOR_DF_RANGE
     settings["typical_df"], settings["typical_variance"] = dim + TYPICAL_EXTRA_DF, TYPICAL_VARIANCE
-    settings["location_df"], scalars["firmness"] = LOCATION_DF, 2 * FIRMNESS_RANGE[0]
-    settings["bend_width"], settings["steepest_bend"] = BEND_WIDTH, STEEPEST_BEND
+    settings["location_df"], scalars["prior_df"] = LOCATION_DF, 2 * PRIOR_DF_RANGE[0]
+    settings["transform_width"], settings["steepest_transform"] = (
+        TRANSFORM_WIDTH,
+        STEEPEST_TRANSFORM,
+    )
     for name in ("dim", "own_margins", "full", "rotations", "asymmetric"):
         settings[name] = getattr(model, name)
     # With uniform margins all components lie in one place, so none can be passed over.
-    settings["block"], settings["offers"] = BLOCK, _OFFERS if model.own_margins else np.inf
+    settings["block"], settings["n_candidates"] = (
+        BLOCK,
+        _CANDIDATES if model.own_margins else np.inf,
+    )
     settings["n_rows"], typical = n, np.eye(dim).ravel() * USUAL_VARIANCE
     moves = np.zeros(len(MOVES), TUNING)
     moves["step"] = 1.0
@@ -151,26 +157,26 @@ def _blank_state(model: Model, rows: Floats, kernels: Records) -> State:
         atoms=np.empty(0, ATOM),
         components=np.empty((0, length)),
         whiteners=np.empty((0, dim * dim)),
-        shared=np.array([typical, np.sqrt(scalars["firmness"] * typical), np.eye(dim).ravel()]),
+        shared=np.array([typical, np.sqrt(scalars["prior_df"] * typical), np.eye(dim).ravel()]),
         rows=np.array(rows.T[None], order="C"),
         ends=np.empty((2, dim, 0)),
         bounds=np.empty((2, dim, 0)),
         columns=np.empty(0, COLUMN),
         nodes=np.empty((0, 2, N_NODES)),
-        bend_moves=np.empty(0, TUNING),
+        transform_moves=np.empty(0, TUNING),
         wide_rows=np.empty(0, np.int64),
         labels=np.zeros(n, np.int64),
         scratch=_scratch(n, dim, 0, model.own_margins),
     )
 
 
-def _with_bends(state: State, cells: Cells, columns: Columns, bends: Floats) -> State:
-    """``bends`` holds the skews and the tails. The compiled code works out the rest."""
+def _with_transforms(state: State, cells: Cells, columns: Columns, transforms: Floats) -> State:
+    """``transforms`` holds the skews and the tails. The compiled code works out the rest."""
     (n, dim), records = cells.low.shape, np.zeros(len(columns.nodes), COLUMN)
-    records["skew"], records["tail"], records["bendable"] = *bends, columns.bendable
+    records["skew"], records["tail"], records["transformable"] = *transforms, columns.transformable
     records["n_nodes"] = np.count_nonzero(columns.nodes[:, 1], axis=1)
     records["score_mean"], records["score_spread"] = columns.scores.T
-    low, high = (columns.standardised(ends, *bends) for ends in cells[:2])
+    low, high = (columns.standardised(ends, *transforms) for ends in cells[:2])
     # Where a cell lies within a narrow interval hardly matters, so it is seldom redrawn.
     room = np.minimum(high - low, WIDE).mean(axis=0) / WIDE
     records["chance"] = np.where(high - low >= WIDE, 1.0, np.clip(room, 0.05, 1) * (room > 0)).max(
@@ -181,14 +187,14 @@ def _with_bends(state: State, cells: Cells, columns: Columns, bends: Floats) -> 
     if n_wide.any():  # a row's many wide cells are dear to draw together, and seldom accepted
         frequencies[CELLS_AND_LABEL] = min(1.0, (2 / n_wide[n_wide > 0].mean()) ** 2)
     state.shared[LOCATION_FACTOR] = columns.location_factor.ravel()
-    bend_moves = np.zeros(2 * dim, TUNING)
-    bend_moves["step"] = np.repeat(3 * (1 + np.hypot(*bends)) / np.sqrt(n), 2)
+    transform_moves = np.zeros(2 * dim, TUNING)
+    transform_moves["step"] = np.repeat(3 * (1 + np.hypot(*transforms)) / np.sqrt(n), 2)
     return state._replace(
         ends=np.array([cells.low.T, cells.high.T], order="C"),
         bounds=np.zeros((2, dim, n)),
         columns=records,
         nodes=np.array(columns.nodes, order="C"),
-        bend_moves=bend_moves,
+        transform_moves=transform_moves,
         wide_rows=np.flatnonzero(n_wide).astype(np.int64),
     )
 
@@ -235,17 +241,22 @@ class GroupedChain(Chain):
         self.state = _blank_state(model, rows, kernels_for(model)[0])
 
     @classmethod
-    def with_bends(
-        cls, cells: Cells, columns: Columns, bends: Floats, model: Model, rng: np.random.Generator
+    def with_transforms(
+        cls,
+        cells: Cells,
+        columns: Columns,
+        transforms: Floats,
+        model: Model,
+        rng: np.random.Generator,
     ) -> GroupedChain:
-        """For components with their own margins. ``bends`` holds the first skews and tails."""
-        low, high = (columns.standardised(ends, *bends) for ends in cells[:2])
+        """For components with their own margins. ``transforms`` holds the first skews and tails."""
+        low, high = (columns.standardised(ends, *transforms) for ends in cells[:2])
         chain = cls(normal_fill(low, high, rng, _FILL_ROUNDS), None, model, rng)
-        chain.state = _with_bends(chain.state, cells, columns, bends)
+        chain.state = _with_transforms(chain.state, cells, columns, transforms)
         return chain
 
     @property
-    def bends(self) -> Floats:
+    def transforms(self) -> Floats:
         return np.array([self.state.columns["skew"], self.state.columns["tail"]])
 
     def __getstate__(self) -> dict[str, Any]:
@@ -289,7 +300,7 @@ class GroupedChain(Chain):
         self._make_room(len(used))
         state, self.now["n_atoms"] = self.state, len(used)
         if pilot is not None:
-            for name in ("discount", "discount_plus_strength", "firmness"):
+            for name in ("discount", "discount_plus_strength", "prior_df"):
                 self.now[name] = pilot.now[name]
             state.shared[:], state.moves["step"] = pilot.state.shared, pilot.state.moves["step"]
             for name in ("atoms", "components", "whiteners") if keep else ():

@@ -30,7 +30,7 @@ from ..._kernels.block import row
 from ..._kernels.layout import DF, locations_at, scales_at
 from ..steps import tally
 from .groups import add_moments, column_of, fill_distances, score
-from .reference import fit_unit_variances
+from .proposal import fit_unit_variances
 from .state import (
     FACTOR,
     INVERSE_FACTOR,
@@ -125,7 +125,7 @@ def _log_mass(
 
 @compact
 def update_correlations(state: State, slot: int, adapting: bool, rng: np.random.Generator) -> None:
-    """Of an elliptical component, given the gathered group. The reference is overwritten."""
+    """Of an elliptical component, given the gathered group. The proposal is overwritten."""
     now, dim = state.scalars[0], state.rows.shape[1]
     whitener = row_of(state.whiteners, slot)
     present, total, bartlett = matrix(state, _PRESENT), matrix(state, _TOTAL), matrix(state, SPARE)
@@ -136,9 +136,9 @@ def update_correlations(state: State, slot: int, adapting: bool, rng: np.random.
     _draw_scatter(state, slot, trial, total, rng)
     for j in range(dim):
         for k in range(j + 1):
-            prior = now["firmness"] * row_of(state.shared, TYPICAL)[j * dim + k]
+            prior = now["prior_df"] * row_of(state.shared, TYPICAL)[j * dim + k]
             total[j * dim + k] += prior * math.exp(own_logs[j] + own_logs[k])
-    count = now["firmness"] + now["size"]
+    count = now["prior_df"] + now["size"]
     copy(total, dim * dim, matrix(state, SCATTER))
     fit_unit_variances(state, count + dim - 1)
     factorise(matrix(state, SCATTER), dim, matrix(state, FACTOR))

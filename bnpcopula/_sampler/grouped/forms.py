@@ -1,7 +1,7 @@
 """Propose a whole component for a group of rows.
 
 First comes its *form*: family, reflections, exponents and degrees of freedom, by how well each
-fits the group's leading rows. Then come its numbers, from the reference for that form.
+fits the group's leading rows. Then come its numbers, from the proposal for that form.
 """
 
 from __future__ import annotations
@@ -29,8 +29,8 @@ from ..._kernels.layout import (
 )
 from ..component.base_measure import DF_RANGE, df_at, place
 from .groups import score
-from .newton import refine_reference
-from .reference import fit_reference, guess_z
+from .newton import refine_proposal
+from .proposal import fit_proposal, guess_z
 from .state import (
     CORRELATIONS,
     DOUBTS,
@@ -49,7 +49,7 @@ from .transport import LOG_TWO_PI, noise_size, transport
 DF_STRATA = 4
 _FEWEST_RATED = 12  # rows; fewer leave the forms at their prior
 _PRIOR_SHARE = 0.06  # of the forms' chances, so that none is out of reach
-# Some noise has Student's tails, or a component far from its reference could never be left.
+# Some noise has Student's tails, or a component far from its proposal could never be left.
 _HEAVY_SHARE, _HEAVY_DF = 0.1, 4.0
 
 
@@ -239,9 +239,9 @@ def log_importance(state: State, slot: int, fresh: bool, rng: np.random.Generato
     noise = row_of(state.scratch.noise, 1)
     if fresh:
         draw_noise(noise, noise_size(state, slot), rng)
-    fit_reference(state, slot)
+    fit_proposal(state, slot)
     if is_archimedean(state, slot):
-        refine_reference(state, slot)
+        refine_proposal(state, slot)
     log_mass = transport(state, slot, noise, fresh)
     if fresh and log_mass > -math.inf:
         score(state, slot)

@@ -191,12 +191,12 @@ def summarise(state: State) -> None:
     for start in range(0, n, BLOCK):
         values, size = column_of(state.scratch.gathered, 0, start), min(BLOCK, n - start)
         add_moments(values, state.scratch.gathered.shape[2], dim, size, ones, moments)
-    firmness = state.scalars[0]["firmness"]
+    prior_df = state.scalars[0]["prior_df"]
     for j in range(dim):
         means[j] = moments[dim * dim + j] / n if own else 0.0
         add(means, j + 1, -n * means[j], shifted(moments, j * dim))
         square = moments[j * dim + j] = max(moments[j * dim + j], 0.0) + 1e-12 * n
-        pooled = (square + firmness * typical_variance(state, j)) / (n - 1 + firmness)
+        pooled = (square + prior_df * typical_variance(state, j)) / (n - 1 + prior_df)
         log_scales[j] = 0.5 * math.log(pooled) if own else 0.0
     copy(moments, dim * dim, correlations)
     for j in range(dim):  # a few rows say little, and fewer rows than columns leave it singular

@@ -18,7 +18,7 @@ from ..._compiled.random import fill_uniform
 from ..._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
 from ..mixing.pitman_yor import group_weight, penalty_of
 from ..steps import tally
-from .candidates import draw_bars, fill_offers
+from .candidates import draw_bars, fill_candidates
 from .forms import draw_form, log_importance, rate_forms
 from .groups import column_of, fill_distances, fill_logs, summarise
 from .state import (
@@ -91,7 +91,7 @@ def relabel_block(state: State, rng: np.random.Generator) -> None:
     for slot in range(count):
         logs = shifted(densities, slot * BLOCK)
         if barred:
-            fill_offers(state, slot, start, size, bars, logs)
+            fill_candidates(state, slot, start, size, bars, logs)
         else:
             fill_logs(state, slot, state.rows, start, size, logs)
             fill(row_of(chances, slot), size, 1.0)

@@ -1,4 +1,4 @@
-"""Sharpen an Archimedean reference by Newton's method on the likelihood itself.
+"""Sharpen an Archimedean proposal by Newton's method on the likelihood itself.
 
 The moments of the rows leave it a few standard deviations off, and more as rows grow. Steps
 must then be small, and a component proposed whole is never as good as a settled one.
@@ -30,7 +30,7 @@ from .transport import noise_size, transport
 _NUDGE = 1e-6  # of the finite differences
 _ROWS_A_PARAMETER = 4.0  # with fewer, the rows' slopes say too little of the curvature
 _WIDEST, _LONGEST_STEP = 41, 0.3  # parameters; standard deviations of one row
-_MOST_STEPS, _NEAR = 8, 1.0  # standard deviations of the reference, for each parameter
+_MOST_STEPS, _NEAR = 8, 1.0  # standard deviations of the proposal, for each parameter
 
 
 @apart
@@ -96,7 +96,7 @@ def _newton_step(state: State, slot: int) -> float:
 
 
 @compact
-def refine_reference(state: State, slot: int) -> bool:
+def refine_proposal(state: State, slot: int) -> bool:
     """False if it is left as it was."""
     n, width = state.scalars[0]["size"], noise_size(state, slot)
     if n < _ROWS_A_PARAMETER * (width + 3) or width > _WIDEST:

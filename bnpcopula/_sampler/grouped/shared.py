@@ -25,43 +25,43 @@ def _log_evidence(
     count: int,
     precisions: Pointer,
     log_det: float,
-    firmness: float,
+    prior_df: float,
     factor: Pointer,
 ) -> float:
-    """Of a firmness, with the typical covariance integrated out; that has inverse scale matrix
+    """Of a prior_df, with the typical covariance integrated out; that has inverse scale matrix
     ``factor`` squared. ``precisions`` and ``log_det`` are summed over the whiteners."""
-    dim, prior_df = settings["dim"], settings["typical_df"]
-    df = dim - 1 + firmness
+    dim, typical_df = settings["dim"], settings["typical_df"]
+    df = dim - 1 + prior_df
     fill(factor, dim * dim, 0.0)
-    add(precisions, dim * dim, firmness, factor)
-    value, total = df * (log_det + 0.5 * count * dim * math.log(firmness)), prior_df + count * df
+    add(precisions, dim * dim, prior_df, factor)
+    value, total = df * (log_det + 0.5 * count * dim * math.log(prior_df)), typical_df + count * df
     for j in range(dim):
-        factor[j * dim + j] += prior_df / settings["typical_variance"]
+        factor[j * dim + j] += typical_df / settings["typical_variance"]
         value += math.lgamma(0.5 * (total - j)) - count * math.lgamma(0.5 * (df - j))
     return value - total * factorise(factor, dim, factor)
 
 
 @compact
-def _log_archimedean_scales(state: State, typical: Pointer, firmness: float) -> float:
+def _log_archimedean_scales(state: State, typical: Pointer, prior_df: float) -> float:
     dim, value = state.rows.shape[1], 0.0
     for slot in range(state.scalars[0]["n_atoms"] * state.settings[0]["own_margins"]):
         scales = scales_at(row_of(state.components, slot))
         for j in range(dim * is_archimedean(state, slot)):
-            value += log_scale_prior(scales[j], typical[j * dim + j], firmness)
+            value += log_scale_prior(scales[j], typical[j * dim + j], prior_df)
     return value
 
 
 @compact
-def _adopt(state: State, typical: Pointer, firmness: float) -> None:
+def _adopt(state: State, typical: Pointer, prior_df: float) -> None:
     dim, factor = state.rows.shape[1], matrix(state, SPARE + 1)
     factorise(typical, dim, factor)
     for j in range(dim):
         if not factor[j * dim + j] > _SMALLEST_RESIDUAL:
             return
-    state.scalars[0]["firmness"] = firmness
+    state.scalars[0]["prior_df"] = prior_df
     copy(typical, dim * dim, row_of(state.shared, TYPICAL))
     fill(row_of(state.shared, PRIOR_FACTOR), dim * dim, 0.0)
-    add(factor, dim * dim, math.sqrt(firmness), row_of(state.shared, PRIOR_FACTOR))
+    add(factor, dim * dim, math.sqrt(prior_df), row_of(state.shared, PRIOR_FACTOR))
 
 
 @compact
@@ -87,17 +87,17 @@ def _redraw(
         matrix(state, SPARE + 2),
         row_of(state.shared, TYPICAL),
     )
-    firmness = now["firmness"]
-    trial = firmness * math.exp(move["step"] * jump(rng) * rng.random())
-    log_ratio = -_log_evidence(settings, count, precisions, log_det, firmness, factor)
+    prior_df = now["prior_df"]
+    trial = prior_df * math.exp(move["step"] * jump(rng) * rng.random())
+    log_ratio = -_log_evidence(settings, count, precisions, log_det, prior_df, factor)
     log_ratio += _log_evidence(settings, count, precisions, log_det, trial, spare)
-    in_range = settings["least_firmness"] < trial < settings["most_firmness"]
+    in_range = settings["least_prior_df"] < trial < settings["most_prior_df"]
     accepted = in_range and math.log(rng.random()) < log_ratio
     tally(move, accepted, now["sweep"] < settings["burn_in"], 0.4, 4.0)
     if accepted:
-        firmness, factor, spare = trial, spare, factor
+        prior_df, factor, spare = trial, spare, factor
     bartlett, typical = matrix(state, SPARE + 4), matrix(state, SPARE + 3)
-    df = settings["typical_df"] - dim + 1 + count * (dim - 1 + firmness)
+    df = settings["typical_df"] - dim + 1 + count * (dim - 1 + prior_df)
     for j in range(dim):
         for k in range(j):
             bartlett[j * dim + k] = rng.standard_normal()
@@ -109,9 +109,9 @@ def _redraw(
     if count == 0 and settings["own_margins"]:
         for j in range(dim):  # under the prior, the variances say nothing of the correlations
             _stretch(typical, dim, j, math.sqrt(old[j * dim + j] / typical[j * dim + j]))
-    log_ratio = _log_archimedean_scales(state, typical, firmness)
-    if math.log(rng.random()) < log_ratio - _log_archimedean_scales(state, old, now["firmness"]):
-        _adopt(state, typical, firmness)
+    log_ratio = _log_archimedean_scales(state, typical, prior_df)
+    if math.log(rng.random()) < log_ratio - _log_archimedean_scales(state, old, now["prior_df"]):
+        _adopt(state, typical, prior_df)
 
 
 @compact
@@ -121,8 +121,8 @@ def _move_variances(
     """Stretch each column of the typical covariance by a random factor r, given all components.
     The log density of log r is power log r - square r^2 / 2 - cross r."""
     settings, now, dim = state.settings[0], state.scalars[0], state.rows.shape[1]
-    typical, firmness = matrix(state, SPARE + 3), now["firmness"]
-    power = settings["typical_df"] + count * (dim - 1) + now["n_atoms"] * firmness
+    typical, prior_df = matrix(state, SPARE + 3), now["prior_df"]
+    power = settings["typical_df"] + count * (dim - 1) + now["n_atoms"] * prior_df
     copy(row_of(state.shared, TYPICAL), dim * dim, typical)
     backwards = rng.random() < 0.5  # reversible as a whole, so that `_adopt` may refuse the result
     for step in range(dim):
@@ -130,7 +130,7 @@ def _move_variances(
         for slot in range(now["n_atoms"]):
             own += is_archimedean(state, slot) / scales_at(row_of(state.components, slot))[j] ** 2
         variance, precision = typical[j * dim + j], precisions[j * dim + j]
-        square = settings["typical_df"] / settings["typical_variance"] + firmness * (
+        square = settings["typical_df"] / settings["typical_variance"] + prior_df * (
             precision + own
         )
         cross = (
@@ -138,10 +138,10 @@ def _move_variances(
         )
         change = jump(rng) / math.sqrt(power)
         r = math.exp(change)
-        loss = 0.5 * square * variance * (r * r - 1.0) + firmness * cross * (r - 1.0)
+        loss = 0.5 * square * variance * (r * r - 1.0) + prior_df * cross * (r - 1.0)
         if math.log(rng.random()) < power * change - loss:
             _stretch(typical, dim, j, r)
-    _adopt(state, typical, firmness)
+    _adopt(state, typical, prior_df)
 
 
 @compact

@@ -95,9 +95,9 @@ def _separation(state: State, first: int, second: int) -> float:
             0,
         )
         summarise(state)
-        n, total = now["size"], now["size"] + now["firmness"]
+        n, total = now["size"], now["size"] + now["prior_df"]
         copy(matrix(state, MOMENTS), dim * dim, spread)
-        add(row_of(state.shared, TYPICAL), dim * dim, now["firmness"], spread)
+        add(row_of(state.shared, TYPICAL), dim * dim, now["prior_df"], spread)
         fit = n * (math.log(n) + 0.5 * dim * math.log(total) - factorise(spread, dim, spread))
         value += fit if part < 2 else -fit - _DOUBT_A_ROW * n - 0.5 * dim * (dim + 3) * math.log(n)
     return value if value > 0 else 0.0

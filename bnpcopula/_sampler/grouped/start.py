@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._compiled.arrays import Floats, Integers
 from ..._kernels.block import U
-from ..._kernels.cells import pieces
+from ..._kernels.boxes.cells import pieces
 from ..._kernels.evaluation import log_each
 from ..._kernels.layout import FULL
 from ..chain import Report
@@ -21,7 +21,7 @@ from .state import EJECT, SPLIT
 _PILOT_ROWS, PILOT_GROWTH = 600, 4
 _FIRST_SWEEPS, _NORMAL_SWEEPS, _PILOT_SWEEPS, _EXPLORATION = 30, 80, 40, 4
 _LATENT_SHARE = 0.3  # of the rows have a wide cell
-_SPECK_DISCOUNT = 1e-3
+_SMALL_DISCOUNT = 1e-3
 
 
 def random_groups(rows: Floats, model: Model, rng: np.random.Generator) -> Integers:
@@ -70,10 +70,10 @@ def _merit(chain: GroupedChain) -> float:
 
 
 def drawn_labels(pilot: GroupedChain, rows: Floats, rng: np.random.Generator) -> Integers:
-    """For other real rows, by a pilot's components. A speck keeps only rows that clearly need it:
-    grown by chance to a hundred rows, it would take thousands of sweeps to die."""
+    """For other real rows, by a pilot's components. A small component keeps only rows that clearly
+    need it: grown by chance to a hundred rows, it would take thousands of sweeps to die."""
     sizes = pilot.state.atoms["n_rows"][: len(pilot.components), None]
-    shares = sizes * np.where(sizes < least_counted_size(sizes.sum()), _SPECK_DISCOUNT, 1.0)
+    shares = sizes * np.where(sizes < least_counted_size(sizes.sum()), _SMALL_DISCOUNT, 1.0)
     labels = np.empty(len(rows), np.int64)
     for part in pieces(len(rows), len(shares)):
         logs = log_each(pilot.components, rows[part]) + np.log(shares)
@@ -87,19 +87,19 @@ class _Table(NamedTuple):
     columns: Columns | None
 
     def unstarted(
-        self, model: Model, rng: np.random.Generator, bends: Floats | None = None
+        self, model: Model, rng: np.random.Generator, transforms: Floats | None = None
     ) -> GroupedChain:
-        """Without ``bends`` it starts from those that suit a single group."""
+        """Without ``transforms`` it starts from those that suit a single group."""
         rows, cells, columns = self
         if columns is None or cells is None:
             latents = starting_latents(rows, cells, rng) if cells else rows
             return GroupedChain(latents, cells, model, rng)
-        bends = columns.first_bends if bends is None else bends
-        return GroupedChain.with_bends(cells, columns, bends, model, rng)
+        transforms = columns.first_transforms if transforms is None else transforms
+        return GroupedChain.with_transforms(cells, columns, transforms, model, rng)
 
     def heir_of(self, pilot: GroupedChain, model: Model, keep: bool) -> GroupedChain:
         """A chain of this model, from where a pilot on the same rows has got to."""
-        heir = self.unstarted(model, pilot.rng, pilot.bends)
+        heir = self.unstarted(model, pilot.rng, pilot.transforms)
         if self.columns is not None:
             heir.state.rows[:] = pilot.state.rows
         heir.begin(pilot.state.labels, pilot, keep)
@@ -109,7 +109,7 @@ class _Table(NamedTuple):
         if self.columns is None or self.cells is None:
             return False
         low, high = (
-            self.columns.standardised(e, *self.columns.first_bends) for e in self.cells[:2]
+            self.columns.standardised(e, *self.columns.first_transforms) for e in self.cells[:2]
         )
         return bool((high - low >= WIDE).any(axis=1).mean() > _LATENT_SHARE)
 
@@ -143,7 +143,7 @@ def _better_of_two(
     so are two groups taken for one of another family."""
     chain = _as_one_group(table, model, rng)
     explore(chain, _FIRST_SWEEPS, report)
-    pilot = table.unstarted(_normal(model), rng, chain.bends * rng.random())
+    pilot = table.unstarted(_normal(model), rng, chain.transforms * rng.random())
     pilot.begin(random_groups(pilot.rows, model, rng))
     explore(pilot, _NORMAL_SWEEPS, report)
     return table.heir_of(pilot, model, keep=True) if _merit(pilot) > _merit(chain) else chain
@@ -160,7 +160,7 @@ def _from_fewer_rows(
     else:  # for a start, the latent uniforms are as good as known
         pilot = make_chain(chain.features[U].T[few], None, None, model, rng, report)
     explore(pilot, _PILOT_SWEEPS, report)
-    chain = chain or table.unstarted(model, rng, pilot.bends)
+    chain = chain or table.unstarted(model, rng, pilot.transforms)
     chain.begin(drawn_labels(pilot, chain.rows, rng), pilot, keep=True)
     settle_cells(chain, report)
     return chain

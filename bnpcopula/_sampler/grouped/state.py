@@ -14,7 +14,7 @@ from ..mixing.pitman_yor import PRIOR_FLAGS, PRIOR_NUMBERS
 NORMAL_STEP, STUDENT_STEP, LEADING_STEP, LOCATION_STEP, ARCHIMEDEAN_STEP, SHARP_STEP = range(6)
 WALK, EXPONENT, DF_STEP, FORM = range(6, 10)
 SPLIT, MERGE, EJECT, ABSORB, BIRTH, DEATH = range(10, 16)
-CELLS, CELLS_AND_LABEL, SHARED, MATRIX_STEP, DF_ALONE, BEND, JOINT_BEND = range(16, 23)
+CELLS, CELLS_AND_LABEL, SHARED, MATRIX_STEP, DF_ALONE, TRANSFORM, JOINT_TRANSFORM = range(16, 23)
 MOVES = (
     *("theta", "theta", "theta", "theta", "theta", "theta", "walk", "exponent", "df", "family"),
     *("split", "merge", "eject", "absorb", "birth", "death", "cell", "cell", "shared"),
@@ -27,33 +27,33 @@ SPARE_SLOTS = MOST_SPLITS + 3  # for those, and for the components that a propos
 ATOM = record_type("z log_likelihood trial share mass", "n_rows")
 # A form is a family and a variant: a stratum of df, or whether all reflections are turned over.
 FORM_RECORD = record_type("prior chance", "code variant")
-# `block` rows are relabelled at a time, and each is made at most about `offers`; see `candidates`.
+# `block` rows are relabelled at a time, each among about `n_candidates`; see `candidates`.
 SETTINGS = record_type(
-    f"{PRIOR_NUMBERS} least_firmness most_firmness typical_df typical_variance "
-    "location_df bend_width steepest_bend offers",
+    f"{PRIOR_NUMBERS} least_prior_df most_prior_df typical_df typical_variance "
+    "location_df transform_width steepest_transform n_candidates",
     f"{PRIOR_FLAGS} n_rows burn_in thin block dim own_margins full rotations asymmetric",
 )
 # `size` is that of the gathered group; `next_row` is where an interrupted relabelling goes on.
 SCALARS = record_type(
-    "discount discount_plus_strength firmness log_likelihood",
+    "discount discount_plus_strength prior_df log_likelihood",
     "sweep n_atoms size next_row",
 )
 
-# A column's bend, and its centre and unit after that; see `bends`. `chance` is that with which
-# its cells are redrawn in a sweep, and 0 if all are exact.
+# A column's transform, and its centre and unit after that; see `transforms`. `chance` is that with
+# which its cells are redrawn in a sweep, and 0 if all are exact.
 COLUMN = record_type(
-    "skew tail centre unit log_jacobian score_mean score_spread chance", "bendable n_nodes"
+    "skew tail centre unit log_jacobian score_mean score_spread chance", "transformable n_nodes"
 )
 
 # Rows of `State.shared`: the typical covariance, the factor of the inverse Wishart's matrix, and
 # the factor of the matrix of the locations' prior.
 TYPICAL, PRIOR_FACTOR, LOCATION_FACTOR = range(3)
 # Rows of `Scratch.matrices`. Of the gathered group: its moments, and a guess at its correlations.
-# Of the reference: its matrix, that matrix's factor, and the factor's inverse. Then spare ones.
+# Of the proposal: its matrix, that matrix's factor, and the factor's inverse. Then spare ones.
 MOMENTS, CORRELATIONS, SCATTER, FACTOR, INVERSE_FACTOR, SPARE = range(6)
 N_MATRICES = SPARE + 8
 # Rows of `Scratch.vectors`. Of the gathered group: guesses at its locations, log scales and
-# reflections, and the chance that each reflection is wrong. Of the reference: its centre.
+# reflections, and the chance that each reflection is wrong. Of the proposal: its centre.
 MEANS, LOG_SCALES, PATTERN, DOUBTS, CENTRE, SPARE_VECTOR = range(6)
 N_VECTORS = SPARE_VECTOR + 4
 
@@ -69,9 +69,9 @@ class Scratch(NamedTuple):
     logs: Floats  # each row's log density under its component, then three spare lines
     members: Integers  # the gathered group's rows
     gathered: Floats  # (1, column, member)
-    bounds: Floats  # like `State.bounds`, under the bends on trial
+    bounds: Floats  # like `State.bounds`, under the transforms on trial
     columns: Records  # likewise
-    maps: Floats  # (slot, 2 * column): the shift and the stretch that go with those bends
+    maps: Floats  # (slot, 2 * column): the shift and the stretch that go with those transforms
     matrices: Floats
     vectors: Floats
     noise: Floats  # (present or trial, coordinate); see `transport`
@@ -100,11 +100,11 @@ class State(NamedTuple):
     whiteners: Floats  # (slot, dim^2): the inverse of the covariance's Cholesky factor
     shared: Floats
     rows: Floats  # (1, column, row)
-    ends: Floats  # (low or high, column, row): the cells before the bends; none for a copula
+    ends: Floats  # (low or high, column, row): the cells before the transforms; none for a copula
     bounds: Floats  # the same, on the scale of the rows
     columns: Records
     nodes: Floats  # see `Columns`
-    bend_moves: Records  # for each column, a move of its own bend and one that others follow
+    transform_moves: Records  # for each column, a move of its own and one that others follow
     wide_rows: Integers  # those with a wide interval; see `cells`
     labels: Integers
     scratch: Scratch

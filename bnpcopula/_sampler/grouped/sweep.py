@@ -5,9 +5,9 @@ value for each cell that is not exact. The mixture's weights are integrated out.
 
 1. relabels every row, which founds and ends groups of one (`labels`, `candidates`);
 2. redraws the latent cells (`cells`);
-3. moves each component given its rows (`updates`), by proposals fitted to them (`reference`);
+3. moves each component given its rows (`updates`), by proposals fitted to them (`proposal`);
 4. tries to divide and to join groups (`splits`);
-5. moves the columns' bends, where components have their own margins (`bends`);
+5. moves the columns' transforms, where components have their own margins (`transforms`);
 6. updates what the components share (`shared`), and the discount and strength.
 
 Each is a Gibbs or Metropolis-Hastings step on the exact posterior. Nothing is truncated.
@@ -24,7 +24,6 @@ from ..._compiled.jit import compact, entry
 from ..._compiled.pointers import row_of, shifted
 from ..mixing.pitman_yor import update_discount_and_strength
 from ..recorder import ATOMS, COMPONENT, Recorder, record_draw, record_likelihood
-from .bends import start_bends, unstandardise, update_bends
 from .cells import move_cells_and_labels, redraw_cells
 from .forms import draw_form, log_importance, rate_forms
 from .groups import list_group, select, sort_rows, summarise
@@ -41,6 +40,7 @@ from .state import (
     copy_component,
     drop_empty_atoms,
 )
+from .transforms import start_transforms, unstandardise, update_transforms
 from .updates import update_component
 
 _FEWEST_TRIES, _MOST_TRIES = 5, 1000
@@ -111,7 +111,7 @@ def _sweep(state: State, recorder: Recorder, stop: int, rng: np.random.Generator
         for _ in range(int(state.moves[EJECT]["frequency"] + rng.random())):
             eject_or_absorb(state, rng)
         if settings["own_margins"]:
-            update_bends(state, rng)
+            update_transforms(state, rng)
         update_shared(state, rng)
         for _ in range(0 if settings["single"] else 2):
             update_discount_and_strength(settings, state, rng)
@@ -125,7 +125,7 @@ def run_sweeps(
     """Sweep until number ``stop``, or until Python must make room."""
     state = by_reference(arguments)
     if state.scalars[0]["sweep"] == 0:
-        start_bends(state)
+        start_transforms(state)
     if founding:
         _found_components(state, rng)
     _sweep(state, by_reference(recorder), stop, rng)

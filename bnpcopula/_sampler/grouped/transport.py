@@ -1,4 +1,4 @@
-"""A component's numbers as *noise*: coordinates that are standard normal under the reference.
+"""A component's numbers as *noise*: coordinates that are standard normal under the proposal.
 
 `transport` goes either way, and returns the log density of G0 in those coordinates.
 
@@ -6,8 +6,8 @@ An elliptical component is held as its whitener G, the inverse Cholesky factor o
 If the covariance is inverse Wishart with matrix C C', then G C has independent entries
 (Bartlett): normal below the diagonal, and chi, which is nearly normal, on it.
 
-With uniform margins the rows say nothing of the variances, which the reference holds tight. They
-are then mapped, given the correlations, to the same place under the prior as under the reference.
+With uniform margins the rows say nothing of the variances, which the proposal holds tight. They
+are then mapped, given the correlations, to the same place under the prior as under the proposal.
 """
 
 from __future__ import annotations
@@ -102,7 +102,7 @@ def _transport_archimedean(state: State, slot: int, noise: Pointer, from_noise: 
     for j in range(width // 2):
         values[1 + j], values[1 + dim + j] = -math.log(whitener[j * dim + j]), locations[j]
         log_mass += log_scale_prior(
-            scales_at(component)[j], typical_variance(state, j), state.scalars[0]["firmness"]
+            scales_at(component)[j], typical_variance(state, j), state.scalars[0]["prior_df"]
         )
     log_mass += log_location_prior(state, locations) if width > 1 else 0.0
     excess = 2.0 * dot(reflections_at(component), reflections_at(component), dim) - dim
@@ -190,7 +190,7 @@ def exchange_bartlett(
 
 @compact
 def _exchange_scales(state: State, whitener: Pointer, to_prior: bool) -> float:
-    """Move the scales from the reference's range to the prior's, or back. Return the log
+    """Move the scales from the proposal's range to the prior's, or back. Return the log
     Jacobian of the former."""
     now, dim, inverse = state.scalars[0], state.rows.shape[1], matrix(state, SPARE + 2)
     logs, centre = vector(state, SPARE_VECTOR), vector(state, SPARE_VECTOR + 1)
@@ -201,7 +201,7 @@ def _exchange_scales(state: State, whitener: Pointer, to_prior: bool) -> float:
     for leaving in (True, False):
         at_prior = leaving != to_prior
         factor = row_of(state.shared, PRIOR_FACTOR) if at_prior else matrix(state, FACTOR)
-        df = dim - 1 + now["firmness"] + (0 if at_prior else now["size"])
+        df = dim - 1 + now["prior_df"] + (0 if at_prior else now["size"])
         log_det = fit_inverse_scales(state, inverse, factor, df, centre, root)
         log_jacobian += log_det if leaving else -log_det
         if leaving:
@@ -251,7 +251,7 @@ def _transport_elliptical(state: State, slot: int, noise: Pointer, from_noise: b
         copy(whitener, dim * dim, spare)
         log_mass += 0.0 if own else _exchange_scales(state, spare, False)
         multiply(spare, factor, dim, bartlett)
-    exchange_bartlett(bartlett, dim, now["firmness"] + now["size"] - own, noise, from_noise)
+    exchange_bartlett(bartlett, dim, now["prior_df"] + now["size"] - own, noise, from_noise)
     if from_noise:
         multiply(bartlett, matrix(state, INVERSE_FACTOR), dim, whitener)
         log_mass += 0.0 if own else _exchange_scales(state, whitener, True)
@@ -261,7 +261,7 @@ def _transport_elliptical(state: State, slot: int, noise: Pointer, from_noise: b
     multiply(whitener, prior_factor, dim, bartlett)
     log_mass -= 0.5 * dot(bartlett, bartlett, dim * dim) + 0.25 * dim * (dim - 1) * LOG_TWO_PI
     for j in range(dim):
-        df, at = now["firmness"] + j, j * dim + j
+        df, at = now["prior_df"] + j, j * dim + j
         log_mass += (df - 1) * (math.log(bartlett[at]) - 0.5 * _LOG_TWO) - math.lgamma(df / 2)
         log_mass += (dim - j) * math.log(prior_factor[at] / factor[at])
     if not own:
@@ -285,7 +285,7 @@ def _transport_elliptical(state: State, slot: int, noise: Pointer, from_noise: b
 
 @compact
 def transport(state: State, slot: int, noise: Pointer, from_noise: bool) -> float:
-    """Set a component from its noise, or the reverse, under the fitted reference.
+    """Set a component from its noise, or the reverse, under the fitted proposal.
 
     The result is not above -inf if there is no such component.
     """

@@ -15,8 +15,8 @@ from ..steps import below, jump, tally
 from .correlations import update_correlations
 from .forms import df_level, draw_form, log_form_chance, log_importance, rate_forms
 from .groups import score
-from .newton import refine_reference
-from .reference import fit_reference
+from .newton import refine_proposal
+from .proposal import fit_proposal
 from .state import (
     ARCHIMEDEAN_STEP,
     CORRELATIONS,
@@ -112,7 +112,7 @@ def _propose(
         reach = 1.0 if rng.random() < 0.4 else step / math.sqrt(now["size"] + 1.0)
         exponents[j] = min(2.0 * _folded(level + reach * (2.0 * rng.random() - 1.0)), 1.0)
         return 0.0
-    # A step that would keep the reference (Cotter and others, 2013), or a plain random walk.
+    # A step that would keep the proposal (Cotter and others, 2013), or a plain random walk.
     angle = min(step * math.exp(-1.2 * rng.random()), 0.5 * math.pi)
     if kind == SHARP_STEP:  # the families share a step, and those with sharp corners need it short
         angle *= min(0.2 + 1.6 * rng.random(), 1.0)
@@ -126,7 +126,7 @@ def _propose(
         return 0.5 * (new * new - old * old)
     if kind == WALK:
         keep, renew = 1.0, step / math.sqrt(count)
-    # The reference has a t component's locations almost right, so alone they can take long steps.
+    # The proposal has a t component's locations almost right, so alone they can take long steps.
     for i in range(count - state.rows.shape[1] if kind == LOCATION_STEP else 0, count):
         trial[i] = keep * noise[i] + renew * rng.standard_normal()
     return 0.0 if kind == WALK else 0.5 * (dot(trial, trial, count) - dot(noise, noise, count))
@@ -149,7 +149,7 @@ def _accepts(state: State, slot: int, log_ratio: float, rng: np.random.Generator
 def _change_form(
     state: State, slot: int, noise: Pointer, log_mass: float, rng: np.random.Generator
 ) -> None:
-    """A like form may keep the noise, which spares it the reference's errors."""
+    """A like form may keep the noise, which spares it the proposal's errors."""
     spare, move = state.scalars[0]["n_atoms"], state.moves[FORM]
     rate_forms(state)
     draw_form(state, spare, rng)
@@ -162,7 +162,7 @@ def _change_form(
         return
     move["tried"] += 1
     if is_archimedean(state, slot) == is_archimedean(state, spare) and rng.random() < 0.75:
-        fit_reference(state, spare)
+        fit_proposal(state, spare)
         log_ratio = log_form_chance(state, slot) - log_form_chance(state, spare) - log_mass
         move["accepted"] += _accepts(
             state, slot, log_ratio + transport(state, spare, noise, True), rng
@@ -176,7 +176,7 @@ def _change_form(
 
 @compact
 def update_component(state: State, slot: int, rng: np.random.Generator) -> None:
-    """Every move that applies, on the summarised group. Those that refit the reference are last."""
+    """Every move that applies, on the summarised group. Those that refit the proposal are last."""
     now, noise, trial = (
         state.scalars[0],
         row_of(state.scratch.noise, 0),
@@ -186,7 +186,7 @@ def update_component(state: State, slot: int, rng: np.random.Generator) -> None:
     # Small groups come and go, so they get less effort, and no say in the steps.
     adapting = now["sweep"] < state.settings[0]["burn_in"] and share * now["n_atoms"] > 0.3
     effort = min(0.25 + now["size"] / 16, 1.0)
-    # Routes that overwrite the reference leave out the change of form. They do so whether or not
+    # Routes that overwrite the proposal leave out the change of form. They do so whether or not
     # they apply, since the chance of trying that change must not depend on the form.
     route, dim, archimedean = rng.random(), state.rows.shape[1], is_archimedean(state, slot)
     student = row_of(state.components, slot)[DF] < math.inf
@@ -200,15 +200,15 @@ def update_component(state: State, slot: int, rng: np.random.Generator) -> None:
             )
         update_correlations(state, slot, adapting, rng)
         return
-    fit_reference(state, slot)
-    # A sharper reference costs a pass for each column, so it is made seldom, for several steps.
-    sharp = archimedean and route * (dim + 3) < _SHARPENINGS and refine_reference(state, slot)
+    fit_proposal(state, slot)
+    # A sharper proposal costs a pass for each column, so it is made seldom, for several steps.
+    sharp = archimedean and route * (dim + 3) < _SHARPENINGS and refine_proposal(state, slot)
     log_mass = transport(state, slot, noise, False)
     for kind in range(FORM):
         move = state.moves[kind]
         if not _applies(state, slot, kind, sharp):
             continue
-        # A few rows are cheap to score, and have a reference that allows only short steps.
+        # A few rows are cheap to score, and have a proposal that allows only short steps.
         repeats = (
             1.0
             if kind in (NORMAL_STEP, LOCATION_STEP) or now["size"] < 4
@@ -217,7 +217,7 @@ def update_component(state: State, slot: int, rng: np.random.Generator) -> None:
         for _ in range(int(effort * repeats * move["frequency"] + rng.random())):
             log_ratio = _propose(state, slot, kind, noise, trial, rng) - log_mass
             if kind == DF_STEP:
-                fit_reference(state, spare)
+                fit_proposal(state, spare)
             new_mass = transport(state, spare, trial, True)
             accepted = _accepts(state, slot, log_ratio + new_mass, rng)
             if accepted:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._compiled.arrays import Floats, Records
 from ..._kernels.block import U, transform, workspace
-from ..._kernels.cells import pieces
+from ..._kernels.boxes.cells import pieces
 from ..._kernels.evaluation import kernel_table, log_each
 from ..._kernels.layout import THETA, reflections_of, width
 from ..chain import Chain, Report

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from bnpcopula._kernels.bends import bent
 from bnpcopula._kernels.evaluation import log_each
 from bnpcopula._kernels.layout import DF, FAMILY, correlation_matrices, reflections_of, scales_of
+from bnpcopula._kernels.transforms import transformed
 from bnpcopula._sampler.component.base_measure import DF_RANGE
-from bnpcopula._sampler.component.prior import FIRMNESS_RANGE
+from bnpcopula._sampler.component.prior import PRIOR_DF_RANGE
 from bnpcopula._sampler.grouped.chain import GroupedChain
 from bnpcopula._sampler.grouped.state import PRIOR_FACTOR, TYPICAL
 
@@ -44,13 +44,13 @@ def broken_invariants(chain: GroupedChain) -> list[str]:
             priors["has_df"], (dfs >= DF_RANGE[0]) & (dfs <= DF_RANGE[1]), np.isinf(dfs)
         ).all(),
         "the prior's factor is up to date": np.allclose(
-            prior_factor @ prior_factor.T, now["firmness"] * typical
+            prior_factor @ prior_factor.T, now["prior_df"] * typical
         ),
-        "firmness is in range": FIRMNESS_RANGE[0] <= now["firmness"] <= FIRMNESS_RANGE[1],
-        "bounds are the bent cells": not chain.model.own_margins
+        "prior_df is in range": PRIOR_DF_RANGE[0] <= now["prior_df"] <= PRIOR_DF_RANGE[1],
+        "bounds are the transformed cells": not chain.model.own_margins
         or np.allclose(
             state.bounds.swapaxes(1, 2),
-            (bent(state.ends.swapaxes(1, 2), *chain.bends) - state.columns["centre"])
+            (transformed(state.ends.swapaxes(1, 2), *chain.transforms) - state.columns["centre"])
             / state.columns["unit"],
         ),
         "cells are within their bounds": (

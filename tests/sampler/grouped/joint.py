@@ -11,9 +11,9 @@ import numpy as np
 from scipy import stats
 
 from bnpcopula._kernels import layout
-from bnpcopula._kernels.bends import unbent
+from bnpcopula._kernels.draws.simulation import draw_rows
 from bnpcopula._kernels.evaluation import log_runs
-from bnpcopula._kernels.simulation import draw_rows
+from bnpcopula._kernels.transforms import untransformed
 from bnpcopula._sampler.component import prior
 from bnpcopula._sampler.component.base_measure import base_measure
 from bnpcopula._sampler.component.columns import Columns
@@ -22,7 +22,10 @@ from bnpcopula._sampler.grouped.state import PRIOR_FACTOR, TYPICAL
 from bnpcopula._sampler.model import Cells
 
 MOST_GROUPS = 12
-BEND_WIDTH, STEEPEST_BEND = 0.2, 0.6  # steeper ones would send far components past any float
+TRANSFORM_WIDTH, STEEPEST_TRANSFORM = (
+    0.2,
+    0.6,
+)  # steeper ones would send far components past any float
 
 
 NODES = np.linspace(-1.5, 2, 8)
@@ -38,14 +41,14 @@ def columns_for(dim):
     )
 
 
-def draw_bend(rng):
+def draw_transform(rng):
     while True:
-        skew, tail = BEND_WIDTH * rng.standard_normal(2) / abs(rng.standard_normal())
-        if tail > prior.LEAST_TAIL * abs(skew) and np.hypot(skew, tail) < STEEPEST_BEND:
-            cauchy = -1.5 * np.log1p((skew**2 + tail**2) / BEND_WIDTH**2)
+        skew, tail = TRANSFORM_WIDTH * rng.standard_normal(2) / abs(rng.standard_normal())
+        if tail > prior.LEAST_TAIL * abs(skew) and np.hypot(skew, tail) < STEEPEST_TRANSFORM:
+            cauchy = -1.5 * np.log1p((skew**2 + tail**2) / TRANSFORM_WIDTH**2)
             if (
                 np.log(rng.random())
-                < prior.log_bend_prior(skew, tail, BEND_WIDTH, NODES, 8) - cauchy
+                < prior.log_transform_prior(skew, tail, TRANSFORM_WIDTH, NODES, 8) - cauchy
             ):
                 return skew, tail
 
@@ -57,7 +60,7 @@ class Truth(NamedTuple):
     whiteners: np.ndarray
     typical: np.ndarray
     scalars: dict
-    bends: np.ndarray
+    transforms: np.ndarray
 
 
 def urn_labels(n, discount, strength, rng):
@@ -90,18 +93,18 @@ def draw_truth(model, n, forms, rng):
     components = layout.widened(components) if model.full else components
     df = dim + prior.TYPICAL_EXTRA_DF
     typical = wishart(df, np.eye(dim) * np.sqrt(prior.TYPICAL_VARIANCE / df), rng)
-    firmness = np.exp(rng.uniform(*np.log(prior.FIRMNESS_RANGE)))
-    root, whiteners = np.linalg.cholesky(np.linalg.inv(firmness * typical)), []
+    prior_df = np.exp(rng.uniform(*np.log(prior.PRIOR_DF_RANGE)))
+    root, whiteners = np.linalg.cholesky(np.linalg.inv(prior_df * typical)), []
     for k, component in enumerate(components):
         if base_measure(model).priors[int(component[layout.FAMILY])]["archimedean"]:
-            scales = np.sqrt(firmness * typical.diagonal() / rng.chisquare(firmness, dim))
+            scales = np.sqrt(prior_df * typical.diagonal() / rng.chisquare(prior_df, dim))
             flags = layout.reflections_of(components)[k]
             if model.own_margins and flags.sum() != dim / 2:
                 fewer = rng.random() < prior.FEWER_REFLECTIONS
                 flags[:] = flags if (flags.sum() < dim / 2) == fewer else 1 - flags
             factor = np.diag(scales)
         else:
-            covariance = np.linalg.inv(wishart(dim - 1 + firmness, root, rng))
+            covariance = np.linalg.inv(wishart(dim - 1 + prior_df, root, rng))
             factor, scales = np.linalg.cholesky(covariance), np.sqrt(np.diag(covariance))
             correlations = covariance / np.outer(scales, scales)
             component[layout.THETA], layout.reflections_of(components)[k] = correlations[1, 0], 0
@@ -114,9 +117,9 @@ def draw_truth(model, n, forms, rng):
         layout.locations_of(components)[k] = locations if own else 0
         layout.scales_of(components)[k] = scales if own else 1
     scalars = {"discount": a, "discount_plus_strength": c}
-    scalars |= {"firmness": firmness}
-    bends = np.transpose([draw_bend(rng) for _ in range(dim)])
-    return Truth(labels, components, z, np.array(whiteners), typical, scalars, bends)
+    scalars |= {"prior_df": prior_df}
+    transforms = np.transpose([draw_transform(rng) for _ in range(dim)])
+    return Truth(labels, components, z, np.array(whiteners), typical, scalars, transforms)
 
 
 def coarsened(rows):
@@ -132,17 +135,26 @@ def chain_at(truth, rows, model, rng, coarse=False):
     """``rows`` are real numbers."""
     if model.own_margins:
         columns = columns_for(model.dim)
-        centres, units = columns.standardisers(*truth.bends)
-        given = unbent(centres + units * rows, *truth.bends)
-        # How a chain tunes its moves may depend on the cells, but not on the true bends.
+        centres, units = columns.standardisers(*truth.transforms)
+        given = untransformed(centres + units * rows, *truth.transforms)
+        # How a chain tunes its moves may depend on the cells, but not on the true transforms.
         cells, straight = coarsened(given) if coarse else Cells(given, given, False), [[0], [0.01]]
-        chain = GroupedChain.with_bends(cells, columns, np.tile(straight, model.dim), model, rng)
-        chain.state.columns["skew"], chain.state.columns["tail"] = truth.bends
-        chain.settings["bend_width"], chain.settings["steepest_bend"] = BEND_WIDTH, STEEPEST_BEND
+        chain = GroupedChain.with_transforms(
+            cells, columns, np.tile(straight, model.dim), model, rng
+        )
+        chain.state.columns["skew"], chain.state.columns["tail"] = truth.transforms
+        chain.settings["transform_width"], chain.settings["steepest_transform"] = (
+            TRANSFORM_WIDTH,
+            STEEPEST_TRANSFORM,
+        )
     else:
         chain = GroupedChain(stats.norm.cdf(rows), None, model, rng)
     if model.penalty:  # so few rows then behave as a crowd of components does in a large table
-        chain.settings["free_groups"], chain.settings["block"], chain.settings["offers"] = 1, 3, 1
+        chain.settings["free_groups"], chain.settings["block"], chain.settings["n_candidates"] = (
+            1,
+            3,
+            1,
+        )
     chain._make_room(MOST_GROUPS + len(rows))
     state, count, square = chain.state, len(truth.z), model.dim**2
     state.rows[0], state.labels[:], state.scalars["n_atoms"] = rows.T, truth.labels, count
@@ -151,7 +163,7 @@ def chain_at(truth, rows, model, rng, coarse=False):
     for name, value in truth.scalars.items():
         state.scalars[name] = value
     state.shared[TYPICAL, :square] = truth.typical.ravel()
-    factor = np.linalg.cholesky(truth.scalars["firmness"] * truth.typical)
+    factor = np.linalg.cholesky(truth.scalars["prior_df"] * truth.typical)
     state.shared[PRIOR_FACTOR, :square] = factor.ravel()
     state.settings["thin"] = 10**9  # it neither adapts nor keeps draws
     return chain
@@ -169,14 +181,14 @@ def snapshot(chain):
         "together": (state.labels == first).mean(),
         "discount": now["discount"],
         "strength": np.sqrt(now["discount_plus_strength"]),
-        "firmness": np.log(now["firmness"]),
+        "prior_df": np.log(now["prior_df"]),
         "typical variance": np.log(typical[0, 0]),
         "typical determinant": np.linalg.slogdet(typical)[1],
         "whitener": np.arcsinh(whitener[-1, -1])
         * (state.priors[int(chain.components[first, 0])]["archimedean"] == 0),
     }
     if chain.model.own_margins:
-        skews, tails = chain.bends
+        skews, tails = chain.transforms
         numbers |= {"skew": skews[0], "skews": (skews**2).mean(), "tails": tails.mean()}
         factor = columns_for(dim).location_factor
         white = np.linalg.solve(factor, layout.locations_of(chain.components).T)

@@ -36,7 +36,7 @@ def started(model, ranked=False):
 @pytest.mark.parametrize("model", [TRIPLE, UNIFORM], ids=["own margins", "uniform margins"])
 def test_a_draw_holds_its_own_likelihood_and_labels(model):
     rows, chain = started(model._replace(strength=3.0))
-    chain.settings["offers"] = np.inf
+    chain.settings["n_candidates"] = np.inf
     segment = chain.sample(6, 2, 6, silent)
     draws = np.split(segment.atoms, segment.traces[:-1, 0].cumsum().astype(int))
     for atoms, trace, labels in zip(draws, segment.traces, segment.labels, strict=True):
@@ -45,7 +45,7 @@ def test_a_draw_holds_its_own_likelihood_and_labels(model):
         assert_allclose(trace[3], logs.sum(), rtol=1e-8)
 
 
-def test_the_likelihood_of_the_offers_is_close_to_that_of_all_components():
+def test_the_likelihood_of_the_candidates_is_close_to_that_of_all_components():
     rows, chain = started(TRIPLE._replace(strength=5.0))
     segment = chain.sample(20, 1, 1, silent)
     draws = np.split(segment.atoms, segment.traces[:-1, 0].cumsum().astype(int))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bnpcopula._kernels.registry import family_names
+from bnpcopula._kernels.families.registry import family_names
 from bnpcopula._sampler.grouped import state
 from bnpcopula._sampler.model import Model
 
@@ -19,7 +19,7 @@ UNIFORM = Model(3, ALL, rotations=True, asymmetric=True, full=True, **MIXING)
 STUDENT = Model(5, ("t",), discount=0.0, strength=0.0, full=True)
 CROWD = PAIR._replace(strength_prior=(8.0, 2.0), penalty=0.008)
 CELL_MOVES = {state.CELLS, state.CELLS_AND_LABEL}
-BEND_MOVES = {state.BEND, state.JOINT_BEND}
+TRANSFORM_MOVES = {state.TRANSFORM, state.JOINT_TRANSFORM}
 MATRIX_MOVES = {state.MATRIX_STEP, state.DF_ALONE}
 EVERY_MOVE = set(range(len(state.MOVES))) - {state.SHARP_STEP}  # that needs more rows
 # The model, rows, whether cells are intervals, and the moves that must have been accepted.
@@ -35,7 +35,7 @@ CASES = {
         UNIFORM,
         16,
         False,
-        EVERY_MOVE - CELL_MOVES - BEND_MOVES - {state.LEADING_STEP, state.LOCATION_STEP},
+        EVERY_MOVE - CELL_MOVES - TRANSFORM_MOVES - {state.LEADING_STEP, state.LOCATION_STEP},
     ),
     "a crowd, with a penalty and few offers": (
         CROWD,
@@ -119,13 +119,13 @@ def test_a_planted_fault_is_seen(fault, case):
 # The file, the term that is dropped from it, and the case that must show that. What stands before
 # a bar only serves to find the term.
 DROPPED = {
-    "a bend's Jacobian": (
-        "bends.py",
+    "a transform's Jacobian": (
+        "transforms.py",
         'trials[j]["log_jacobian"] - state.columns[j]["log_jacobian"]',
         "pair",
     ),
     "the Jacobian of a group's stretch": (
-        "bends.py",
+        "transforms.py",
         "(1 + count - n_bounded) * math.log(stretch)",
         "intervals",
     ),

@@ -1,0 +1,1 @@
+"""The warnings of a fit or an answer that cannot be trusted."""

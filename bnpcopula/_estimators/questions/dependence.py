@@ -1,0 +1,130 @@
+"""Questions about how the columns depend on each other."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._data.arguments import check_choice
+from ..._data.table.labels import DEFAULT_PAIR
+from ..._posterior.dependence import conditional
+from ..._posterior.dependence import measures as dependence
+from ..._posterior.draws import Estimate, estimate
+from ...copulas import Copula
+from ...copulas._base import TailDependence
+from ..checks import risk_warnings as doubts
+from .fitted import FittedMixture, Pair
+from .risk_arguments import check_not_fixed, read_optional_given
+
+
+class DependenceQuestions(FittedMixture):
+    @property
+    def copula_(self) -> Copula:
+        """The posterior predictive copula, with all the methods of a `copulas.Copula`."""
+        return self._posterior.copula
+
+    def _concordance(self, measure: int, pair: Pair, given: Any) -> Estimate:
+        posterior, columns = self._posterior, self._pair(pair)
+        doubts.of_pairs(posterior)
+        if (given := read_optional_given(posterior, given)) is None:
+            return posterior.concordance(measure, columns)
+        check_not_fixed(posterior, given, columns)
+        doubts.of_given(posterior, given, columns, margins=False)
+        mixtures, seed = posterior.mixtures, posterior.seed
+        return estimate(conditional.concordance(measure, mixtures, columns, given, seed))
+
+    def kendall_tau(self, pair: Pair = DEFAULT_PAIR, given: Any = None) -> Estimate:
+        """Kendall's tau of two columns under the whole mixture, as ``(mean, low, high)``.
+
+        Parameters
+        ----------
+        pair : pair of labels or positions, default=the first two columns
+        given : dict or Series, default=None
+            Conditions, as for `exceedance_probability`: the answer is for rows that meet them.
+
+        Returns
+        -------
+        Estimate
+            The posterior mean, and a 95% credible interval.
+        """
+        return self._concordance(dependence.TAU, pair, given)
+
+    def spearman_rho(self, pair: Pair = DEFAULT_PAIR, given: Any = None) -> Estimate:
+        """Spearman's rho of two columns under the whole mixture; see `kendall_tau`."""
+        return self._concordance(dependence.RHO, pair, given)
+
+    def tail_dependence(self, pair: Pair = DEFAULT_PAIR, given: Any = None) -> TailDependence:
+        """Tail dependence of two columns: ``(lower, upper)``, each ``(mean, low, high)``.
+
+        It is a limit, so it is 0 for normal groups however many joint extremes they show; for a
+        finite level, use `exceedance_probability`. Where components have their own margins, or
+        under ``given``, each one's limit counts by its share of the two columns' outer 5%, or of
+        their outer ten rows if that is less. Strictly, only the widest component would count,
+        however light.
+
+        Parameters
+        ----------
+        pair, given
+            As for `kendall_tau`. The conditions must be on other columns than the pair.
+        """
+        posterior, columns = self._posterior, self._pair(pair)
+        given = read_optional_given(posterior, given)
+        if given is not None and given.on(list(columns)).bounded.any():
+            raise ValueError(
+                "given limits a column of the pair, whose tails it would cut off. Give conditions "
+                "on other columns, or use exceedance_probability."
+            )
+        sides = np.isin(range(posterior.model.dim), columns) * np.array([[-1], [1]])
+        doubts.of_joint_tails(posterior, sides)
+        if given is None:
+            return posterior.tail_dependence(columns)
+        doubts.of_given(posterior, given, columns, margins=False)
+        level = dependence.tail_level(posterior.draws.n_rows)
+        found = conditional.tail_dependence(
+            posterior.mixtures, columns, given, level, posterior.seed
+        )
+        return TailDependence(*map(estimate, found))
+
+    def dependence_matrix(self, measure: str = "tau", given: Any = None) -> pd.DataFrame:
+        """The posterior mean of one measure of dependence, for every pair of columns.
+
+        Parameters
+        ----------
+        measure : {"tau", "rho", "lower", "upper"}, default="tau"
+            Kendall's tau, Spearman's rho, or lower or upper tail dependence, of the whole mixture.
+        given : dict or Series, default=None
+            As for `kendall_tau`. The columns that it names are left out, as categories are.
+
+        Returns
+        -------
+        DataFrame of shape (n_features, n_features)
+            Labelled by column, with ones on the diagonal. Beyond three columns tau and rho may
+            come from one large sample: they are then those of ``copula_``, to about 0.002, and
+            the same on every call.
+        """
+        posterior = self._posterior
+        index = dependence.MEASURES.index(check_choice("measure", measure, dependence.MEASURES))
+        given = read_optional_given(posterior, given)
+        free = [j for j in self._schema.ordered if given is None or not given.bounded[j]]
+        if len(free) < 2:
+            raise ValueError(
+                "A matrix needs two columns that have an order and that given does not name; "
+                f"there are {len(free)}. For one category's levels, use conditional_proba."
+            )
+        if side := {"lower": -1, "upper": 1}.get(measure):
+            doubts.of_joint_tails(posterior, side * np.isin(range(posterior.model.dim), free)[None])
+        else:
+            doubts.of_pairs(posterior)
+        doubts.of_given(posterior, given, free, margins=False)
+        draws, seed = posterior.draws, posterior.seed
+        if given is None:
+            values = dependence.pair_means(
+                index, draws, posterior.model, posterior.predictive, free, seed
+            )
+        else:
+            level = dependence.tail_level(draws.n_rows)
+            values = conditional.pair_means(index, posterior.mixtures, free, given, level, seed)
+        labels = pd.Index([posterior.table.labels[j] for j in free])
+        return pd.DataFrame(dependence.symmetric(values, len(free)), labels, labels)

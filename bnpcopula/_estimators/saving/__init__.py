@@ -1,0 +1,1 @@
+"""The saved state, its upgrades, and all that only old formats need."""

@@ -1,0 +1,1 @@
+"""The probability of a row whose cells are intervals."""

@@ -1,0 +1,103 @@
+"""The measure of a table's rows under many components, quickly whatever their gaps and intervals.
+
+`boxes` has more digits, and keeps them far out in the tails, so probabilities of events go there.
+Its time grows with every pattern of cells and every wide interval.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..._compiled.arrays import Flags, Floats, Integers
+from ..evaluation import log_mixtures
+from ..families.registry import are_elliptical, kernel_tau
+from ..layout import DF, THETA, exponents_of
+from ..own_margins import scale_ends
+from .cells import FREE, distinct, pieces
+from .conditioning import condition
+from .events import log_boxes, log_groups
+from .exchangeable import log_cases
+from .score_table import ScoreTable, score_table
+
+_LOOKALIKE_DF = 4.0  # so low that no row is far less likely than under the component itself
+_UNSEEN = 1e-7  # beside a row's largest term, under any mixture: less needs no digits
+_FINE = 1e-3  # on the components' scale: a grid of such cells is not a small one
+_SLIGHT = 1e-3  # the share of a row's measure that may be left to lookalikes
+
+
+def lookalikes(components: Floats) -> Floats:
+    """A copy that `condition` can take: each Archimedean copula is a t copula with its tau."""
+    components, others = components.copy(), ~are_elliptical(components)
+    taus = kernel_tau(components[others]) * exponents_of(components)[others].mean(axis=1)
+    components[others, THETA] = np.sin(np.pi / 2 * taus.clip(-0.99, 0.99))
+    components[others, DF] = _LOOKALIKE_DF
+    return components
+
+
+def telling_cases(components: Floats, table: ScoreTable, terms: Floats, totals: Floats) -> Flags:
+    """Where an Archimedean component has too much of a row for its lookalike to serve.
+
+    ``terms``, of the shape (components, rows), are the weighted log measures of the `lookalikes`.
+    """
+    others = ~are_elliptical(components)
+    large = terms > totals + np.log(_SLIGHT / max(others.sum(), 1))
+    return others[:, None] & large & (table.kinds != FREE).any(axis=1)
+
+
+def _log_terms(
+    components: Floats, weights: Floats, bounds: Integers, low: Floats, high: Floats, floor: Floats
+) -> Floats:
+    table = score_table(components, low, high)
+    with np.errstate(divide="ignore"):
+        log_weights = np.log(weights)
+    terms = condition(lookalikes(components), weights, table).row_logs + log_weights[:, None]
+    if not are_elliptical(components).all():
+        totals = np.repeat(np.maximum(log_groups(terms, bounds), floor), np.diff(bounds), axis=0)
+        owners, rows = np.nonzero(telling_cases(components, table, terms, totals))
+        unseen = terms.max(axis=0)[rows] + np.log(_UNSEEN) - log_weights[owners]
+        found = log_cases(components, table, owners, rows, unseen)
+        terms[owners, rows] = found + log_weights[owners]
+    return terms
+
+
+def log_rows(
+    components: Floats,
+    weights: Floats,
+    bounds: Any,
+    low: Floats,
+    high: Floats,
+    floor: Any = -np.inf,
+) -> Floats:
+    """`log_boxes` for boxes of the shape (rows, dim). A row's answer depends on no other row.
+
+    ``floor`` is for each row a log measure to which the result will be added, so that one far
+    below it may be rough.
+    """
+    bounds, (start, end) = np.asarray(bounds, dtype=np.int64), scale_ends(components)
+    low, high = np.clip(low, start, end), np.clip(high, start, end)
+    out, floor = np.full((len(bounds) - 1, len(low)), -np.inf), np.broadcast_to(floor, len(low))
+    possible = ((low <= high) & (high > start) & (low < end)).all(axis=1)
+    complete = (low == high).all(axis=1) & possible
+    if complete.any():
+        out[:, complete] = log_mixtures(components, weights, bounds, low[complete])
+    # Rows of a small grid are few in kind, and their measures are probabilities of events.
+    gridded = possible & (high - low > _FINE).all(axis=1) & (low.shape[1] <= 3)
+    if gridded.any():
+        out[:, gridded] = log_boxes(components, weights, bounds, low[gridded], high[gridded], 32)
+    rest = np.flatnonzero(possible & ~complete & ~gridded)
+    firsts, which = distinct(np.column_stack([low[rest], high[rest], floor[rest]]))
+    found = np.empty((len(out), len(firsts)))
+    for part in pieces(len(firsts), max(len(components), 32) * low.shape[1], 2**22):
+        rows = rest[firsts[part]]
+        terms = _log_terms(components, weights, bounds, low[rows], high[rows], floor[rows])
+        found[:, part] = log_groups(terms, bounds)
+    out[:, rest] = found[:, which]
+    return out
+
+
+def log_each_row(components: Floats, low: Floats, high: Floats) -> Floats:
+    """`log_rows` with each component as a mixture of its own."""
+    count = len(components)
+    return log_rows(components, np.ones(count), np.arange(count + 1), low, high)

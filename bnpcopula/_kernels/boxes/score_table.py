@@ -1,0 +1,49 @@
+"""The ends of many rows' cells, with each distinct end scored once for each component.
+
+A column of flags, counts or rounded values has few of them, however many rows there are.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._compiled.arrays import Floats, Integers
+from ..layout import has_own_margins, margin
+from ..own_margins import log_normal, log_score_slopes, scale_ends, scores_of
+from .cells import Boxes
+
+START, END = 0, 1  # the positions of the scale's own ends
+
+
+class ScoreTable(NamedTuple):
+    """Shapes are (components, ends) for the floats, and (rows, dim) for the others."""
+
+    scores: Floats
+    log_slopes: Floats  # of the scores, on the components' scale
+    low: Integers  # positions among the ends
+    high: Integers
+    kinds: Integers
+
+
+def score_table(components: Floats, low: Floats, high: Floats) -> ScoreTable:
+    """For boxes of the shape (rows, dim), within the components' scale."""
+    (n, dim), (start, end) = low.shape, scale_ends(components)
+    ends, own = np.vstack([low, high]), has_own_margins(components)
+    positions = np.where(ends <= start, START, END)
+    scored = components if own else components[:1]  # uniform margins are all alike
+    scores, slopes = [np.tile([-np.inf, np.inf], (len(scored), 1))], [np.zeros((len(scored), 2))]
+    for j in range(dim):
+        theirs = margin(scored, [j])[:, None]
+        inside = (ends[:, j] > start) & (ends[:, j] < end)
+        values, which = np.unique(ends[inside, j], return_inverse=True)
+        positions[inside, j] = which + sum(part.shape[1] for part in scores)
+        scores.append(scores_of(theirs, values[None, :, None])[..., 0])
+        slopes.append(
+            log_score_slopes(theirs, values[:, None])[..., 0] if own else -log_normal(scores[-1])
+        )
+    kinds = Boxes(low[None], high[None]).kinds((start, end))
+    tables = np.empty((2, len(components), sum(part.shape[1] for part in scores)))
+    tables[0], tables[1] = np.hstack(scores), np.hstack(slopes)
+    return ScoreTable(tables[0], tables[1], positions[:n], positions[n:], kinds)

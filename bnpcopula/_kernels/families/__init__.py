@@ -1,0 +1,1 @@
+"""What a family must supply, and what the Archimedean and the elliptical ones share."""

@@ -1,0 +1,1 @@
+"""Whether the fit matches the data, and whether its chains have mixed."""

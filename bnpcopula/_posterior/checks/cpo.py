@@ -1,0 +1,103 @@
+"""Leave-one-out densities from the draws whose labels were kept.
+
+A chain with latent cells cannot add these up as it goes, for it never sees a row as a new row
+would be scored: at its plug-in place, or over its whole interval. Each row's ordinate is the
+harmonic mean of that score under the urn scheme of the other rows.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.special import logsumexp
+
+from ..._compiled.arrays import Floats, Integers, evenly
+from ..._kernels.boxes.rows import log_each_row, log_rows
+from ..._sampler.component.base_measure import base_nodes
+from ..._sampler.convergence import lpml_error
+from ..._sampler.mixing.pitman_yor import group_weight, new_group_weight
+from ..._sampler.model import Model, Partitions, Sample
+
+_CELLS = 2**20  # components x rows held at a time
+_MOST_CELLS, _FEWEST_DRAWS = 8_000_000, 4  # components x rows x columns in all; draws of a chain
+_BOX_DRAWS = 120
+_OUTLYING_ROWS = 300
+# Beyond this variance of a row's log density, a few draws carry its whole harmonic mean.
+_WILD_VARIANCE = 2.0
+
+
+class Ordinates(NamedTuple):
+    log_cpo: Floats
+    error: float  # of their sum
+    doubtful: float  # the share of rows whose ordinate cannot be trusted
+
+
+def _log_seen(
+    partitions: Partitions, chosen: Integers, labels: Integers, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """For (draw, row), without that row: log sum (n_k - a) f_k, and the mass of a new component."""
+    counts, a, b = (
+        partitions.traces[name].ravel() for name in ("n_components", "discount", "strength")
+    )
+    owners = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
+    members = np.flatnonzero(np.isin(owners, chosen))
+    draw, sizes = np.searchsorted(chosen, owners[members]), partitions.sizes[members]
+    starts = np.searchsorted(draw, np.arange(len(chosen)))
+    logs = log_each_row(partitions.components[members], low, high)
+    own, discount = starts[:, None] + labels, a[chosen, None]
+    # A singleton vanishes with its row.
+    kept = group_weight(sizes[own] - 1, discount)
+    with np.errstate(divide="ignore"):
+        own_logs = np.take_along_axis(logs, own, axis=0) + np.log(kept)
+        logs += np.log(group_weight(sizes, discount[draw, 0]))[:, None]
+        np.put_along_axis(logs, own, own_logs, axis=0)
+        top = np.maximum(np.maximum.reduceat(logs, starts), -1e300)
+        seen = top + np.log(np.add.reduceat(np.exp(logs - top[draw]), starts))
+    return seen, new_group_weight(
+        counts[chosen, None] - (sizes[own] == 1), discount, b[chosen, None]
+    )
+
+
+def ordinates(
+    sample: Sample, model: Model, low: Floats, high: Floats, n_jobs: int | None = None
+) -> Ordinates:
+    """The log measure of each training row's box, given the other rows."""
+    partitions, n = sample.partitions, len(low)
+    n_chains, length = partitions.traces["discount"].shape
+    affordable = int(_MOST_CELLS / low.size / partitions.traces["n_components"].mean())
+    most = max(affordable, min(_BOX_DRAWS, 2 * affordable))
+    if (low < high).sum(axis=1).max() > 2:  # such boxes are dear, and vary little between draws
+        most = min(most, _BOX_DRAWS)
+    few = evenly(length, max(most // n_chains, _FEWEST_DRAWS))
+    chosen = (length * np.arange(n_chains)[:, None] + few).ravel()
+    log_total = np.log(partitions.traces["strength"].ravel()[chosen, None] + n - 1 + 1e-300)
+    n_batches = min(len(few), 5)
+    n_cells = n * partitions.traces["n_components"].ravel()[chosen].sum()
+
+    def of_rows(rows: Integers) -> tuple[Floats, Floats, int]:
+        labels = sample.labels[chosen, rows[0] : rows[-1] + 1].astype(np.int64)
+        logs, unseen = _log_seen(partitions, chosen, labels, low[rows], high[rows])
+        if not model.is_single_copula:
+            # Among many rows a new component matters only to those that the others fit worst.
+            worst = np.argsort(logs.min(axis=0))[: max(_OUTLYING_ROWS * len(rows) // n, 1)]
+            nodes, shares = base_nodes(model)
+            floor = logs.min(axis=0)[worst] - np.log(max(unseen.max(), 1e-300))
+            boxes = low[rows[worst]], high[rows[worst]]
+            new = log_rows(nodes, shares, [0, len(nodes)], *boxes, floor)
+            with np.errstate(divide="ignore"):
+                new = new + np.log(np.maximum(unseen[:, worst], 0.0))
+            logs[:, worst] = np.logaddexp(logs[:, worst], new)
+        logs = np.maximum(logs - log_total, -1e100)
+        batches = [
+            (np.log(part.shape[1]) - logsumexp(-part, axis=1)).sum(axis=1)
+            for part in np.array_split(logs.reshape(n_chains, len(few), -1), n_batches, 1)
+        ]
+        n_doubtful = int((logs.var(axis=0) > _WILD_VARIANCE).sum())
+        return np.log(len(chosen)) - logsumexp(-logs, axis=0), np.transpose(batches), n_doubtful
+
+    parts = np.array_split(np.arange(n), min(int(n_cells) // _CELLS + 1, n))
+    found = Parallel(n_jobs, require="sharedmem")(map(delayed(of_rows), parts))
+    log_cpo, batches, n_doubtful = zip(*found, strict=True)
+    return Ordinates(np.concatenate(log_cpo), lpml_error(np.sum(batches, 0)), sum(n_doubtful) / n)

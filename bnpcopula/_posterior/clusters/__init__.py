@@ -1,0 +1,1 @@
+"""Groups of rows: their labels, summaries and partitions."""

@@ -1,0 +1,152 @@
+"""Dependence between some columns, given values or ranges of others, draw by draw."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..._compiled.arrays import Flags, Floats, Integers
+from ..._kernels.boxes.cells import POINT_BITS, pieces, spread_rule
+from ..._kernels.boxes.concordance import extrapolated
+from ..._kernels.boxes.elliptical import signed_matrices
+from ..._kernels.boxes.events import log_each_box
+from ..._kernels.families.registry import family_code
+from ..._kernels.families.tails import mixed_tails, tail_coefficients
+from ..._kernels.layout import DF, FAMILY, THETA, exponents_of, margin, reflections_of
+from ..mixtures import Mixtures
+from ..prediction.scenarios import Conditioned, Given, with_given
+from ..risk.shared_rows import Pool
+from .measures import RHO, TAU, simulated_concordance
+
+_ROWS, _REWEIGHTED_ROWS, _DRAWS = 2**16, 2**13, 200
+_COARSE = 32  # grid cells a side, for how draws differ from each other
+
+
+def _pool(mixtures: Mixtures, columns: list[int], given: Given, size: int, seed: int) -> Pool:
+    """With ``columns`` first."""
+    used = with_given(columns, given)
+    rng = np.random.default_rng(seed)
+    return Pool(mixtures.on(used).thinned(_DRAWS), given.on(used), size, rng)
+
+
+def _cells(rows: Floats, cells: int) -> Integers:
+    """Which cell of a grid of quantiles holds each row's first two columns."""
+    bins = rows[:, :2].argsort(axis=0).argsort(axis=0) * cells // len(rows)
+    return bins[:, 0] * cells + bins[:, 1]
+
+
+def _of_tables(measure: int, cells: Integers, shares: Floats, side: int) -> Floats:
+    """For each row of ``shares``, with which the rows in ``cells`` are weighted."""
+    tables = np.array([np.bincount(cells, each, side**2) / each.sum() for each in shares + 1e-300])
+    cdfs = tables.reshape(-1, side, side).cumsum(axis=1).cumsum(axis=2)
+    return extrapolated(np.pad(cdfs, [(0, 0), (1, 0), (1, 0)]))[measure]
+
+
+def concordance(
+    measure: int, mixtures: Mixtures, pair: tuple[int, int], given: Given, seed: int
+) -> Floats:
+    """Tau or rho in each draw.
+
+    Draws reweight a small part of one pool, on a coarse grid. What the whole pool on a fine grid
+    adds to that part is then added to every draw.
+    """
+    pool = _pool(mixtures, list(pair), given, _ROWS, seed)
+    if not pool.can_be_shared():
+        apart = _pool(mixtures, list(pair), given, 16 * _ROWS, seed).apart()
+        return np.array([simulated_concordance(measure, rows[:, :2])[0] for rows in apart])
+    few = slice(_REWEIGHTED_ROWS)
+    shares = np.vstack([np.ones(_REWEIGHTED_ROWS), pool.ratios(few)])
+    rough = _of_tables(measure, _cells(pool.rows[few], _COARSE), shares, _COARSE)
+    return np.clip(rough[1:] + simulated_concordance(measure, pool.rows[:, :2]) - rough[0], -1, 1)
+
+
+def _student_tails(components: Floats, below: Flags, above: Flags, held: Flags) -> Floats:
+    """Of t components, shape (2, components). ``below`` and ``above``: columns bounded there.
+
+    A column that is ``held`` between two bounds adds a degree of freedom, and leaves the partial
+    correlations. One with a single bound lets through the directions that point its way, so the
+    coefficient is a mean over the directions in which a far row can lie.
+    """
+    kept, out = np.flatnonzero(~held), np.empty((2, len(components)))
+    partial = np.linalg.inv(np.linalg.inv(signed_matrices(components))[:, kept[:, None], kept])
+    df = components[:, DF] + held.sum()
+    if len(kept) == 2:
+        pairs = margin(components, [0, 1])
+        pairs[:, THETA] = partial[:, 0, 1] / np.sqrt(partial[:, 0, 0] * partial[:, 1, 1])
+        pairs[:, DF], reflections_of(pairs)[:] = df, 0.0
+        return tail_coefficients(pairs)
+    directions = ndtri((spread_rule(len(kept), 4096).points + 0.5) / 2**POINT_BITS)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    signs = below[kept].astype(float) - above[kept]
+    for part in pieces(len(components), directions.size):
+        rows = directions @ np.linalg.cholesky(partial[part]).swapaxes(1, 2)
+        allowed = (rows * signs >= 0).all(axis=2, keepdims=True)
+        for side, sign in enumerate((-1, 1)):
+            masses = allowed * np.maximum(sign * rows[..., :2], 0.0) ** df[part, None, None]
+            out[side, part] = (masses / (masses.sum(1, keepdims=True) + 1e-300)).min(2).sum(1)
+    return out
+
+
+def _component_tails(boxes: Conditioned) -> Floats:
+    """Lower and upper tail dependence of each component's first two columns, given its others.
+
+    An Archimedean copula's joint extremes come from an extreme frailty, which moves all columns.
+    A condition that keeps any column from the top therefore ends upper tail dependence, and one
+    that keeps it from the bottom adds 1 to the shape 1 / theta of Clayton's frailty.
+    """
+    components, (start, end) = boxes.mixtures.components, boxes.mixtures.margins.columns[0].ends
+    below, above = np.any([boxes.low > start, boxes.high < end], axis=1)
+    flipped, pairs = reflections_of(components) > 0, margin(components, [0, 1])
+    coupled = exponents_of(components) > 0
+    from_top = (np.where(flipped, below, above) & coupled).any(axis=1)
+    from_bottom = (np.where(flipped, above, below) & coupled).sum(axis=1)
+    clayton, student = (pairs[:, FAMILY] == family_code(name) for name in ("clayton", "t"))
+    positive = clayton & (pairs[:, THETA] > 0)
+    pairs[positive, THETA] /= 1 + from_bottom[positive] * pairs[positive, THETA]
+    if (exponents_of(pairs) < 1).any():  # the independent parts' extremes meet it only by chance
+        owners, exponents = boxes.mixtures.owners, exponents_of(pairs)
+        logs = log_each_box(components, boxes.low[owners, None], boxes.high[owners, None])
+        exponents /= exponents + (1 - exponents) * np.exp(logs.clip(-30.0, 0.0))
+    tails = tail_coefficients(pairs) * (clayton | ~from_top)
+    if student.any():
+        tails[:, student] = _student_tails(components[student], below, above, below & above)
+    return tails
+
+
+def _tail_shares(pool: Pool, level: float) -> Floats:
+    """Each component's share of the outer ``level`` of two columns; (side, component, column)."""
+    boxes, mixtures = pool.boxes, pool.mixtures
+    assert boxes is not None
+    edges, owners = np.quantile(pool.rows[:, :2], [level, 1 - level], axis=0), mixtures.owners
+    low, high = (np.repeat(ends[owners, None], 4, axis=1) for ends in (boxes.low, boxes.high))
+    high[:, [0, 1], [0, 1]], low[:, [2, 3], [0, 1]] = edges
+    logs = log_each_box(mixtures.components, low, high)
+    masses = mixtures.weights[:, None] * np.exp(logs - logs.max(axis=0))
+    shares = masses / (np.add.reduceat(masses, mixtures.bounds[:-1])[owners] + 1e-300)
+    return shares.reshape(-1, 2, 2).swapaxes(0, 1)
+
+
+def tail_dependence(
+    mixtures: Mixtures, pair: tuple[int, int], given: Given, level: float, seed: int
+) -> Floats:
+    """Shape (2, draw). Each component counts by its share of the columns' outer ``level``."""
+    pool = _pool(mixtures, list(pair), given, _REWEIGHTED_ROWS, seed)
+    assert pool.boxes is not None
+    shares = _tail_shares(pool, level)
+    return mixed_tails(_component_tails(pool.boxes), shares, pool.mixtures.bounds)
+
+
+def pair_means(
+    index: int, mixtures: Mixtures, columns: list[int], given: Given, level: float, seed: int
+) -> list[float]:
+    """One of the `MEASURES` for every pair of these columns."""
+    pairs = list(itertools.combinations(columns, 2))
+    if index not in (TAU, RHO):
+        mixtures = mixtures.thinned(max(10 * _DRAWS // len(pairs), 24))
+        return [tail_dependence(mixtures, p, given, level, seed)[index - 2].mean() for p in pairs]
+    if len(pairs) <= 3:
+        return [concordance(index, mixtures, pair, given, seed).mean() for pair in pairs]
+    rows = _pool(mixtures, columns, given, _ROWS, seed).rows
+    return simulated_concordance(index, rows[:, : len(columns)])

@@ -1,0 +1,114 @@
+"""All that a fit leaves behind, and what every kind of question takes from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._compiled.arrays import Floats, Integers, evenly
+from .._data.margins.coupling import coupled
+from .._data.margins.joint import Margins
+from .._data.table.pipelines import known_names
+from .._data.table.tables import Table
+from .._kernels.boxes.rows import log_each_row
+from .._sampler.model import Model, Sample
+from .clusters.clusters import Clusters
+from .clusters.components import Aligned, align
+from .draws import Draws, flattened, padded
+from .mixtures import Mixtures, whole_mixtures
+from .prediction import predictive
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    model: Model
+    table: Table  # the training data
+    margins: Margins
+    arrays: dict[str, Any]  # the draws as users see them; see `padded`
+    aligned: Aligned | None  # the reported components, unless `clusters` are reported
+    label_draws: Any
+    log_cpo: Floats
+    lpml_error: float
+    acceptance: dict[str, float]
+    seed: int  # of the answers that are simulated, so that every call gives the same
+    doubtful_cpo: float = 0.0  # the share of rows whose CPO cannot be trusted
+    pipeline_names: Any = None  # the columns' `known_names` when the model was fitted
+    clusters: Clusters | None = None
+    answers: dict[str, Floats] | None = None  # those that the run watched, by (chain, draw)
+    pair_misfit: str | None = None  # the fit's warning, if it clearly misses some pair's tau
+
+    @classmethod
+    def from_sample(
+        cls, sample: Sample, model: Model, table: Table, margins: Margins, rng: np.random.Generator
+    ) -> Self:
+        arrays = padded(sample, model)
+        aligned = None
+        if not model.own_margins:
+            aligned = align(flattened(arrays, model), margins.points(table.values))
+        summaries = sample.labels, sample.log_cpo, sample.lpml_error, sample.acceptance
+        seed, doubtful = int(rng.integers(2**63)), sample.doubtful_cpo
+        margins = coupled(margins, table.values, np.random.default_rng(seed))
+        return cls(
+            model,
+            table,
+            margins,
+            arrays,
+            aligned,
+            *summaries,
+            seed,
+            doubtful,
+            known_names(table.labels),
+        )
+
+    def fields(self) -> dict[str, Any]:
+        """Arrays and built-in values only, so that a saved model names no private class."""
+        plain = {field.name: getattr(self, field.name) for field in fields(self)}
+        tuples = {name: plain[name]._asdict() for name in ("model", "table")}
+        tuples |= {name: plain[name] and plain[name]._asdict() for name in ("aligned", "clusters")}
+        return plain | tuples | {"margins": self.margins.fields()}
+
+    @classmethod
+    def from_fields(cls, plain: dict[str, Any]) -> Self:
+        whole: dict[str, Any] = {
+            "model": Model(**plain["model"]),
+            "table": Table(**plain["table"]),
+            "aligned": plain["aligned"] and Aligned(**plain["aligned"]),
+            "clusters": plain.get("clusters") and Clusters(**plain["clusters"]),
+            "margins": Margins.from_fields(plain["margins"]),
+        }
+        return cls(**plain | whole)
+
+    @property
+    def names(self) -> list[Any]:
+        """What warnings call the columns."""
+        return self.pipeline_names or self.table.labels
+
+    @cached_property
+    def draws(self) -> Draws:
+        return flattened(self.arrays, self.model)
+
+    @cached_property
+    def rows(self) -> Floats:
+        """The training rows on the mixture's scale; NaN where a cell is missing."""
+        return self.margins.points(self.table.values)
+
+    @cached_property
+    def predictive(self) -> tuple[Floats, Floats]:
+        """The posterior predictive, as weighted components. Do not write to them."""
+        size = predictive.scoring_size(self.draws, self.model)
+        return predictive.predictive_mixture(self.draws, self.model, size)
+
+    @cached_property
+    def mixtures(self) -> Mixtures:
+        chosen = evenly(self.draws.n_draws, predictive.MOST_DRAWS)
+        return whole_mixtures(self.draws, self.model, self.margins, chosen, self.seed)
+
+    def log_measures(self, chosen: Integers, low: Floats, high: Floats) -> Floats:
+        """Shape (chosen, box): each box's log measure under these of `draws.components`."""
+        return log_each_row(self.draws.components[chosen], low, high)

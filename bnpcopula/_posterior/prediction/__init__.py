@@ -1,0 +1,1 @@
+"""Densities, conditionals, imputations and samples."""

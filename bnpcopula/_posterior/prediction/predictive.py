@@ -1,0 +1,121 @@
+"""The posterior predictive, as one mixture, and the scores and memberships that it gives."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._compiled.arrays import Floats, evenly
+from ..._kernels.boxes.cells import pieces
+from ..._kernels.boxes.events import log_boxes
+from ..._kernels.boxes.mixture_margins import systematic
+from ..._kernels.boxes.rows import log_rows
+from ..._kernels.families.registry import kernel_tau
+from ..._kernels.layout import DF, THETA, joined
+from ..._sampler.component.base_measure import base_nodes
+from ..._sampler.model import Model
+from ..clusters.components import Aligned
+from ..draws import Draws
+
+MOST_DRAWS = 4000
+_FEWEST_DRAWS = 16
+_BIN = 0.002  # of atanh(tau). Pooling within it moves a log density by about 1e-6
+
+
+def can_pool(draws: Draws, model: Model) -> bool:
+    """Whether components differ in little but theta, so that all draws can be afforded."""
+    return not (model.full or model.own_margins or np.isfinite(draws.components[:, DF]).any())
+
+
+def _pooled(components: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Replace components that differ only in a hair of theta by their weighted mean."""
+    keys = components.copy()
+    keys[:, THETA] = np.floor(np.arctanh(kernel_tau(components).clip(-1 + 1e-15, 1 - 1e-15)) / _BIN)
+    order = np.lexsort(keys.T)
+    components, weights = components[order], weights[order]
+    starts = np.flatnonzero(np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)])
+    pooled, totals, theta = (
+        components[starts],
+        np.add.reduceat(weights, starts),
+        components[:, THETA],
+    )
+    mean = np.add.reduceat(weights * theta, starts) / totals
+    # Rounding must not carry a mean past the end of its family's range.
+    pooled[:, THETA] = mean.clip(
+        np.minimum.reduceat(theta, starts), np.maximum.reduceat(theta, starts)
+    )
+    return pooled, totals
+
+
+def _capped(components: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
+    """Keep the heavy components, and let some of the light ones stand for them all."""
+    order = np.argsort(-weights, kind="stable")
+    shares = np.cumsum(weights[order][::-1])[::-1][:count] / np.arange(count, 0, -1)
+    n_heavy = int(np.argmax(weights[order[:count]] <= shares))
+    heavy, light = order[:n_heavy], order[n_heavy:]
+    chosen = light[systematic(weights[light], count - n_heavy)]
+    return components[np.r_[heavy, chosen]], np.r_[
+        weights[heavy], np.full(len(chosen), shares[n_heavy])
+    ]
+
+
+def unseen_components(model: Model, most: int | None = None) -> tuple[Floats, Floats]:
+    """Weighted components that stand for the base measure."""
+    nodes, shares = base_nodes(model)
+    if most is None or len(nodes) <= most:
+        return nodes, shares
+    return nodes[np.random.default_rng(0).choice(len(nodes), most, p=shares)], np.full(
+        most, 1 / most
+    )
+
+
+def predictive_mixture(draws: Draws, model: Model, most: int | None) -> tuple[Floats, Floats]:
+    """The mean over draws of [sum_j (n_j - a) f_j + (b + a m) int f dG0] / (b + n).
+
+    ``most`` asks for about that many components, from fewer draws.
+    """
+    count = MOST_DRAWS if most is None else most * draws.n_draws // len(draws.sizes)
+    draws = draws.thinned(max(count, _FEWEST_DRAWS))
+    owners, components = draws.owners, draws.components
+    weights = (draws.sizes - draws.discount[owners]) / (draws.strength[owners] + draws.n_rows)
+    weights /= draws.n_draws
+    unseen = 1 - weights.sum()
+    if not model.is_single_copula and unseen > 0:
+        nodes, shares = unseen_components(model, most and most // 4)
+        components, weights = joined([components, nodes]), np.r_[weights, unseen * shares]
+    components, weights = _pooled(components, weights)
+    if most is not None and len(weights) > 2 * most:
+        components, weights = _capped(components, weights, 2 * most)
+    return components, weights / weights.sum()
+
+
+def scoring_size(draws: Draws, model: Model) -> int | None:
+    """The more rows were fitted, the closer the draws are, and the fewer of them are needed."""
+    return None if can_pool(draws, model) else int(np.clip(2**21 // draws.n_rows, 128, 1024))
+
+
+def deciding_draws(aligned: Aligned, n_rows: int) -> Aligned:
+    """The draws that memberships average over: likewise fewer after many rows."""
+    chosen = evenly(len(aligned.weights), max(2**21 // n_rows, 4))
+    return Aligned(aligned.components[chosen], aligned.weights[chosen])
+
+
+def log_measure(
+    components: Floats, weights: Floats, low: Floats, high: Floats, n_points: int | None = None
+) -> Floats:
+    """One mixture's `log_boxes`, in short pieces so that Ctrl-C gets through."""
+    out, bounds = np.empty(len(low)), [0, len(weights)]
+    for part in pieces(len(low), low.shape[1] * len(weights), 2**23):
+        out[part] = log_boxes(components, weights, bounds, low[part], high[part], n_points)[0]
+    return out
+
+
+def log_scores(components: Floats, weights: Floats, low: Floats, high: Floats) -> Floats:
+    """`log_measure` for the rows of a table; see `log_rows`."""
+    out, bounds = np.empty(len(low)), [0, len(weights)]
+    for part in pieces(len(low), low.shape[1] * len(weights), 2**25):
+        out[part] = log_rows(components, weights, bounds, low[part], high[part])[0]
+    return out
+
+
+def log_density(components: Floats, weights: Floats, rows: Floats) -> Floats:
+    return log_measure(components, weights, rows, rows)

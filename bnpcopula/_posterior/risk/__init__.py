@@ -1,0 +1,1 @@
+"""Exceedances, return periods and value at risk."""
