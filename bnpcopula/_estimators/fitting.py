@@ -22,8 +22,8 @@ from .._posterior.checks.cpo import ordinates
 from .._posterior.posterior import Posterior
 from .._sampler.model import Cells, Model, Sample, Schedule
 from .._sampler.run import Run
-from .checks.assumptions import pair_misfit, tail_misfit
 from .checks.steadiness import named_answers, unsteady_message
+from .finishing import finished
 from .saving import warm_start
 
 _GRID = 2.0**-20
@@ -138,9 +138,5 @@ def fit_posterior(
         warn(unsteady, ConvergenceWarning)
     # A run cut short may misfit by that alone, and its remedy is to go on.
     is_whole = converged or (schedule.n_iter is None and schedule.max_time is None)
-    if is_whole and not doubted:
-        known_misfit = pair_misfit(seen, model, posterior.draws, rng)
-        if misfit := known_misfit or tail_misfit(posterior):
-            warn(misfit)
-    posterior = replace(posterior, pair_misfit=known_misfit) if known_misfit else posterior
+    posterior = finished(posterior, seen, rng, is_whole and not doubted, known_misfit)
     return posterior, {"n_iter_": sample.n_iter, "converged_": converged, "_chains": chains}

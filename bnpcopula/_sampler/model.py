@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._compiled.arrays import Floats, Integers
+from .._kernels.forest import Forest
 
 USUAL_THIN, USUAL_TOL = 5, 0.1
 # A t copula with the fewest degrees of freedom is a cross. Where groups have their own margins, and
@@ -70,12 +71,36 @@ class Cells(NamedTuple):
         return Cells(self.low[rows], self.high[rows], self.ranked)
 
 
+class Categories(NamedTuple):
+    """The columns whose cells are levels. `Model.dim`, `Cells` and components leave them out."""
+
+    forest: Forest
+    codes: Integers  # (row, category)
+
+    def of_rows(self, rows: Integers) -> Categories:
+        return Categories(self.forest, self.codes[rows])
+
+
+class CategoryDraws(NamedTuple):
+    """Given a draw, a component's probabilities in one table of the `Forest` are Dirichlet, with
+    the parameters ``counts + concentration * pooled``. A new component has no counts.
+
+    A row's numbers follow its component, with the locations moved by its levels' summed effects.
+    """
+
+    counts: NDArray[np.float32]  # (component, entry): its rows, with missing levels as drawn
+    pooled: NDArray[np.float32]  # (draw, entry): probabilities, which sum to 1 in each table
+    concentrations: NDArray[np.float32]  # (draw, category)
+    effects: NDArray[np.float32]  # (draw, level, column of a component), in the locations' units
+
+
 class Partitions(NamedTuple):
     """The draws whose labels were kept, chain after chain."""
 
     components: Floats
     sizes: Integers
     traces: dict[str, Floats]  # each of shape (chain, draw)
+    categories: CategoryDraws | None = None
 
 
 class Sample(NamedTuple):
@@ -93,6 +118,7 @@ class Sample(NamedTuple):
     acceptance: dict[str, float]
     n_iter: int
     doubtful_cpo: float = 0.0  # the share of rows whose ordinate cannot be trusted
+    categories: CategoryDraws | None = None
 
 
 def least_counted_size(n_rows: int) -> float:
