@@ -34,6 +34,22 @@ class Table(NamedTuple):
     described: dict[str, Any] | None = None  # the fields of the `Schema`
     own_codes: Any = None  # the `codes`, if they differ from `values`
 
+    @classmethod
+    def of_numbers(cls, values: Floats, labels: list[Any]) -> Table:
+        """Columns of floats, of which nothing more is known."""
+        return cls(values, labels)
+
+    def with_schema(self, schema: Schema) -> Table:
+        return self._replace(described=schema.fields())
+
+    def fields(self) -> dict[str, Any]:
+        """Arrays and built-in values, for a saved model."""
+        return self._asdict()
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Table:
+        return cls(**fields)
+
     @property
     def schema(self) -> Schema:
         if self.described is None:
