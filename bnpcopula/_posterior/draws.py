@@ -1,15 +1,14 @@
-"""The kept draws, in the padded form that users see and the flat form that formulas use."""
+"""The kept draws, end to end as formulas use them, and padded as users see them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._compiled.arrays import Floats, Integers, evenly
 from .._kernels.boxes.probability import canonical
-from .._kernels.families.registry import family_code, family_names
+from .._kernels.families.registry import family_names
 from .._kernels.layout import (
     DF,
     FAMILY,
@@ -18,7 +17,6 @@ from .._kernels.layout import (
     correlations_of,
     exponents_of,
     locations_of,
-    pack,
     reflections_of,
     scales_of,
     transforms_of,
@@ -49,6 +47,40 @@ class Draws(NamedTuple):
     bounds: Integers
     discount: Floats
     strength: Floats
+    origins: Any = None  # each draw's position among all of the fit's; None if it is its own
+
+    @classmethod
+    def of(cls, sample: Sample, model: Model) -> Draws:
+        """Within a draw, the largest component comes first."""
+        counts = sample.traces["n_components"].astype(np.int64).ravel()
+        order = np.lexsort((-sample.sizes, np.repeat(np.arange(counts.size), counts)))
+        components = sample.components[order]
+        return cls(
+            canonical(components) if model.rotations else components,
+            sample.sizes[order],
+            sample.weights[order],
+            np.r_[0, np.cumsum(counts)],
+            sample.traces["discount"].ravel(),
+            sample.traces["strength"].ravel(),
+        )
+
+    def fields(self) -> dict[str, Any]:
+        """Most numbers of a component are the same in all, and are saved once."""
+        varying = (self.components != self.components[0]).any(axis=0)
+        parts = self.components[0], varying, self.components[:, varying]
+        return self._asdict() | {"components": parts}
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Draws:
+        first, varying, values = fields["components"]
+        components = np.tile(first, (len(values), 1))
+        components[:, varying] = values
+        return cls(**fields | {"components": components})
+
+    @property
+    def positions(self) -> Integers:
+        """Of the draws among all of the fit's, by which margins are paired with them."""
+        return np.arange(self.n_draws) if self.origins is None else self.origins
 
     @property
     def n_draws(self) -> int:
@@ -56,7 +88,7 @@ class Draws(NamedTuple):
 
     @property
     def n_rows(self) -> int:
-        return int(self.sizes[: self.bounds[1]].sum())
+        return round(self.sizes[: self.bounds[1]].sum())
 
     @property
     def owners(self) -> Integers:
@@ -72,20 +104,24 @@ class Draws(NamedTuple):
         kept = np.isin(self.owners, chosen)
         bounds = np.r_[0, np.cumsum(np.diff(self.bounds)[chosen])]
         parts = self.components[kept], self.sizes[kept], self.weights[kept]
-        return Draws(*parts, bounds, self.discount[chosen], self.strength[chosen])
+        process = self.discount[chosen], self.strength[chosen]
+        return Draws(*parts, bounds, *process, self.positions[chosen])
+
+    def restricted(self, chosen: Integers, weights: Floats, bounds: Integers) -> Draws:
+        """Draws that are just the mixtures of ``chosen[bounds[t]:bounds[t + 1]]``."""
+        count = len(bounds) - 1
+        sizes: Any = weights * max(self.sizes[chosen].sum() / count, 1.0)
+        origins, (discount, strength) = self.positions[self.owners[chosen]], np.zeros((2, count))
+        parts = self.components[chosen], sizes, weights, np.asarray(bounds)
+        return Draws(*parts, discount, strength, origins[bounds[:-1]])
 
     def thinned(self, most: int) -> Draws:
         return self if self.n_draws <= most else self.select(evenly(self.n_draws, most))
 
 
-def padded(sample: Sample, model: Model) -> dict[str, Any]:
-    """Arrays that lead with (chain, draw); within a draw, the largest component first."""
-    counts = sample.traces["n_components"].astype(np.int64)
-    owners = np.repeat(np.arange(counts.size), counts.ravel())
-    order = np.lexsort((-sample.sizes, owners))
-    components, weights = sample.components[order], sample.weights[order]
-    if model.rotations:
-        components = canonical(components)
+def padded(draws: Draws, traces: dict[str, Floats], model: Model) -> dict[str, Any]:
+    """Arrays that lead with (chain, draw)."""
+    counts, components = traces["n_components"].astype(np.int64), draws.components
     present = np.arange(counts.max()) < counts[..., None]
 
     def pad(values: Any, filler: Any) -> Any:
@@ -93,12 +129,11 @@ def padded(sample: Sample, model: Model) -> dict[str, Any]:
         out[present] = values
         return out
 
-    sizes = sample.sizes[order]
     arrays = {
-        **sample.traces,
+        **traces,
         "n_components": counts,
-        "sizes": pad(sizes, 0),
-        "weights": pad(weights, 0.0),
+        "sizes": pad(draws.sizes, 0),
+        "weights": pad(draws.weights, 0.0),
         "thetas": pad(components[:, THETA], np.nan),
     }
     if len(model.families) > 1:
@@ -117,36 +152,3 @@ def padded(sample: Sample, model: Model) -> dict[str, Any]:
         arrays["scales"] = pad(scales_of(components), np.nan)
         arrays["skews"], arrays["tails"] = (pad(part, np.nan) for part in transforms_of(components))
     return arrays
-
-
-def flattened(arrays: Mapping[str, Any], model: Model) -> Draws:
-    """The inverse of `padded`."""
-    present = np.asarray(arrays["sizes"]) > 0
-    components = pack(
-        family_code(model.families[0]),
-        arrays["thetas"][present],
-        model.dim,
-        arrays["reflections"][present] if model.rotations else 0.0,
-        arrays["exponents"][present] if model.asymmetric else 1.0,
-        arrays["dfs"][present] if "dfs" in arrays else np.inf,
-        model.full,
-    )
-    if model.full:
-        whole = arrays["correlations"][present]
-        components[:, FULL] = ~np.isnan(whole[:, 0])
-        correlations_of(components)[:] = np.nan_to_num(whole)
-    if model.own_margins:
-        locations_of(components)[:] = arrays["locations"][present]
-        scales_of(components)[:] = arrays["scales"][present]
-        for name, part in zip(("skews", "tails"), transforms_of(components), strict=True):
-            part[:] = arrays[name][present] if name in arrays else 0.0
-    for name in model.families[1:]:
-        components[arrays["families"][present] == name, FAMILY] = family_code(name)
-    return Draws(
-        components,
-        arrays["sizes"][present],
-        arrays["weights"][present],
-        np.r_[0, np.cumsum(arrays["n_components"])],
-        arrays["discount"].ravel(),
-        arrays["strength"].ravel(),
-    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,13 +11,12 @@ import numpy as np
 from .._compiled.arrays import Floats, Integers, evenly
 from .._data.margins.coupling import coupled
 from .._data.margins.joint import Margins
-from .._data.table.pipelines import known_names
 from .._data.table.tables import Table
-from .._kernels.boxes.rows import log_each_row
+from .._kernels.boxes.rows import log_rows
 from .._sampler.model import Model, Sample
 from .clusters.clusters import Clusters
 from .clusters.components import Aligned, align
-from .draws import Draws, flattened, padded
+from .draws import Draws, padded
 from .mixtures import Mixtures, whole_mixtures
 from .prediction import predictive
 
@@ -30,7 +29,8 @@ class Fit:
     model: Model
     table: Table  # the training data
     margins: Margins
-    arrays: dict[str, Any]  # the draws as users see them; see `padded`
+    draws: Draws
+    traces: dict[str, Floats]  # each of shape (chain, draw)
     aligned: Aligned | None  # the reported components, unless `clusters` are reported
     label_draws: Any
     log_cpo: Floats
@@ -38,7 +38,6 @@ class Fit:
     acceptance: dict[str, float]
     seed: int  # of the answers that are simulated, so that every call gives the same
     doubtful_cpo: float = 0.0  # the share of rows whose CPO cannot be trusted
-    pipeline_names: Any = None  # the columns' `known_names` when the model was fitted
     clusters: Clusters | None = None
     answers: dict[str, Floats] | None = None  # those that the run watched, by (chain, draw)
     pair_misfit: str | None = None  # the fit's warning, if it clearly misses some pair's tau
@@ -47,37 +46,26 @@ class Fit:
     def from_sample(
         cls, sample: Sample, model: Model, table: Table, margins: Margins, rng: np.random.Generator
     ) -> Self:
-        arrays = padded(sample, model)
-        aligned = None
-        if not model.own_margins:
-            aligned = align(flattened(arrays, model), margins.points(table.values))
+        draws = Draws.of(sample, model)
+        aligned = None if model.own_margins else align(draws, margins.points(table.values))
         summaries = sample.labels, sample.log_cpo, sample.lpml_error, sample.acceptance
         seed, doubtful = int(rng.integers(2**63)), sample.doubtful_cpo
         margins = coupled(margins, table.values, np.random.default_rng(seed))
-        return cls(
-            model,
-            table,
-            margins,
-            arrays,
-            aligned,
-            *summaries,
-            seed,
-            doubtful,
-            known_names(table.labels),
-        )
+        return cls(model, table, margins, draws, sample.traces, aligned, *summaries, seed, doubtful)
 
     def fields(self) -> dict[str, Any]:
         """Arrays and built-in values only, so that a saved model names no private class."""
         plain = {field.name: getattr(self, field.name) for field in fields(self)}
-        tuples = {name: plain[name]._asdict() for name in ("model", "table")}
+        tuples = {name: plain[name].fields() for name in ("table", "margins", "draws")}
         tuples |= {name: plain[name] and plain[name]._asdict() for name in ("aligned", "clusters")}
-        return plain | tuples | {"margins": self.margins.fields()}
+        return plain | tuples | {"model": self.model._asdict()}
 
     @classmethod
     def from_fields(cls, plain: dict[str, Any]) -> Self:
         whole: dict[str, Any] = {
             "model": Model(**plain["model"]),
-            "table": Table(**plain["table"]),
+            "table": Table.from_fields(plain["table"]),
+            "draws": Draws.from_fields(plain["draws"]),
             "aligned": plain["aligned"] and Aligned(**plain["aligned"]),
             "clusters": plain.get("clusters") and Clusters(**plain["clusters"]),
             "margins": Margins.from_fields(plain["margins"]),
@@ -87,11 +75,16 @@ class Fit:
     @property
     def names(self) -> list[Any]:
         """What warnings call the columns."""
-        return self.pipeline_names or self.table.labels
+        return self.table.labels
 
     @cached_property
-    def draws(self) -> Draws:
-        return flattened(self.arrays, self.model)
+    def arrays(self) -> dict[str, Any]:
+        """The draws as users see them."""
+        return padded(self.draws, self.traces, self.model)
+
+    def restricted(self, chosen: Integers, weights: Floats, bounds: Integers) -> Self:
+        """The same fit with `Draws.restricted`, for questions about a part of it."""
+        return replace(self, draws=self.draws.restricted(chosen, weights, bounds))
 
     @cached_property
     def rows(self) -> Floats:
@@ -109,6 +102,13 @@ class Fit:
         chosen = evenly(self.draws.n_draws, predictive.MOST_DRAWS)
         return whole_mixtures(self.draws, self.model, self.margins, chosen, self.seed)
 
+    def log_mixtures(
+        self, chosen: Integers, weights: Floats, bounds: Any, low: Floats, high: Floats
+    ) -> Floats:
+        """Shape (mixture, box): log measures under mixtures of these of `draws.components`."""
+        return log_rows(self.draws.components[chosen], weights, bounds, low, high)
+
     def log_measures(self, chosen: Integers, low: Floats, high: Floats) -> Floats:
-        """Shape (chosen, box): each box's log measure under these of `draws.components`."""
-        return log_each_row(self.draws.components[chosen], low, high)
+        """`log_mixtures` with each component as a mixture of its own."""
+        count = len(chosen)
+        return self.log_mixtures(chosen, np.ones(count), np.arange(count + 1), low, high)

@@ -82,14 +82,15 @@ def whole_mixtures(
     Most of that mass belongs to the first new component anyway, since the strength is small.
     """
     draws = draws.select(chosen)
+    places = draws.positions
     if model.is_single_copula:
-        return Mixtures(draws.components, np.ones(len(chosen)), draws.bounds, margins, chosen)
+        return Mixtures(draws.components, np.ones(len(chosen)), draws.bounds, margins, places)
     nodes, shares = base_nodes(model)
     new = nodes[np.random.default_rng(seed).choice(len(nodes), len(chosen), p=shares)]
     rest = np.maximum(1 - draws.total(draws.weights), 0.0)
     order = np.argsort(np.r_[draws.owners, np.arange(len(chosen))], kind="stable")
     components, weights = joined([draws.components, new])[order], np.r_[draws.weights, rest][order]
-    return Mixtures(components, weights, draws.bounds + np.arange(len(chosen) + 1), margins, chosen)
+    return Mixtures(components, weights, draws.bounds + np.arange(len(chosen) + 1), margins, places)
 
 
 def on_real_line(margins: Margins) -> bool:

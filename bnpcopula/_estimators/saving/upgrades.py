@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import math
 import sys
 from types import ModuleType
 from typing import Any
@@ -16,6 +17,7 @@ from ..._data.margins.ranked import Ranked
 from ..._kernels.layout import pack, with_room_for_transforms
 from ..._sampler.convergence import QUANTITIES, r_hat
 from .old_columns import old_schema, was_discrete, with_described_columns
+from .old_draws import with_flat_draws
 
 
 def keep_resolving(module: str, *classes: type) -> None:
@@ -87,10 +89,14 @@ def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
+    if "keep_empty_features" in state:  # a CopulaImputer
+        state["missing_values"] = math.nan
     if "_fitted_posterior" in state:
-        posterior = state["_fitted_posterior"] = dict(state["_fitted_posterior"])
+        posterior = dict(state["_fitted_posterior"])
+        posterior.pop("pipeline_names", None)
         model = posterior["model"] = dict(posterior["model"])
         model["transforms"] = model.pop("bends", ())
+        state["_fitted_posterior"] = with_flat_draws(posterior)
     return state
 
 
