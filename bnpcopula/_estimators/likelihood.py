@@ -88,7 +88,7 @@ class Likelihood(NamedTuple):
         wanted = any(estimated) or incomplete if likelihood == "auto" else likelihood == "rank"
         # The grid of rank / (n + 1) is no rounding.
         uniform = [j for j, spec in enumerate(specs) if spec in ("uniform", "edged", _PSEUDO)]
-        table = table._replace(described=schema.without_guesses(uniform, 0.0, 1.0).fields())
+        table = table.with_schema(schema.without_guesses(uniform, 0.0, 1.0))
         return cls(table, specs, wanted, table.supports)
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,9 @@ class Margins:
     def _each(self, method: str, rows: Floats, *arguments: Any) -> Floats:
         parts = (getattr(m, method)(rows[..., j], *arguments) for j, m in enumerate(self.columns))
         return np.stack(np.broadcast_arrays(*parts), axis=-1)
+
+    def by_draw(self) -> Margins:
+        return replace(self, columns=tuple(margin.by_draw() for margin in self.columns))
 
     def points(self, rows: Floats) -> Floats:
         if self.random_ties:

@@ -60,6 +60,15 @@ class Margin(ABC):
         """Outside these values the margin knows nothing."""
         return -np.inf, np.inf
 
+    @property
+    def varies(self) -> bool:
+        """Whether it differs from draw to draw."""
+        return False
+
+    def by_draw(self) -> Margin:
+        """With all of its uncertainty, if it usually stands for its predictive in every draw."""
+        return self
+
     def fields(self) -> dict[str, Any]:
         return {"kind": self.kind, **vars(self)}
 

@@ -42,6 +42,10 @@ class Parametric(Margin):
     def law(self) -> Any:
         return getattr(stats, self.name)
 
+    @property
+    def varies(self) -> bool:
+        return len(self.parameters) > 1
+
     @cached_property
     def _evaluator(self) -> laws.Formulas | laws.Tables:
         return laws.evaluator(self.law, self.parameters, self.body, self.window)

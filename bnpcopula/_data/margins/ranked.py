@@ -40,6 +40,10 @@ class Ranked(Margin):
     def record(self) -> tuple[float, float]:
         return self.lowest, self.highest
 
+    @property
+    def varies(self) -> bool:
+        return self.latents is not None
+
     def _position(self, values: Floats) -> Floats:
         positions, m = ranks.column_ranks(self.ordered, values), len(self.ordered)
         # The cells between the last exact value and a limit beyond it all lie past that limit.

@@ -16,7 +16,6 @@ from ..._compiled.arrays import Floats, evenly
 from ..._data.margins.joint import Margins
 from ..._data.margins.margin import Uniform
 from ..._data.margins.uniformity import TIED_PAIRS, is_clearly_not_uniform, tied_share
-from ..._data.table.pipelines import known_names
 from ..._data.table.tables import Table
 from ..._kernels.draws.simulation import draw_rows
 from ..._kernels.families.registry import FAMILIES, family_code
@@ -37,7 +36,7 @@ _SIMULATED_ROWS = 4000
 def margin_problems(table: Table, margins: Margins) -> Iterator[str]:
     """Of the pseudo-likelihood, which takes each cell's point as exact and uniform."""
     tied, uneven, (low, high) = [], [], margins.boxes(table.values, table.censored)
-    names = known_names(table.labels)
+    names = table.labels
     for j, (name, margin) in enumerate(zip(names, margins.columns, strict=True)):
         values = low[low[:, j] == high[:, j], j]
         if len(values) >= _FEWEST_ROWS and tied_share(values) > TIED_PAIRS:
@@ -111,7 +110,7 @@ def dependence_problems(table: Table, model: Model) -> Iterator[str]:
     rows, kept = _comparable(table, allow_ties=False)
     if len(rows) < _FEWEST_ROWS or len(kept) < 2 or model.full:
         return
-    columns = list(map(known_names(table.labels).__getitem__, kept))
+    columns = list(map(table.labels.__getitem__, kept))
     pairs, rho = _rank_correlations(rows)
     weakest, strongest = pairs[rho.argmin()], pairs[rho.argmax()]
     least, most, n = _tau(rows, weakest), _tau(rows, strongest), len(rows)
@@ -149,7 +148,7 @@ def pair_misfit(table: Table, model: Model, draws: Draws, rng: np.random.Generat
     places = draw_rows(draws.components[chosen], rng)[:, kept].argsort(axis=0).argsort(axis=0)
     # Given the data's own ranks, so that the simulated rows are tied alike.
     simulated = np.take_along_axis(np.sort(rows, axis=0), places * len(rows) // len(places), axis=0)
-    columns = list(map(known_names(table.labels).__getitem__, kept))
+    columns = list(map(table.labels.__getitem__, kept))
     pairs, rho = _rank_correlations(rows)
     # The arcsine puts rho near the scale of tau.
     pair = pairs[np.abs(np.arcsin(rho) - np.arcsin(_rank_correlations(simulated)[1])).argmax()]

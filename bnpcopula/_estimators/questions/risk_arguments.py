@@ -36,7 +36,7 @@ def check_not_fixed(posterior: Posterior, given: Given | None, columns: Iterable
 
 def read_event(posterior: Posterior, how: Any, tail: Any, given: Any) -> Event:
     """A column that a dict of tails leaves out is "high"."""
-    labels, low = posterior.table.schema.labels, np.zeros(posterior.model.dim, bool)
+    labels, low = posterior.table.schema.labels, np.zeros(len(posterior.table.labels), bool)
     if isinstance(tail, Mapping | pd.Series):
         columns = column_indices("tail", list(tail.keys()), labels)
         for j, (_, side) in zip(columns, tail.items(), strict=True):

@@ -159,7 +159,7 @@ def test_a_fit_to_data_from_the_model_is_not_called_a_misfit(copula, family):
 def test_none_fires_on_data_from_the_model_even_at_its_edge(copula, model):
     for n in (20, 60, 400):
         for seed in range(25):
-            table = Table(copula.sample(n, seed), list(range(model.dim)))
+            table = Table.of_numbers(copula.sample(n, seed), list(range(model.dim)))
             assert not list(dependence_problems(table, model))
             assert not list(margin_problems(table, Margins((Uniform(),) * model.dim)))
 

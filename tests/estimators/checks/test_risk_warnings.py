@@ -69,7 +69,8 @@ def test_a_family_without_joint_extremes_is_not_doubted_where_it_is_right():
 
 
 @pytest.mark.parametrize("first", [StandardScaler(), PseudoObservations()], ids=repr)
-def test_a_pipeline_that_drops_the_names_still_has_them_in_warnings(first):
+def test_a_pipeline_that_passes_frames_has_the_names_in_warnings(first):
+    first.set_output(transform="pandas")
     with pytest.warns(AssumptionWarning, match="'loss' and 'costs' .* family='amh'"):
         make_pipeline(first, make_pipeline("passthrough", quick("amh"))).fit(CLAIMS)
     pipeline = make_pipeline(first, quick("frank", n_iter=600))
