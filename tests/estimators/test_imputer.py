@@ -1,10 +1,13 @@
 """`CopulaImputer` does what a user of scikit-learn's imputers expects, on any kind of column."""
 
+import datetime
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
@@ -145,6 +148,68 @@ def test_a_column_alone_gets_its_median_or_commonest_level(cells, filler):
     ]
 
 
+SKEWED = [900, 14, 15, None, 16, 1]
+HOLDERS = {
+    "floats": float,
+    "integers": int,
+    "decimals": Decimal,
+    "text": str,
+    "dates": lambda days: datetime.date(2020, 1, 1) + datetime.timedelta(days),
+    "times": lambda minutes: datetime.time(*divmod(minutes, 60)),
+    "periods": lambda months: pd.Period("2020-01") + months,
+}
+
+
+@pytest.mark.parametrize("holder", HOLDERS)
+def test_a_column_of_objects_alone_gets_its_median(holder):
+    rows = [[cell and HOLDERS[holder](cell)] for cell in SKEWED]
+    imputer = pickle.loads(pickle.dumps(CopulaImputer().fit(rows)))
+    assert imputer.transform(rows)[3, 0] == HOLDERS[holder](15)
+
+
+def test_a_column_alone_keeps_to_what_is_declared():
+    rows = [[1], [1], [2], [3], [4], [None]]
+    imputer = CopulaImputer(clone(TINY).set_params(columns=["category"]))
+    assert imputer.fit_transform(rows)[-1, 0] == 1
+
+
+@pytest.mark.parametrize("width", [1, 3])
+def test_nan_in_an_arrow_column_is_a_gap(width):
+    frame = pd.DataFrame(hidden(numbers())[:, :width], columns=[*"abc"][:width])
+    table = pa.table({name: frame[name].to_numpy() for name in frame})
+    assert table["a"].null_count == 0
+    imputer = CopulaImputer(TINY, add_indicator=True)
+    expected = imputer.fit_transform(frame)
+    assert_array_equal(imputer.fit_transform(table), expected)
+    assert_array_equal(imputer.fit_transform(table.to_pandas(types_mapper=pd.ArrowDtype)), expected)
+
+
+@pytest.mark.parametrize("margins", [{1: "pareto"}, {"a": "pareto"}, ["rank", "pareto", "rank"]])
+def test_margins_keep_their_places_beside_a_constant_column(margins):
+    frame = pd.DataFrame(numbers(), columns=["same", "a", "b"]).assign(same=1.0)
+    imputer = CopulaImputer(quick("gaussian", margins=margins)).fit(frame)
+    assert imputer.estimator_.margins_ == ["pareto", "rank"]
+
+
+@pytest.mark.parametrize("placeholder", [-999, 0, "?", None, pd.NA], ids=repr)
+def test_a_placeholder_is_filled_as_a_gap_is(placeholder):
+    whole = pd.DataFrame(1 + (9 * numbers()).astype(int), columns=[*"abc"]).assign(same=4)
+    gaps = hidden(whole).isna()
+    marked = whole.astype(int if isinstance(placeholder, int) else object).mask(gaps, placeholder)
+    imputer = CopulaImputer(TINY, add_indicator=True).set_output(transform="pandas")
+    expected = imputer.fit_transform(whole.mask(gaps))
+    before = marked.copy()
+    filled = imputer.set_params(missing_values=placeholder).fit_transform(marked)
+    assert_frame_equal(filled, expected, check_dtype=False)
+    assert filled.dtypes[:4].equals(marked.dtypes) and marked.equals(before)
+
+
+def test_a_placeholder_of_zero_spares_false_and_text():
+    frame = pd.DataFrame({"flag": [False] * 4, "code": ["0"] * 4, "n": [0, 2, 3, 4]})
+    imputer = CopulaImputer(missing_values=0, add_indicator=True)
+    assert imputer.fit_transform(frame)[0].tolist() == [False, "0", 3, True]
+
+
 @pytest.mark.parametrize("columns", [{2: "count"}, [None, None, "count", None]], ids=str)
 def test_declared_columns_keep_their_places_beside_a_constant_one(columns):
     rows = np.insert(numbers() * [1, 5, 1], 0, 1.0, axis=1)
@@ -157,7 +222,11 @@ def test_bad_input_is_named_and_leaves_the_last_fit():
     imputer = CopulaImputer(TINY).fit(numbers())
     with pytest.raises(ValueError, match="Column 0 is infinite"):
         imputer.fit([[1.0], [np.inf]])
-    for name, value in {"estimator": LinearRegression(), "add_indicator": "yes"}.items():
+    for name, value in {
+        "estimator": LinearRegression(),
+        "add_indicator": "yes",
+        "missing_values": [0],
+    }.items():
         with pytest.raises(ValueError, match=name):
             clone(imputer).set_params(**{name: value}).fit(numbers())
     assert imputer.transform(hidden(numbers())).shape == (200, 3)

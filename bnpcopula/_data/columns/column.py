@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_choice
-from ..table.labels import column_indices
+from ..table.labels import by_position
 
 KINDS = ("real", "ordinal", "category", "date")
 
@@ -140,10 +140,7 @@ def declarations(columns: Any, labels: list[Any]) -> list[Column]:
     if columns is None:
         columns = {}
     if isinstance(columns, Mapping):
-        places = column_indices("columns", list(columns), labels)
-        if len(set(places)) < len(places):
-            raise ValueError("columns names a column twice. Give each column once.")
-        chosen = dict(zip(places, columns.values(), strict=True))
+        chosen = by_position("columns", columns, labels)
         columns = [chosen.get(j) for j in range(len(labels))]
     if not isinstance(columns, list | tuple):
         raise ValueError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -11,15 +11,26 @@ import numpy as np
 import pandas as pd
 
 from ..._compiled.arrays import Floats
+from ..arguments import is_integer
 from ..exceptions import warn
-from ..table.cells import content_of, gaps_of, meaning_of_text, spelling
-from ..table.codings import Coding, Levels, Numbers
+from ..table.cells import (
+    FLOAT_INTEGERS,
+    MOST_LABELS,
+    content_of,
+    counts_of,
+    gaps_of,
+    meaning_of_text,
+    whole_number,
+)
+from ..table.codings import Coding, Levels, Numbers, long_integers
 from ..table.dates import Dates
 from ..table.dtypes import plain_dtype
+from ..table.periods import refuse_text_periods
+from ..table.spellings import spells_a_number_twice, without_slips
 from .categories import Sequence
 from .column import Column
 from .description import Description, shown_cell
-from .inference import Facts, infer_support
+from .inference import MOST_LEVELS, Facts, infer_support
 
 _FEWEST_IDENTIFIERS = 8
 
@@ -35,21 +46,35 @@ def _sorted(levels: Any) -> list[Any]:
         return sorted(levels, key=str)
 
 
-def _seen_levels(column: pd.Series, label: Any) -> list[Any]:
-    """Sorted, whatever the dtype. Of several spellings of one level, the commonest stays."""
-    counts = column[~gaps_of(column)].astype(object).value_counts(sort=False).to_dict()
-    spellings = defaultdict(list)
-    for level in _sorted(counts):
-        spellings[spelling(level) if isinstance(level, str) else level].append(level)
-    for versions in spellings.values():
-        if len(versions) > 1:
-            warn(
-                f"Column {label!r} has levels that differ only in case or spaces, such as "
-                f"{versions[0]!r} and {versions[1]!r}. They are read as one. To keep them apart, "
-                "declare the column's levels in columns."
-            )
-            break
-    return _sorted([max(versions, key=counts.__getitem__) for versions in spellings.values()])
+def keeps_spellings(column: pd.Series, declared: Column) -> bool:
+    """A category that is declared, in columns or by its dtype, has its levels as written."""
+    named = declared.kind == "category" or declared.levels is not None
+    return named or isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def _seen_levels(column: pd.Series, declared: Column, label: Any) -> list[Any]:
+    """Sorted, whatever the dtype."""
+    counts = counts_of(column)
+    if keeps_spellings(column, declared):
+        return _sorted(counts)
+    levels, merged = without_slips({level: counts[level] for level in _sorted(counts)})
+    if merged:
+        warn(
+            f"Column {label!r} has levels that differ only in case or spaces, such as "
+            f"{merged[0]!r} and {merged[1]!r}. They are read as one. To keep them apart, "
+            "declare the column a 'category' in columns."
+        )
+    return _sorted(levels)
+
+
+def _content(column: pd.Series, declared: Column) -> str:
+    """`content_of`, with text as what it stands for."""
+    content = content_of(column)
+    if content != "text" or declared.levels is not None or declared.kind == "category":
+        return content
+    content = meaning_of_text(column)
+    few = content == "numbers" and column.nunique() <= MOST_LEVELS
+    return "labels" if few and spells_a_number_twice(counts_of(column)) else content
 
 
 def _kind(column: pd.Series, content: str, declared: Column, label: Any, unordered: bool) -> str:
@@ -84,36 +109,50 @@ def _levels(column: pd.Series, content: str, kind: str, declared: Column, label:
             "the lowest first, as in Column('ordinal', levels=['low', 'mid', 'high'])."
         )
     if not declared.kind and _is_identifier(column):
+        refuse_text_periods(column, label)
         raise ValueError(
             f"Column {label!r} looks like an identifier or free text: its {column.count():,} "
             f"cells hold {column.nunique():,} different values, such as "
-            f"{shown_cell(column.dropna().iloc[0])}. Drop it, or make it the index."
+            f"{shown_cell(column.dropna().iloc[0])}. Drop it, or make it the index. If these are "
+            "levels, declare it a 'category' in columns."
         )
-    levels = _seen_levels(column, label)
+    levels = _seen_levels(column, declared, label)
     if kind == "ordinal" and content == "numbers":
-        return sorted(levels, key=float)
+        return sorted(levels, key=lambda level: whole_number(level) or float(level))
     return levels
 
 
 def _are_increasing_numbers(levels: list[Any]) -> bool:
-    numbers = all(isinstance(level, Real | np.bool_) for level in levels)
+    numbers = all(isinstance(v, Real | np.bool_) and float(v) == v for v in levels)
     return numbers and bool((np.diff(np.array(levels, float)) > 0).all())
+
+
+def _of_numbers(
+    column: pd.Series, declared: Column, label: Any
+) -> tuple[str, Coding, Floats | None]:
+    """Whole numbers that are too long for a float keep their digits, if they are close or recur."""
+    wholes = long_integers(column, label)
+    if wholes and wholes[-1] - wholes[0] < FLOAT_INTEGERS:
+        return "real", Numbers(wholes[0]), None
+    are_codes = any(float(v) != v for v in wholes) and len(wholes) <= column.count() // 2
+    if are_codes and declared == Column():
+        return "ordinal", Levels.of(wholes), np.arange(len(wholes), dtype=float)
+    return "real", Numbers(), None
 
 
 def coding_of(
     column: pd.Series, declared: Column, label: Any, unordered: bool
 ) -> tuple[str, Coding, Floats | None]:
     """The column's kind, its coding, and the codes of its levels if it has any."""
-    content = content_of(column)
-    if content == "text" and declared.levels is None and declared.kind != "category":
-        content = meaning_of_text(column, label)
+    content = _content(column, declared)
     kind = _kind(column, content, declared, label, unordered)
     if kind == "date" or (kind == "real" and content == "dates" and content_of(column) == "dates"):
         return "date", Dates.of(column, label), None
     if kind == "real":
-        return kind, Numbers.of(column), None
+        return _of_numbers(column, declared, label)
     levels = _levels(column, content, kind, declared, label)
     if kind == "category" and not unordered and content != "booleans":
+        refuse_text_periods(column, label)
         raise ValueError(
             f"Column {label!r} holds {'text' if content_of(column) == 'text' else 'levels'} in no "
             f"order, such as {levels[0]!r}, and a copula needs an order. Use "
@@ -221,7 +260,11 @@ def describe(
     if levels is None:
         _check_codes(column, codes, sides, label)
     support = infer_support(codes, sides, facts._replace(levels=levels))
-    textual = content_of(column) == "text" and not isinstance(coding, Levels)
+    worded = isinstance(coding, Levels) and not all(map(is_integer, coding.plain))
+    textual = content_of(column) == "text" and not worded
+    few_texts = textual and declared == Column() and column.nunique() <= MOST_LABELS
+    if isinstance(coding, Numbers) and (levels is not None or few_texts):
+        coding = replace(coding, labelled=True)
     kind = "ordinal" if kind == "real" and support.levels is not None else kind
     dtype, stated = plain_dtype(column, native), tuple(declared._declared)
     shares = float(np.isnan(codes).mean()), 0.0 if sides is None else float(np.mean(sides != 0))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._compiled.arrays import Floats
-from ..table.codings import UNSEEN, Coding, Levels, coding_from
+from ..table.codings import UNSEEN, Coding, Levels, Numbers, coding_from
 from ..table.dates import Dates
 from ..table.dtypes import cast_if_safe, restored_dtype
 from .categories import Sequence
@@ -71,11 +71,24 @@ class Description(NamedTuple):
         more = ", ..." * (len(levels) > _MOST_SHOWN)
         return f"[{', '.join(map(repr, levels[:_MOST_SHOWN]))}{more}]"
 
+    @property
+    def what_it_holds(self) -> str:
+        return f"Its levels are {self.shown_levels}." if self.levels else "It holds numbers."
+
+    def places(self, cells: pd.Series) -> Floats:
+        """Where these cells lie in the column's order; NaN for those that have no place."""
+        try:
+            codes = self.encode(cells)
+        except ValueError:  # the unused categories of a dtype can be anything
+            return np.full(len(cells), np.nan)
+        return np.where(self.is_unseen(codes), np.nan, codes)
+
     def encode(self, column: pd.Series) -> Floats:
         return self.support.snapped(self.coding.encode(column, self.label))
 
     def code_of(self, value: Any) -> float | None:
         """One value in a question. None if it is not of this column's kind."""
+        takes_text = not self.is_number or self.textual or self._has_named_levels
         if isinstance(value, Real | np.bool_) and not isinstance(value, np.timedelta64):
             if self.is_number or not math.isfinite(value):
                 return (
@@ -83,15 +96,17 @@ class Description(NamedTuple):
                     if math.isnan(value)
                     else float(self.support.snapped(np.array(value, float)))
                 )
-        elif np.ndim(value) or pd.isna(value) or (self.is_number and not self.textual):
+        elif np.ndim(value) or pd.isna(value) or not takes_text:
             return None
         code = float(self.encode(pd.Series([value]))[0])
+        self.check_seen(value, code)
+        return None if math.isnan(code) else code
+
+    def check_seen(self, value: Any, code: float) -> None:
         if self.is_unseen(np.array(code)):
             raise ValueError(
-                f"Column {self.label!r} has no level {shown_cell(value)}. Its levels are "
-                f"{self.shown_levels}."
+                f"Column {self.label!r} has no level {shown_cell(value)}. {self.what_it_holds}"
             )
-        return None if math.isnan(code) else code
 
     def check(self, column: pd.Series, codes: Floats, exact: Any = True) -> None:
         """Refuse a value against a declared fact. A censored cell need not lie on the grid."""
@@ -121,11 +136,16 @@ class Description(NamedTuple):
         step = self.support.step
         return self.coding.duration(step) if isinstance(self.coding, Dates) else step
 
+    @property
+    def _has_named_levels(self) -> bool:
+        coding = self.coding
+        return coding.labelled if isinstance(coding, Numbers) else isinstance(coding, Levels)
+
     def is_unseen(self, codes: Floats) -> Any:
         """Whether each cell is a level that nothing is known of, not even a place in an order."""
-        if not isinstance(self.coding, Levels):
-            return np.zeros(np.shape(codes), bool)
-        return self.support.excludes(codes) if self.kind == "category" else codes == UNSEEN
+        if self.kind == "category":
+            return self.support.excludes(codes)
+        return (codes == UNSEEN) & self._has_named_levels
 
     def fields(self) -> dict[str, Any]:
         sequence = self.sequence and self.sequence._asdict()

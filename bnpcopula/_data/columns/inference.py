@@ -16,7 +16,7 @@ from ..._compiled.arrays import Flags, Floats, Integers
 from .grids import Grid, commonest_versions, find_grid, grid_through
 from .support import Support, spread_of
 
-_MOST_LEVELS = 30
+MOST_LEVELS = 30  # of numbers that are not declared to be levels
 _NEIGHBOURS = 4  # distinct values on each side, which a heap must stand out from
 _FALSE_HEAP = 0.01  # the chance of finding one in a column that has none
 _TELLING_ABSENCE = 7.0  # where this many rows were due, none comes once in a thousand times
@@ -81,7 +81,7 @@ def _are_levels(distinct: Floats, counts: Integers, step: float) -> bool:
     """Two values, or a few that recur and leave holes that chance cannot explain."""
     if len(distinct) == 2:
         return True
-    if len(distinct) > _MOST_LEVELS or (counts > 1).mean() <= 0.8 or counts.mean() < 5:
+    if len(distinct) > MOST_LEVELS or (counts > 1).mean() <= 0.8 or counts.mean() < 5:
         return False
     holes = np.diff(distinct) > 1.5 * step
     telling = np.minimum(counts[1:], counts[:-1]) >= _TELLING_ABSENCE

@@ -119,7 +119,7 @@ class Schema:
                 warn(
                     f"Column {column.label!r} holds a level that was not seen in training, "
                     f"{shown_cell(cells[j].iloc[unseen.argmax()])}. Such cells ({unseen.sum()}) "
-                    f"are taken as missing. Its levels are {column.shown_levels}."
+                    f"are taken as missing. {column.what_it_holds}"
                 )
 
     def expanded(self, codes: Floats) -> Floats:
@@ -155,7 +155,7 @@ class Schema:
         """What each row's score has beyond that of the model's row."""
         terms = self.log_shares(codes)
         for column, own in zip(self.columns, codes.T, strict=True):
-            if (outside := column.support.excludes(own)).any():
+            if (outside := column.support.excludes(own) | column.is_unseen(own)).any():
                 support, values = column.support, own[outside]
                 halves = np.abs(values / 2 - support.nearest(values) / 2) * ~column.is_unseen(
                     values
@@ -195,8 +195,8 @@ class Schema:
                 elif content_of(old) == "booleans":
                     cells = cast_if_safe(cells, np.dtype(bool))
                 elif content_of(old) == "text":
-                    cells = column.coding.as_text_like(cells, str(old[~gaps_of(old)].iloc[0]))
-                changed[j] = with_cells(old, gaps, cells)
+                    cells = column.coding.as_text_like(cells, old[~gaps_of(old)].astype(object))
+                changed[j] = with_cells(old, gaps, cells, column.places)
         return containers.with_columns(X, changed)
 
     def fields(self) -> dict[str, Any]:

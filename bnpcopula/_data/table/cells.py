@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-import unicodedata
-from numbers import Real
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,8 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from ..._compiled.arrays import Floats
+from ..arguments import is_integer
+from .periods import refuse_text_periods
 
 _DATES = {"datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period"}
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)|nan", re.IGNORECASE)
@@ -28,13 +29,16 @@ _OTHER_DATE = re.compile(
     re.IGNORECASE,
 )
 _NO_VALUE = {"na", "n/a", "#n/a", "n.a.", "null", "none", "missing", "unknown", "?", "-", "--", "."}
-_MOST_LABELS = 10  # "0", "1", "2", "3+" are levels; with more values, one word is a slip
+MOST_LABELS = 10  # "0", "1", "2", "3+" are levels; with more values, one word is a slip
+FLOAT_INTEGERS = 2**53  # a float holds every whole number up to this
 
 
 def without_categories(column: pd.Series) -> pd.Series:
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return column
     codes, categories = column.cat.codes.to_numpy(), column.cat.categories
+    if categories.dtype.kind in "iu":  # a gap must not turn them into floats
+        categories = pd.array(categories.to_numpy())
     return pd.Series(categories).reindex(codes).reset_index(drop=True)
 
 
@@ -71,13 +75,20 @@ def gaps_of(column: pd.Series) -> Any:
     return stripped(column)[0] < 0 if content_of(column) == "text" else column.isna().to_numpy()
 
 
-def spelling(level: Any) -> str:
-    """What is left of a level without its case, its spare spaces, its encoding and its dtype."""
-    if isinstance(level, str) and _NUMBER.fullmatch(level.strip()) and not _CODE.match(level):
-        level = float(level)
-    if isinstance(level, Real) and not isinstance(level, bool):
-        return f"{float(level):.0f}" if float(level).is_integer() else f"{float(level):.7g}"
-    return " ".join(unicodedata.normalize("NFKC", str(level)).split()).casefold()
+def counts_of(column: pd.Series) -> dict[Any, int]:
+    """The rows of each distinct cell that is not missing."""
+    return column[~gaps_of(column)].astype(object).value_counts(sort=False).to_dict()
+
+
+def is_number_text(text: str) -> bool:
+    return _NUMBER.fullmatch(text) is not None and not _CODE.match(text)
+
+
+def whole_number(cell: Any) -> int | None:
+    """With all of its digits, if the cell is an integer or the text of one."""
+    if isinstance(cell, str | Decimal):
+        return int(str(cell)) if re.fullmatch(r"\s*[+-]?\d+\s*", str(cell)) else None
+    return int(cell) if is_integer(cell) else None
 
 
 def _refuse_text(label: Any, places: Any, texts: list[str], fits: Any, remedy: str) -> ValueError:
@@ -106,7 +117,7 @@ def _matches(pattern: re.Pattern[str], texts: list[str]) -> Any:
     return np.array([pattern.fullmatch(text) is not None for text in texts] + [False])
 
 
-def meaning_of_text(column: pd.Series, label: Any) -> str:
+def meaning_of_text(column: pd.Series) -> str:
     """ "numbers", "dates" or "labels". Text that is mostly numbers or dates is never labels."""
     places, texts = stripped(column)
     void = np.array([text.casefold() in _NO_VALUE for text in texts] + [True])
@@ -118,7 +129,7 @@ def meaning_of_text(column: pd.Series, label: Any) -> str:
     numbers, dressed = _matches(_NUMBER, texts), _matches(_DRESSED_NUMBER, texts)
     if (numbers | dressed)[seen].mean() <= 0.5:
         return "labels"
-    return "numbers" if len(texts) > _MOST_LABELS or numbers[seen].all() else "labels"
+    return "numbers" if len(texts) > MOST_LABELS or numbers[seen].all() else "labels"
 
 
 def dates_of_text(column: pd.Series, label: Any) -> pd.Series:
@@ -128,14 +139,28 @@ def dates_of_text(column: pd.Series, label: Any) -> pd.Series:
     dates = pd.Series(pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=zoned))
     fits[:-1] &= dates.notna().to_numpy()
     if not fits[places[places >= 0]].all():
+        refuse_text_periods(column, label)
         raise _refuse_text(label, places, texts, fits, _NOT_A_DATE)
     return dates.reindex(places).reset_index(drop=True)
 
 
-def _numbers_of_text(column: pd.Series, label: Any) -> Floats:
+def _number_texts(column: pd.Series) -> tuple[Any, list[str], Any]:
+    """`stripped`, and whether each text is a number."""
     places, texts = stripped(column)
     texts = [{"true": "1", "false": "0"}.get(text.casefold(), text) for text in texts]
-    fits = _matches(_NUMBER, texts)
+    return places, texts, _matches(_NUMBER, texts)
+
+
+def words_in(column: pd.Series) -> Any:
+    """Whether each cell is text that is no number."""
+    if content_of(column) != "text":
+        return np.zeros(len(column), bool)
+    places, _, fits = _number_texts(column)
+    return (places >= 0) & ~fits[places]
+
+
+def _numbers_of_text(column: pd.Series, label: Any) -> Floats:
+    places, texts, fits = _number_texts(column)
     if not fits[places[places >= 0]].all():
         first = places[np.argmax((places >= 0) & ~fits[places])]
         remedy = _DRESSED if _DRESSED_NUMBER.fullmatch(texts[first]) else _NOT_A_NUMBER

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import sys
+from collections import Counter
 from decimal import Decimal
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 from scipy import sparse
 from sklearn.utils.validation import check_array
 
+from .cells import content_of
 from .labels import plain_label
 
 
@@ -27,22 +31,62 @@ def column_labels(X: Any) -> list[Any] | None:
     if hasattr(type(X), "collect"):
         raise TypeError(f"X is a lazy {type(X).__name__}. Pass X.collect(), as a data frame.")
     if library_of(X) == "pyarrow":
-        return list(X.schema.names)
-    if isinstance(X, pd.Series) or not hasattr(X, "columns"):
+        labels = list(X.schema.names)
+    elif isinstance(X, pd.Series) or not hasattr(X, "columns"):
         return None
-    return [plain_label(label) for label in X.columns]
+    else:
+        labels = [plain_label(label) for label in X.columns]
+    for label, count in Counter(labels).items():
+        if count > 1:
+            raise ValueError(
+                f"X has {count} columns labelled {label!r}. Rename them, or drop all but one."
+            )
+    return labels
+
+
+def _plain_arrow(column: Any) -> Any:
+    """In a layout that pandas and Arrow's own functions take: no views, and no runs."""
+    pyarrow = sys.modules["pyarrow"]
+    if hasattr(column.type, "run_end_type"):
+        return _plain_arrow(import_module("pyarrow.compute").run_end_decode(column))
+    views = {"string_view": pyarrow.large_string(), "binary_view": pyarrow.large_binary()}
+    plain = (views | {"halffloat": pyarrow.float32()}).get(str(column.type))
+    return column if plain is None else pyarrow.array(column.to_pylist(), plain)
+
+
+def _from_dictionary(column: Any) -> pd.Series:
+    """Each chunk has a dictionary of its own, which may hold a null, or a value twice."""
+    levels: dict[Any, int] = {}
+    codes = [np.empty(0, np.intp)]
+    for chunk in getattr(column, "chunks", [column]):
+        values = _plain_arrow(chunk.dictionary).to_pandas(integer_object_nulls=True)
+        own = [-1 if pd.isna(v) else levels.setdefault(v, len(levels)) for v in values.tolist()]
+        places = chunk.indices.cast("int64").fill_null(-1).to_numpy()
+        codes.append(np.array([*own, -1])[places])
+    return pd.Series(
+        pd.Categorical.from_codes(np.concatenate(codes), list(levels), column.type.ordered)
+    )
 
 
 def _from_arrow(column: Any) -> pd.Series:
-    if hasattr(column.type, "index_type"):  # a dictionary
-        return column.to_pandas()
-    return pd.Series(pd.arrays.ArrowExtensionArray(column))
+    if hasattr(column.type, "index_type"):
+        return _from_dictionary(column)
+    return _without_nan(pd.Series(pd.arrays.ArrowExtensionArray(_plain_arrow(column))))
+
+
+def _without_nan(column: pd.Series) -> pd.Series:
+    """A dtype that has a null of its own does not count NaN as missing. Here both are."""
+    if column.dtype.kind != "f" or isinstance(column.dtype, np.dtype | pd.SparseDtype):
+        return column
+    return column.mask(np.isnan(column.to_numpy(np.float64, na_value=np.nan)))
 
 
 def _from_polars(column: Any) -> pd.Series:
     """Without pyarrow, which polars does not require."""
     polars, dtype = sys.modules["polars"], column.dtype
-    if dtype.is_integer() and dtype != getattr(polars, "Int128", None) and column.null_count():
+    if str(dtype).endswith("Int128"):  # numpy has no such dtype
+        return pd.Series(column.to_list(), dtype=object)
+    if dtype.is_integer() and column.null_count():
         gaps = column.is_null().to_numpy()
         return pd.Series(pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), gaps))
     if dtype == polars.Enum:
@@ -57,11 +101,12 @@ def _from_polars(column: Any) -> pd.Series:
 
 
 def _from_pandas(column: pd.Series) -> pd.Series:
-    if hasattr(getattr(column.dtype, "pyarrow_dtype", None), "index_type"):
-        coded = _from_arrow(sys.modules["pyarrow"].array(column))
-        coded.attrs["dictionary"] = str(column.dtype.pyarrow_dtype.index_type)
-        return coded
-    return pd.Series(column.array, dtype=column.dtype, copy=False)
+    if not isinstance(column.dtype, pd.ArrowDtype):
+        return _without_nan(pd.Series(column.array, dtype=column.dtype, copy=False))
+    cells = _from_arrow(column.array.__arrow_array__())
+    if hasattr(column.dtype.pyarrow_dtype, "index_type"):
+        cells.attrs["dictionary"] = str(column.dtype.pyarrow_dtype.index_type)
+    return cells
 
 
 def _as_array(X: Any, min_rows: int) -> np.ndarray:
@@ -104,9 +149,10 @@ def _to_arrow(column: pd.Series, old: Any) -> Any:
     pyarrow = sys.modules["pyarrow"]
     new = pyarrow.array(column, from_pandas=True)
     try:
-        return new.cast(old.type)
-    except (pyarrow.ArrowInvalid, pyarrow.ArrowNotImplementedError):
+        cast = new.cast(old.type)
+    except pyarrow.ArrowException:
         return new
+    return cast if content_of(_from_arrow(cast)) == content_of(column) else new
 
 
 def as_dictionary(column: pd.Series, index_type: str) -> pd.Series:
@@ -129,10 +175,19 @@ def _to_polars(column: pd.Series, old: Any) -> Any:
     cells = column.astype(object).where(column.notna(), None).tolist()
     if old.dtype == polars.Decimal and column.dtype == object:  # a cast can turn 1.13 into 1.12
         cells = [Decimal(str(cell)) if isinstance(cell, float) else cell for cell in cells]
+    if old.dtype == polars.Enum and column.dtype == "category" and content_of(column) == "text":
+        return polars.Series(old.name, cells, polars.Enum(column.cat.categories.tolist()))
+    if str(old.dtype).endswith("Int128") and infer_dtype(column) == "integer":
+        return polars.Series(old.name, cells, old.dtype)
     new = polars.Series(old.name, cells, strict=False)
-    cast = new.cast(old.dtype, strict=False)
-    widened = column.dtype == np.float64 and not old.dtype.is_float()
-    return new if widened or cast.null_count() > new.null_count() else cast
+    if column.dtype == np.float64 and not old.dtype.is_float():
+        return new
+    try:
+        cast = new.cast(old.dtype)
+    except polars.exceptions.PolarsError:
+        return new
+    same = cast.null_count() == new.null_count()
+    return cast if same and content_of(_from_polars(cast)) == content_of(column) else new
 
 
 def as_array(columns: list[pd.Series]) -> np.ndarray:
@@ -148,7 +203,7 @@ def with_columns(X: Any, changed: dict[int, pd.Series]) -> Any:
     if library is None:
         values = as_array([changed.get(j, column) for j, column in enumerate(columns_of(X))])
         if values.dtype == object and not hasattr(X, "dtype"):  # lists of numbers, and of None
-            kinds = pd.api.types.infer_dtype(values.ravel())
+            kinds = infer_dtype(values.ravel())
             return (
                 values.astype(float)
                 if kinds in ("floating", "integer", "mixed-integer-float")
@@ -169,8 +224,8 @@ def with_columns(X: Any, changed: dict[int, pd.Series]) -> Any:
         )
     frame = X.copy()
     for j, column in changed.items():
-        if hasattr(coded := getattr(X.dtypes.iloc[j], "pyarrow_dtype", None), "index_type"):
-            old = sys.modules["pyarrow"].array([], coded)
+        if hasattr(getattr(X.dtypes.iloc[j], "pyarrow_dtype", None), "index_type"):
+            old = X.iloc[:, j].array.__arrow_array__()
             column = pd.Series(pd.arrays.ArrowExtensionArray(_to_arrow(column, old)))
         frame.isetitem(j, column.set_axis(X.index))
     return frame

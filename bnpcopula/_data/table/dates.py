@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import datetime
+import re
+import zoneinfo
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +21,7 @@ from .codings import Coding
 _UNITS = ("D", "h", "m", "s", "ms", "us", "ns")
 _MONTH_SHIFTS = {"month start": 0, "month end": 1}  # the days from such a date to a first
 _EPOCH, _DAY = np.datetime64(0, "D"), np.timedelta64(1, "D")
+_CALENDAR = (-719_162, 2_932_896)  # the first day of year 1 and the last of 9999, from 1970
 _FORMS = {
     "instant": "dates",
     "date": "dates",
@@ -58,11 +63,47 @@ def _read(column: pd.Series, label: Any) -> tuple[str, pd.Series]:
     return "instant", column
 
 
-def _zone_name(zone: Any) -> str:
-    try:
-        return str(pd.Timestamp(0, tz=str(zone)).tz)
-    except (KeyError, ValueError):  # it has no name to be found by
-        return "UTC"
+def _per_day(unit: Any) -> int:
+    return int(_DAY // np.timedelta64(1, unit))
+
+
+def _days_and_rest(cells: pd.Series) -> tuple[Any, Any]:
+    """Whole days, from 1970 for dates, and the nanoseconds beyond. One count could overflow."""
+    values = cells.to_numpy()
+    per_day = _per_day(np.datetime_data(values.dtype)[0])
+    days, rest = np.divmod(values.view(np.int64), per_day)
+    return days, rest * (_per_day("ns") // per_day)
+
+
+def _first_day(months: Any) -> Any:
+    return months.astype("M8[M]").astype("M8[D]").astype(np.int64)
+
+
+def _clock(cells: pd.Series, zone: Any) -> pd.Series:
+    return cells.dt.tz_convert(zone).dt.tz_localize(None)
+
+
+def _zone_names(cells: pd.Series) -> Iterator[str]:
+    """Names that the cells' zone may have, the likeliest first."""
+    yield re.sub(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", r"dateutil/\1", str(cells.dt.tz))
+    yield str(datetime.timezone(cells.iloc[0].utcoffset()))
+    yield from sorted(zoneinfo.available_timezones())
+
+
+def _zone_name(cells: pd.Series) -> str:
+    """A name that a saved model can find a zone by, whose clocks agree with the cells'."""
+    clock = cells.dt.tz_localize(None)
+    for name in _zone_names(cells):
+        with suppress(KeyError, ValueError, TypeError, OSError):
+            if _clock(cells[:1], name).equals(clock[:1]) and _clock(cells, name).equals(clock):
+                return name
+    return "UTC"
+
+
+def _follows_clock(clock: pd.Series) -> bool:
+    """Whether these local times lie on a grid that is coarser than a change of the clocks."""
+    rest = _days_and_rest(clock)[1]
+    return bool(np.gcd.reduce(np.r_[rest - rest[0], _per_day("ns")]) > _per_day("ns") // 24)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +113,7 @@ class Dates(Coding):
     origin: int = 0  # the day that code 0 stands for, counted from 1970
     zone: str | None = None
     by_clock: bool = False  # local midnights are a day apart, even when the clocks change
+    reach: tuple[int, int] = _CALENDAR  # the first and the last day that a code can stand for
 
     name = "dates"
 
@@ -82,33 +124,36 @@ class Dates(Coding):
         if form == "period":
             return cls(form, cells.iloc[0].freqstr)
         coding = cls(form)
-        if (zone := getattr(cells.dtype, "tz", None)) is not None:
-            local = cells.dt.tz_convert(name := _zone_name(zone)).dt.tz_localize(None)
-            coding = cls(form, zone=name, by_clock=local.equals(local.dt.normalize()))
-        spans = coding._spans(cells, label)
-        unit = next(u for u in _UNITS if (spans.astype(f"m8[{u}]") == spans).all())
+        if getattr(cells.dtype, "tz", None) is not None:
+            zone = _zone_name(cells)
+            coding = cls(form, zone=zone, by_clock=_follows_clock(_clock(cells, zone)))
+        days, rest = _days_and_rest(coding._without_zone(cells, label))
+        unit = next(u for u in _UNITS if not (rest % (_per_day("ns") // _per_day(u))).any())
+        margin = int(coding.zone is not None)  # another zone's day may be outside the calendar
+        first, last = _CALENDAR[0] + margin, _CALENDAR[1] - margin
+        reach = int(days.min(initial=first)), int(days.max(initial=last))
+        coding = replace(coding, unit=unit, reach=reach)
         if form in ("time", "duration"):
-            return replace(coding, unit=unit)
+            return coding
         for name, shift in _MONTH_SHIFTS.items():
-            days = _EPOCH + spans + shift * _DAY
-            if (days.astype("M8[M]") == days).all():
+            dates = _EPOCH + days + shift
+            if unit == "D" and (dates.astype("M8[M]") == dates).all():
                 return replace(coding, unit=name)
-        return replace(coding, unit=unit, origin=int(spans.min() // _DAY))
+        # From the median, since a far placeholder as the origin would cost the others their digits.
+        return replace(coding, origin=int(np.median(days)))
 
-    def _spans(self, cells: pd.Series, label: Any) -> Any:
-        """As numpy's durations; for dates, the time since the origin."""
+    def _without_zone(self, cells: pd.Series, label: Any) -> pd.Series:
         if cells.dtype.kind == "m":
-            return cells.to_numpy()
+            return cells
         if cells.dt.tz is not None and self.zone is None:
             raise ValueError(
                 f"Column {label!r} has a time zone, but had none in training. Drop it with "
                 ".dt.tz_localize(None)."
             )
-        if self.zone is not None:
-            if cells.dt.tz is None:
-                cells = self._localised(cells)
-            cells = cells.dt.tz_convert(self.zone if self.by_clock else "UTC").dt.tz_localize(None)
-        return cells.to_numpy() - (_EPOCH + self.origin)
+        if self.zone is None:
+            return cells
+        cells = self._localised(cells) if cells.dt.tz is None else cells
+        return _clock(cells, self.zone if self.by_clock else "UTC")
 
     def _localised(self, cells: pd.Series) -> pd.Series:
         first = np.ones(len(cells), bool)
@@ -130,13 +175,17 @@ class Dates(Coding):
             )
         if self.form == "period":
             return np.where(cells.isna(), np.nan, cells.array.asfreq(self.unit).asi8)
-        spans = self._spans(cells, label)
+        days, rest = _days_and_rest(self._without_zone(cells, label))
+        known = cells.notna().to_numpy()
         if self.unit not in _MONTH_SHIFTS:
-            return spans / np.timedelta64(1, self.unit)
-        days = _EPOCH + spans + _MONTH_SHIFTS[self.unit] * _DAY
-        months = days.astype("M8[M]")
-        start, stop = months.astype("M8[D]"), (months + np.timedelta64(1, "M")).astype("M8[D]")
-        return months.astype(np.int64) + (days - start) / (stop - start)
+            per_day = _per_day(self.unit)
+            codes = (days - self.origin) * float(per_day) + rest / (_per_day("ns") // per_day)
+            return np.where(known, codes, np.nan)
+        days = np.where(known, days, 0) + _MONTH_SHIFTS[self.unit]
+        months = (_EPOCH + days).astype("M8[M]").astype(np.int64)
+        start, stop = _first_day(months), _first_day(months + 1)
+        codes = months + (days - start + rest / _per_day("ns")) / (stop - start)
+        return np.where(known, codes, np.nan)
 
     def length(self, step: Any) -> float:
         """A duration in this column's units. A number is in them already."""
@@ -152,28 +201,36 @@ class Dates(Coding):
             return pd.DateOffset(months=round(length))
         return length if self.form == "period" else length * pd.Timedelta(1, self.unit)
 
+    def _ticks(self, codes: Floats, tick: str) -> Any:
+        """Counted from 1970 for dates, and kept within `reach` and within 64 bits."""
+        unit = self.unit
+        if unit in _MONTH_SHIFTS:
+            months = np.floor(codes.clip(*self.reach)).astype(np.int64)
+            start, stop = _first_day(months), _first_day(months + 1)
+            codes, unit = start + codes % 1 * (stop - start) - _MONTH_SHIFTS[unit], "D"
+        per_day, per_unit = _per_day(tick), _per_day(tick) // _per_day(unit)
+        first, last = self.reach if self.form != "duration" else (-np.inf, np.inf)
+        most = np.iinfo(np.int64).max
+        least, most = max(first * per_day, -most), min((last + 1) * per_day - per_unit, most)
+        start = self.origin * per_day
+        low, high = (least - start) / per_unit, (most - start) / per_unit
+        whole, part = np.divmod(np.where((low < codes) & (codes < high), codes, 0.0), 1.0)
+        days, units = (each.astype(np.int64) for each in np.divmod(whole, _per_day(unit)))
+        rest = units * per_unit + np.round(part * per_unit).astype(np.int64)
+        ticks = (self.origin + days) * per_day + rest
+        return np.select([codes <= low, codes >= high], [least, most], ticks)
+
     def decode(self, codes: Floats) -> pd.Series:
         known = np.isfinite(codes)
         codes = np.where(known, codes, 0.0)
-        if self.form == "period":
-            periods = pd.PeriodIndex.from_ordinals(np.round(codes).astype(np.int64), freq=self.unit)
-            return pd.Series(periods).where(known)
-        unit = self.unit
-        if unit in _MONTH_SHIFTS:
-            months = np.floor(codes.clip(-23_000, 96_000)).astype(np.int64)
-            start, stop = (
-                (months + k).astype("M8[M]").astype("M8[D]").astype(float) for k in (0, 1)
-            )
-            codes, unit = start + codes % 1 * (stop - start) - _MONTH_SHIFTS[unit], "D"
-        tick: Any = "ns" if unit == "ns" else "us"
-        ticks = np.timedelta64(1, unit) // np.timedelta64(1, tick)
-        most = (4e18 if tick == "ns" else 5e16) / ticks  # over a century, and a millennium
-        whole, part = np.divmod(codes.clip(-most, most), 1.0)
-        counts = whole.astype(np.int64) * ticks + np.round(part * ticks).astype(np.int64)
-        spans: Any = np.where(known, counts.astype(f"m8[{tick}]"), np.timedelta64("NaT", tick))
+        if self.form == "period":  # the code of 15 minutes is their last minute
+            ordinals = np.round(codes).astype(np.int64) - (pd.PeriodDtype(self.unit).freq.n - 1)
+            return pd.Series(pd.PeriodIndex.from_ordinals(ordinals, freq=self.unit)).where(known)
+        tick = "ns" if self.unit == "ns" else "us"
+        dtype = f"{'m' if self.form == 'duration' else 'M'}8[{tick}]"
+        cells = pd.Series(self._ticks(codes, tick).view(dtype)).where(known)
         if self.form == "duration":
-            return pd.Series(spans)
-        cells = pd.Series(_EPOCH + self.origin + spans)
+            return cells
         if self.form != "instant":
             return cells.dt.date if self.form == "date" else cells.dt.time
         if self.zone is None:
@@ -187,9 +244,12 @@ class Dates(Coding):
     def as_text(self, cells: pd.Series) -> pd.Series:
         return cells.astype(str).astype(object).where(cells.notna())
 
-    def as_text_like(self, cells: pd.Series, example: str) -> pd.Series:
+    def as_text_like(self, cells: pd.Series, neighbours: pd.Series) -> pd.Series:
         """pandas reads a column in the format of its first cell, and refuses any other."""
-        pattern = guess_datetime_format(example.strip()) if cells.dtype.kind == "M" else None
+        example = str(neighbours.iloc[0]).strip()
+        example = re.sub(r"^\d{4}-", "2000-", example)  # it guesses nothing from year 1
+        pattern = guess_datetime_format(example) if cells.dtype.kind == "M" else None
         if pattern is None or ("%z" in pattern) != (self.zone is not None):
             return self.as_text(cells)
-        return cells.dt.strftime(pattern).astype(object)
+        texts = [cell.strftime(pattern.replace("%Y", f"{cell.year:04}")) for cell in cells]
+        return pd.Series(texts, dtype=object)

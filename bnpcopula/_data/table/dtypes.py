@@ -5,15 +5,20 @@ from __future__ import annotations
 import re
 import sys
 import warnings
+from collections.abc import Callable
 from decimal import Decimal
-from typing import Any
+from fractions import Fraction
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_object_dtype
 
-from ..._compiled.arrays import Flags
+from ..._compiled.arrays import Flags, Floats
+from .cells import FLOAT_INTEGERS, content_of, without_categories
 from .labels import plain_label
+
+Places: TypeAlias = Callable[[pd.Series], Floats]  # of cells in their column's order; NaN if none
 
 
 def plain_level(level: Any) -> Any:
@@ -124,31 +129,62 @@ def cast_if_safe(column: pd.Series, dtype: Any) -> pd.Series:
     return cast if cast.isna().equals(column.isna()) else column
 
 
-def with_cells(old: pd.Series, gaps: Flags, cells: pd.Series) -> pd.Series:
+def _like_objects(cells: pd.Series, old: pd.Series) -> pd.Series:
+    """Numbers as Decimals, Fractions or integers, if the other objects of their column are."""
+    kinds = set(map(type, old.dropna()))
+    if Decimal in kinds and kinds <= {Decimal, int}:
+        decimals = max(-Decimal(cell).as_tuple().exponent for cell in old.dropna())  # type: ignore[operator]
+        padded = (Decimal(f"{Decimal(repr(cell)):.{max(decimals, 0)}f}") for cell in cells.tolist())
+        pairs = zip(padded, cells.tolist(), strict=True)
+        return pd.Series([d if type(c)(d) == c else Decimal(repr(c)) for d, c in pairs])
+    if Fraction in kinds and kinds <= {Fraction, int}:
+        return pd.Series([Fraction(cell).limit_denominator() for cell in cells.tolist()])
+    if infer_dtype(old.dropna()) == "integer":
+        return pd.Series([int(c) if c % 1 == 0 else c for c in cells.tolist()], dtype=object)
+    return cells
+
+
+def _with_levels(old: pd.Series, new: pd.Index, places: Places | None) -> pd.Series:
+    """A categorical with more categories, each where the model's order puts it."""
+    levels = old.cat.categories.append(new)
+    order = list(range(known := len(old.cat.categories)))
+    ranks = np.full(len(levels), np.nan) if places is None else places(pd.Series(levels))
+    steps = np.diff(ranks[:known][~np.isnan(ranks[:known])])
+    if len(steps) and (steps < 0).all():  # the user has them the other way round
+        ranks = -ranks
+    for k in range(known, len(levels)):
+        order.insert(next((i for i, j in enumerate(order) if ranks[j] > ranks[k]), k), k)
+    return old.cat.set_categories(levels[order])
+
+
+def with_cells(
+    old: pd.Series, gaps: Flags, cells: pd.Series, places: Places | None = None
+) -> pd.Series:
     """``old`` with these cells in its gaps. The others keep even what a float cannot hold."""
     if isinstance(old.dtype, pd.SparseDtype):
         return with_cells(old.sparse.to_dense(), gaps, cells).astype(old.dtype)
-    cells = cast_if_safe(cells, old.dtype)
-    if cells.dtype != old.dtype and old.dtype != object:
-        if isinstance(old.dtype, pd.CategoricalDtype):
-            new = pd.Index(cells.dropna().unique()).difference(old.cat.categories)
-            order = (
-                old.cat.categories.union(new)
-                if cells.dtype.kind == "f" and old.cat.categories.is_monotonic_increasing
-                else old.cat.categories.append(new)
-            )
-            old = old.cat.set_categories(order)
-            cells = cells.astype(old.dtype)
-        elif old.isna().all():  # its dtype was only a guess of whoever read it
-            return cells.set_axis(np.flatnonzero(gaps)).reindex(range(len(old)))
-        elif (
-            cells.dtype == np.float64
-            and pd.api.types.is_numeric_dtype(old)
-            and not (abs(floats := old.to_numpy(float, na_value=np.nan)) > 2**53).any()
-        ):
-            old = pd.Series(floats)
-        else:
-            old = old.astype(object)
-    filled = old.to_numpy(copy=True) if old.dtype == object else old.array.copy()
-    filled[gaps] = cells.to_numpy(object) if old.dtype == object else cells.array
+    empty, cast = old.isna().all(), cast_if_safe(cells, old.dtype)
+    categorical = isinstance(old.dtype, pd.CategoricalDtype)
+    if empty and old.dtype != object and not (categorical and len(old.cat.categories)):
+        # Its dtype was only a guess of whoever read it, and must not turn a count into a date.
+        fits = cast.dtype == old.dtype and content_of(cast) == content_of(cells)
+        cells = cast if fits else cells.astype("category") if categorical else cells
+        return cells.set_axis(np.flatnonzero(gaps)).reindex(range(len(old)))
+    if old.dtype == object:
+        filled = old.to_numpy(copy=True)
+        cells = _like_objects(cells, old) if content_of(cells) == "numbers" else cells
+        filled[gaps] = cells.to_numpy(object)
+        return pd.Series(filled, dtype=object)
+    if cast.dtype != old.dtype and categorical:
+        values = cast_if_safe(without_categories(cells), old.cat.categories.dtype)
+        old = _with_levels(old, pd.Index(values.unique()).difference(old.cat.categories), places)
+        cast = values.astype(old.dtype)
+    elif cast.dtype != old.dtype:
+        numeric = cast.dtype == np.float64 and pd.api.types.is_numeric_dtype(old)
+        floats = old.to_numpy(float, na_value=np.nan) if numeric else None
+        if floats is None or (abs(floats) > FLOAT_INTEGERS).any():
+            return with_cells(old.astype(object), gaps, cast)
+        old = pd.Series(floats)
+    filled = old.array.copy()
+    filled[gaps] = cast.array
     return pd.Series(filled, dtype=old.dtype)

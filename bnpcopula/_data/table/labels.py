@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -85,6 +85,14 @@ def _no_column(name: str, key: Any, labels: Sequence[Any], found: list[int]) -> 
         if isinstance(key, str) and not isinstance(labels, range):
             by_name = '. For names, fit a data frame; in a Pipeline, set_output(transform="pandas")'
     return ValueError(f"{name} holds {key!r}, which is not a column. Give {positions}{by_name}.")
+
+
+def by_position(name: str, choices: Mapping[Any, Any], labels: Sequence[Any]) -> dict[int, Any]:
+    """A parameter's dict by label or position, with positions as its keys."""
+    places = column_indices(name, choices, labels)
+    if len(set(places)) < len(places):
+        raise ValueError(f"{name} names a column twice. Give each column once.")
+    return dict(zip(places, choices.values(), strict=True))
 
 
 def column_index(name: str, key: Any, dim: int, labels: Any = None) -> int:

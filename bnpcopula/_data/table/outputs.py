@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn import get_config
 
+from .cells import FLOAT_INTEGERS
 from .containers import as_array, columns_of, library_of, with_columns
 
 
@@ -25,7 +26,8 @@ def _in_numpy_dtype(column: pd.Series) -> pd.Series:
 def _array(columns: list[pd.Series]) -> np.ndarray:
     """Floats if they can hold every cell exactly, and otherwise objects."""
     columns = list(map(_in_numpy_dtype, columns))
-    if any(c.dtype.kind in "iu" and max(int(c.max()), -int(c.min())) > 2**53 for c in columns):
+    wholes = (column for column in columns if column.dtype.kind in "iu")
+    if any(max(int(c.max()), -int(c.min())) > FLOAT_INTEGERS for c in wholes):
         return np.column_stack([column.to_numpy(object) for column in columns])
     values = as_array(columns)
     return values.astype(np.float64) if values.dtype.kind in "iub" else values

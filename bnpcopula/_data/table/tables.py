@@ -167,19 +167,30 @@ def read_copula_table(
     )
 
 
+def _are_unusual_names(labels: Sequence[Any]) -> bool:
+    """Neither text, nor the positions that an array's columns have."""
+    texts = all(isinstance(label, str) for label in labels)
+    return not (texts or same_labels(labels, range(len(labels))))
+
+
 def check_same_order(columns: Sequence[Any], X: Any) -> None:
     """Also for labels other than strings, which scikit-learn does not compare."""
     labels = column_labels(X)
-    if not labels or len(labels) != len(columns) or same_labels(labels, columns):
+    if not labels or same_labels(labels, columns):
         return
     order = [next((new for new in labels if same_label(new, old)), None) for old in columns]
-    if same_labels(order, columns):
+    if len(labels) == len(columns) and same_labels(order, columns):
         moved = next(n for n, old in zip(labels, columns, strict=True) if not same_label(n, old))
         raise ValueError(
             "The feature names should match those that were passed during fit.\n"
             "Feature names must be in the same order as they were in fit.\n"
             f"Column {moved!r} has moved. Pass X[{order}]."
         )
+    if _are_unusual_names(labels) and _are_unusual_names(columns):
+        recorder = BaseEstimator()
+        for names, reset in (columns, True), (labels, False):
+            header = _header(list(map(str, names)))
+            validate_data(recorder, header, reset=reset, skip_check_array=True)
 
 
 def read_cells(estimator: Any, X: Any, without: int | None = None) -> list[Any]:
