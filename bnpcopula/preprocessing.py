@@ -61,7 +61,7 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator)
 
     n_features_in_: int
     _columns: list[Any]
-    _described: dict[str, Any]
+    _fitted_schema: Schema
     _margin_fields: dict[str, Any]
 
     def __init__(
@@ -74,7 +74,18 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator)
     @property
     def _schema(self) -> Schema:
         check_is_fitted(self)
-        return Schema.from_fields(self._described)
+        return self._fitted_schema
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if "_fitted_schema" in state:
+            state["_described"] = state.pop("_fitted_schema").fields()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_described" in vars(self):
+            self._fitted_schema = Schema.from_fields(self.__dict__.pop("_described"))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -90,7 +101,7 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator)
             schema = schema.without_guesses(range(codes.shape[1]))
             codes = schema.encode(columns_of(X))
         margins = ranks.learn_ranks(codes, ties, rng)._asdict()
-        self._commit_fit({**attributes, "_margin_fields": margins, "_described": schema.fields()})
+        self._commit_fit({**attributes, "_margin_fields": margins, "_fitted_schema": schema})
         return self
 
     def column_summary(self) -> pd.DataFrame:

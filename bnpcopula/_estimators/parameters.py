@@ -14,6 +14,7 @@ from .._sampler.mixing.pitman_yor import USUAL_PENALTY
 from .._sampler.model import LEAST_DF, LEAST_DF_WITH_MARGINS, USUAL_THIN, Model, Schedule
 
 FLAT_SHARE = 0.05  # of the default prior on theta
+MAX_CHAINS = 10_000  # and jobs, each of which is a thread
 MAX_DRAWS = 2_000_000
 MAX_DRAW_CELLS = 20_000_000  # draws x columns
 
@@ -104,7 +105,8 @@ def checked_model(parameters: Mapping[str, Any], dim: int, own_margins: bool = F
 
 
 def checked_schedule(parameters: Mapping[str, Any], model: Model) -> Schedule:
-    n_iter, n_chains = parameters["n_iter"], check_integer("n_chains", parameters["n_chains"], 1)
+    n_iter = parameters["n_iter"]
+    n_chains = check_integer("n_chains", parameters["n_chains"], 1, MAX_CHAINS)
     burn_in, thin = (
         None if parameters[name] is None else check_integer(name, parameters[name], least)
         for name, least in (("burn_in", 0), ("thin", 1))
@@ -146,5 +148,7 @@ def checked_ties(ties: Any, specs: list[Any]) -> str:
 def check_execution(n_jobs: Any, verbose: Any) -> None:
     if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
+    if n_jobs is not None and n_jobs > 0:
+        check_integer("n_jobs", n_jobs, 1, MAX_CHAINS)
     if not isinstance(verbose, bool | np.bool_):
         check_integer("verbose", verbose, 0)

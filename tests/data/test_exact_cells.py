@@ -90,7 +90,7 @@ def test_a_fit_draws_dates_beside_a_placeholder(name, share):
 
 ZONES = [
     "Europe/London",
-    "dateutil/Europe/London",
+    "dateutil/America/New_York",
     dateutil.tz.tzoffset("odd", 19_800),
     datetime.timezone(datetime.timedelta(hours=-3), "CET"),
 ]

@@ -210,8 +210,8 @@ class Dates(Coding):
             codes, unit = start + codes % 1 * (stop - start) - _MONTH_SHIFTS[unit], "D"
         per_day, per_unit = _per_day(tick), _per_day(tick) // _per_day(unit)
         first, last = self.reach if self.form != "duration" else (-np.inf, np.inf)
-        most = np.iinfo(np.int64).max
-        least, most = max(first * per_day, -most), min((last + 1) * per_day - per_unit, most)
+        widest = np.iinfo(np.int64).max
+        least, most = max(first * per_day, -widest), min((last + 1) * per_day - per_unit, widest)
         start = self.origin * per_day
         low, high = (least - start) / per_unit, (most - start) / per_unit
         whole, part = np.divmod(np.where((low < codes) & (codes < high), codes, 0.0), 1.0)

@@ -133,10 +133,10 @@ def _like_objects(cells: pd.Series, old: pd.Series) -> pd.Series:
     """Numbers as Decimals, Fractions or integers, if the other objects of their column are."""
     kinds = set(map(type, old.dropna()))
     if Decimal in kinds and kinds <= {Decimal, int}:
-        decimals = max(-Decimal(cell).as_tuple().exponent for cell in old.dropna())  # type: ignore[operator]
-        padded = (Decimal(f"{Decimal(repr(cell)):.{max(decimals, 0)}f}") for cell in cells.tolist())
-        pairs = zip(padded, cells.tolist(), strict=True)
-        return pd.Series([d if type(c)(d) == c else Decimal(repr(c)) for d, c in pairs])
+        decimals = max(len(f"{cell:f}".partition(".")[2]) for cell in map(Decimal, old.dropna()))
+        exact = [Decimal(str(cell)) for cell in cells.tolist()]
+        padded = [Decimal(f"{cell:.{decimals}f}") for cell in exact]
+        return pd.Series(padded if padded == exact else exact)
     if Fraction in kinds and kinds <= {Fraction, int}:
         return pd.Series([Fraction(cell).limit_denominator() for cell in cells.tolist()])
     if infer_dtype(old.dropna()) == "integer":

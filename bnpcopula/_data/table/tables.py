@@ -30,31 +30,28 @@ class Table(NamedTuple):
 
     values: Floats  # NaN where a cell is missing
     labels: list[Any]  # one for each column of `values`; the user's own come first
+    schema: Schema
     censored: Any = None  # int8 like `values`; None if no cell is
-    described: dict[str, Any] | None = None  # the fields of the `Schema`
     own_codes: Any = None  # the `codes`, if they differ from `values`
 
     @classmethod
     def of_numbers(cls, values: Floats, labels: list[Any]) -> Table:
         """Columns of floats, of which nothing more is known."""
-        return cls(values, labels)
+        return cls(values, labels, Schema.of_numbers(labels, len(values)))
 
     def with_schema(self, schema: Schema) -> Table:
-        return self._replace(described=schema.fields())
+        return self._replace(schema=schema)
 
     def fields(self) -> dict[str, Any]:
         """Arrays and built-in values, for a saved model."""
-        return self._asdict()
+        fields = self._asdict()
+        fields["described"] = fields.pop("schema").fields()
+        return fields
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Table:
-        return cls(**fields)
-
-    @property
-    def schema(self) -> Schema:
-        if self.described is None:
-            return Schema.of_numbers(self.labels, len(self.values))
-        return Schema.from_fields(self.described)
+        fields = dict(fields)
+        return cls(schema=Schema.from_fields(fields.pop("described")), **fields)
 
     @property
     def codes(self) -> Floats:
@@ -132,7 +129,7 @@ def read_training_table(
         schema = Schema(tuple(with_sequence(*each, most) for each in found), len(codes))
         if len(schema.owners) <= MAX_COLUMNS:
             break
-    table = Table(codes, schema.model_labels, sides, schema.fields())
+    table = Table(codes, schema.model_labels, schema, sides)
     if len(schema.ordered) < len(labels):
         extras = [(0, 0), (0, len(schema.owners) - len(labels))]
         sides = None if sides is None else np.pad(sides, extras)
