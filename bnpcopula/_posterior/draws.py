@@ -9,6 +9,7 @@ import numpy as np
 from .._compiled.arrays import Floats, Integers, evenly
 from .._kernels.boxes.probability import canonical
 from .._kernels.families.registry import family_names
+from .._kernels.forest import MISSING, Forest
 from .._kernels.layout import (
     DF,
     FAMILY,
@@ -22,6 +23,8 @@ from .._kernels.layout import (
     transforms_of,
 )
 from .._sampler.model import Model, Sample
+from .categories.categorical import KINDS, Categorical
+from .categories.levels import Levels
 
 
 class Estimate(NamedTuple):
@@ -48,39 +51,53 @@ class Draws(NamedTuple):
     discount: Floats
     strength: Floats
     origins: Any = None  # each draw's position among all of the fit's; None if it is its own
+    categories: Categorical | None = None  # if there are any, components lack their columns
 
     @classmethod
-    def of(cls, sample: Sample, model: Model) -> Draws:
+    def of(cls, sample: Sample, model: Model, forest: Forest | None) -> Draws:
         """Within a draw, the largest component comes first."""
         counts = sample.traces["n_components"].astype(np.int64).ravel()
-        order = np.lexsort((-sample.sizes, np.repeat(np.arange(counts.size), counts)))
-        components = sample.components[order]
+        owners = np.repeat(np.arange(counts.size), counts)
+        order = np.lexsort((-sample.sizes, owners))
+        components, categories = sample.components[order], None
+        if forest and sample.categories:
+            categories = Levels.of(forest, sample.categories, order, owners)
         return cls(
-            canonical(components) if model.rotations else components,
+            canonical(components) if model.rotations and model.dim > 1 else components,
             sample.sizes[order],
             sample.weights[order],
             np.r_[0, np.cumsum(counts)],
             sample.traces["discount"].ravel(),
             sample.traces["strength"].ravel(),
+            categories=categories,
         )
 
     def fields(self) -> dict[str, Any]:
         """Most numbers of a component are the same in all, and are saved once."""
         varying = (self.components != self.components[0]).any(axis=0)
         parts = self.components[0], varying, self.components[:, varying]
-        return self._asdict() | {"components": parts}
+        categories = self.categories and (self.categories.kind, self.categories.fields())
+        return self._asdict() | {"components": parts, "categories": categories}
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Draws:
         first, varying, values = fields["components"]
         components = np.tile(first, (len(values), 1))
         components[:, varying] = values
-        return cls(**fields | {"components": components})
+        whole: dict[str, Any] = {"components": components}
+        if saved := fields["categories"]:
+            whole["categories"] = KINDS[saved[0]].from_fields(saved[1])
+        return cls(**fields | whole)
 
     @property
     def positions(self) -> Integers:
         """Of the draws among all of the fit's, by which margins are paired with them."""
         return np.arange(self.n_draws) if self.origins is None else self.origins
+
+    @property
+    def has_effects(self) -> bool:
+        """Whether categories move the numbers, so that components alone do not describe those."""
+        return self.categories is not None and self.categories.has_effects
 
     @property
     def n_draws(self) -> int:
@@ -105,7 +122,8 @@ class Draws(NamedTuple):
         bounds = np.r_[0, np.cumsum(np.diff(self.bounds)[chosen])]
         parts = self.components[kept], self.sizes[kept], self.weights[kept]
         process = self.discount[chosen], self.strength[chosen]
-        return Draws(*parts, bounds, *process, self.positions[chosen])
+        categories = self.categories and self.categories.select(np.flatnonzero(kept))
+        return Draws(*parts, bounds, *process, self.positions[chosen], categories)
 
     def restricted(self, chosen: Integers, weights: Floats, bounds: Integers) -> Draws:
         """Draws that are just the mixtures of ``chosen[bounds[t]:bounds[t + 1]]``."""
@@ -113,7 +131,22 @@ class Draws(NamedTuple):
         sizes: Any = weights * max(self.sizes[chosen].sum() / count, 1.0)
         origins, (discount, strength) = self.positions[self.owners[chosen]], np.zeros((2, count))
         parts = self.components[chosen], sizes, weights, np.asarray(bounds)
-        return Draws(*parts, discount, strength, origins[bounds[:-1]])
+        categories = self.categories and self.categories.select(chosen)
+        return Draws(*parts, discount, strength, origins[bounds[:-1]], categories)
+
+    def on(self, columns: Any) -> Draws:
+        """In ordinary components, on some of the numeric columns of a table with categories."""
+        assert self.categories is not None
+        free, inner = np.full(len(self.categories.places), MISSING), self.categories.on(columns)[0]
+        components, shares, owners = self.categories.atoms(self.components, free, inner)
+        sizes: Any = self.sizes[owners] * shares
+        parts = (
+            components,
+            sizes,
+            self.weights[owners] * shares,
+            np.searchsorted(owners, self.bounds),
+        )
+        return Draws(*parts, self.discount, self.strength, self.origins)
 
     def thinned(self, most: int) -> Draws:
         return self if self.n_draws <= most else self.select(evenly(self.n_draws, most))
@@ -129,6 +162,13 @@ def padded(draws: Draws, traces: dict[str, Floats], model: Model) -> dict[str, A
         out[present] = values
         return out
 
+    # A component lacks the columns of categories, and here positions are the user's.
+    levels = draws.categories if isinstance(draws.categories, Levels) else None
+
+    def by_column(values: Any, filler: Any) -> Any:
+        places: Any = [] if levels is None else levels.places - np.arange(len(levels.places))
+        return pad(np.insert(values, places, filler, axis=1), filler)
+
     arrays = {
         **traces,
         "n_components": counts,
@@ -139,7 +179,7 @@ def padded(draws: Draws, traces: dict[str, Floats], model: Model) -> dict[str, A
     if len(model.families) > 1:
         arrays["families"] = pad(np.array(family_names())[components[:, FAMILY].astype(int)], "")
     if model.rotations:
-        arrays["reflections"] = pad(reflections_of(components) > 0, False)
+        arrays["reflections"] = by_column(reflections_of(components) > 0, False)
     if model.asymmetric:
         arrays["exponents"] = pad(exponents_of(components), np.nan)
     if np.isfinite(components[:, DF]).any():
@@ -148,7 +188,10 @@ def padded(draws: Draws, traces: dict[str, Floats], model: Model) -> dict[str, A
         whole = np.where(components[:, FULL, None], correlations_of(components), np.nan)
         arrays["correlations"] = pad(whole, np.nan)
     if model.own_margins:
-        arrays["locations"] = pad(locations_of(components), np.nan)
-        arrays["scales"] = pad(scales_of(components), np.nan)
-        arrays["skews"], arrays["tails"] = (pad(part, np.nan) for part in transforms_of(components))
+        parts = locations_of(components), scales_of(components), *transforms_of(components)
+        for name, part in zip(("locations", "scales", "skews", "tails"), parts, strict=True):
+            arrays[name] = by_column(part, np.nan)
+    if levels is not None:
+        effects = levels.draws.effects
+        arrays["effects"] = effects.reshape(*counts.shape, *effects.shape[1:])
     return arrays

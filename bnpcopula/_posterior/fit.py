@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._compiled.arrays import Floats, Integers, evenly
+from .._compiled.arrays import Floats, Integers
 from .._data.margins.coupling import coupled
 from .._data.margins.joint import Margins
 from .._data.table.tables import Table
 from .._kernels.boxes.rows import log_rows
+from .._kernels.forest import Forest
 from .._sampler.model import Model, Sample
+from .categories.categorical import Categorical
 from .clusters.clusters import Clusters
 from .clusters.components import Aligned, align
 from .draws import Draws, padded
@@ -44,9 +46,15 @@ class Fit:
 
     @classmethod
     def from_sample(
-        cls, sample: Sample, model: Model, table: Table, margins: Margins, rng: np.random.Generator
+        cls,
+        sample: Sample,
+        model: Model,
+        table: Table,
+        margins: Margins,
+        rng: np.random.Generator,
+        forest: Forest | None = None,
     ) -> Self:
-        draws = Draws.of(sample, model)
+        draws = Draws.of(sample, model, forest)
         aligned = None if model.own_margins else align(draws, margins.points(table.values))
         summaries = sample.labels, sample.log_cpo, sample.lpml_error, sample.acceptance
         seed, doubtful = int(rng.integers(2**63)), sample.doubtful_cpo
@@ -91,22 +99,43 @@ class Fit:
         """The training rows on the mixture's scale; NaN where a cell is missing."""
         return self.margins.points(self.table.values)
 
+    @property
+    def categories(self) -> Categorical | None:
+        return self.draws.categories
+
+    @property
+    def numbers(self) -> Integers:
+        """The positions of the columns that are no categories."""
+        return np.arange(self.model.dim) if self.categories is None else self.categories.numbers
+
+    @cached_property
+    def scoring(self) -> Mixtures:
+        """The posterior predictive, as one mixture. Do not write to it."""
+        size = predictive.scoring_size(self.draws, self.model)
+        return predictive.predictive_mixture(self.draws, self.model, self.margins, size)
+
+    def predictive_on(self, columns: Any) -> tuple[Floats, Floats]:
+        """`scoring` as ordinary weighted components; see `Mixtures.embedded`."""
+        found = self.scoring.embedded(columns)
+        return found.components, found.weights
+
     @cached_property
     def predictive(self) -> tuple[Floats, Floats]:
-        """The posterior predictive, as weighted components. Do not write to them."""
-        size = predictive.scoring_size(self.draws, self.model)
-        return predictive.predictive_mixture(self.draws, self.model, size)
+        if self.categories is None:
+            return self.scoring.components, self.scoring.weights
+        return self.predictive_on(range(len(self.table.labels)))
 
     @cached_property
     def mixtures(self) -> Mixtures:
-        chosen = evenly(self.draws.n_draws, predictive.MOST_DRAWS)
+        chosen = predictive.whole_draws(self.draws)
         return whole_mixtures(self.draws, self.model, self.margins, chosen, self.seed)
 
     def log_mixtures(
         self, chosen: Integers, weights: Floats, bounds: Any, low: Floats, high: Floats
     ) -> Floats:
         """Shape (mixture, box): log measures under mixtures of these of `draws.components`."""
-        return log_rows(self.draws.components[chosen], weights, bounds, low, high)
+        measure = self.categories.select(chosen).log_rows if self.categories else log_rows
+        return measure(self.draws.components[chosen], weights, bounds, low, high)
 
     def log_measures(self, chosen: Integers, low: Floats, high: Floats) -> Floats:
         """`log_mixtures` with each component as a mixture of its own."""

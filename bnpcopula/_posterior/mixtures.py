@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +11,25 @@ from scipy.special import ndtri
 from .._compiled.arrays import Floats, Integers, evenly
 from .._data.margins import ranks
 from .._data.margins.joint import Margins
-from .._kernels.boxes.events import log_boxes
+from .._kernels.boxes.cells import alike, pieces
+from .._kernels.boxes.events import log_boxes, log_groups
+from .._kernels.boxes.rows import log_rows
+from .._kernels.forest import MISSING
 from .._kernels.layout import joined, margin
 from .._sampler.component.base_measure import base_nodes
 from .._sampler.model import Model
+from .categories.categorical import Atoms, Cases, Categorical
 from .draws import Draws
 
 _NARROW = 0.1  # a tie that spans fewer normal scores than this is given as its middle
+_MOST_SUMMED = 16  # sets of levels that one call sums the other categories out for
 
 
 class Mixtures(NamedTuple):
-    """Mixture t has the components ``bounds[t]:bounds[t + 1]``."""
+    """Mixture t has the components ``bounds[t]:bounds[t + 1]``.
+
+    With ``categories`` the components lack those columns, so only the methods here can read them.
+    """
 
     components: Floats
     weights: Floats
@@ -28,6 +37,7 @@ class Mixtures(NamedTuple):
     margins: Margins
     draws: Integers  # the draw of the margins that goes with each mixture
     n_points: int | None = None  # for `log_boxes`
+    categories: Categorical | None = None
 
     @property
     def count(self) -> int:  # type: ignore[override]
@@ -42,14 +52,51 @@ class Mixtures(NamedTuple):
         kept = np.isin(self.owners, chosen)
         bounds = np.r_[0, np.cumsum(np.diff(self.bounds)[chosen])]
         parts = self.components[kept], self.weights[kept]
-        return Mixtures(*parts, bounds, self.margins, self.draws[chosen], self.n_points)
+        categories = self.categories and self.categories.select(np.flatnonzero(kept))
+        return Mixtures(*parts, bounds, self.margins, self.draws[chosen], self.n_points, categories)
 
     def thinned(self, most: int) -> Mixtures:
         return self if self.count <= most else self.select(evenly(self.count, most))
 
-    def on(self, columns: Any) -> Mixtures:
+    def is_category(self, column: int) -> bool:
+        return self.categories is not None and column in self.categories.places
+
+    def viewing(self, columns: Any) -> Mixtures:
+        """On these columns, exactly. The other categories still move the numbers."""
         margins = Margins(tuple(self.margins.columns[j] for j in columns))
-        return self._replace(components=margin(self.components, columns), margins=margins)
+        inner, categories = self.categories.on(columns) if self.categories else (columns, None)
+        components = margin(self.components, inner)
+        return self._replace(components=components, margins=margins, categories=categories)
+
+    def of_atoms(self, atoms: Atoms) -> Mixtures:
+        """With ordinary components in place of those that have categories."""
+        return self._replace(
+            components=atoms.components,
+            weights=self.weights[atoms.owners] * atoms.shares,
+            bounds=np.searchsorted(atoms.owners, self.bounds),
+            categories=None,
+        )
+
+    def on(self, columns: Any) -> Mixtures:
+        """`viewing`; but if no category is among the columns, in ordinary components."""
+        found = self.viewing(columns)
+        if (
+            self.categories is None
+            or found.categories is None
+            or any(map(self.is_category, columns))
+        ):
+            return found
+        free, inner = np.full(len(self.categories.places), MISSING), self.categories.on(columns)[0]
+        return found.of_atoms(self.categories.atoms(self.components, free, inner))
+
+    def embedded(self, columns: Any) -> Mixtures:
+        """`on`, in ordinary components. A category is roughly a column of narrow, far groups."""
+        found = self.on(columns)
+        return (
+            found.of_atoms(found.categories.embedded(found.components))
+            if found.categories
+            else found
+        )
 
     def levels(self, values: Floats, strictly: bool = False) -> Floats:
         """Rows on the mixture's scale: (mixture, row, column), or (1, ...) if all agree."""
@@ -57,7 +104,45 @@ class Mixtures(NamedTuple):
         return (self.margins.bottoms if strictly else self.margins.tops)(values, draws)
 
     def log_boxes(self, low: Floats, high: Floats) -> Floats:
-        return log_boxes(self.components, self.weights, self.bounds, low, high, self.n_points)
+        """Shape (mixture, box); see `events.log_boxes`."""
+        if self.categories is None:
+            return log_boxes(self.components, self.weights, self.bounds, low, high, self.n_points)
+        low, high = (ends.reshape(-1, *ends.shape[-2:]) for ends in np.broadcast_arrays(low, high))
+        codes, possible = self.categories.codes(low[0], high[0])
+        groups = [np.flatnonzero(possible)[rows] for rows in alike(codes[possible])]
+        if len(groups) > _MOST_SUMMED and len(low) == 1:
+            return self.log_rows(low[0], high[0])
+        low, high = self.categories.numeric_boxes(low, high)
+        columns = np.flatnonzero(((low > -np.inf) | (high < np.inf)).any(axis=(0, 1)))
+        out = np.full((self.count, len(codes)), -np.inf)
+        for rows in groups:
+            plain = self.of_atoms(self.categories.atoms(self.components, codes[rows[0]], columns))
+            if len(columns):
+                out[:, rows] = plain.log_boxes(*(end[:, rows][..., columns] for end in (low, high)))
+            else:
+                with np.errstate(divide="ignore"):
+                    out[:, rows] = log_groups(np.log(plain.weights)[:, None], plain.bounds)
+        return out
+
+    def cases(self, low: Floats, high: Floats, rng: Any = None) -> Iterator[Cases]:
+        """See `Categorical.cases`."""
+        if self.categories is not None:
+            yield from self.categories.cases(self.components, low, high, rng)
+            return
+        for part in pieces(len(low), len(self.weights) * low.shape[1], 2**19):
+            yield Cases.of_numbers(np.arange(len(low))[part], low, high)
+
+    def log_rows(self, low: Floats, high: Floats) -> Floats:
+        """Shape (mixture, row); see `rows.log_rows`. Short pieces let Ctrl-C get through."""
+        out, measure = (
+            np.empty((self.count, len(low))),
+            log_rows if self.categories is None else self.categories.log_rows,
+        )
+        for part in pieces(len(low), low.shape[1] * len(self.weights), 2**25):
+            out[:, part] = measure(
+                self.components, self.weights, self.bounds, low[part], high[part]
+            )
+        return out
 
 
 def margins_vary(margins: Margins) -> bool:
@@ -82,15 +167,20 @@ def whole_mixtures(
     Most of that mass belongs to the first new component anyway, since the strength is small.
     """
     draws = draws.select(chosen)
-    places = draws.positions
-    if model.is_single_copula:
-        return Mixtures(draws.components, np.ones(len(chosen)), draws.bounds, margins, places)
-    nodes, shares = base_nodes(model)
-    new = nodes[np.random.default_rng(seed).choice(len(nodes), len(chosen), p=shares)]
-    rest = np.maximum(1 - draws.total(draws.weights), 0.0)
-    order = np.argsort(np.r_[draws.owners, np.arange(len(chosen))], kind="stable")
-    components, weights = joined([draws.components, new])[order], np.r_[draws.weights, rest][order]
-    return Mixtures(components, weights, draws.bounds + np.arange(len(chosen) + 1), margins, places)
+    rng = np.random.default_rng(seed)
+    components, weights, bounds = draws.components, np.ones(len(chosen)), draws.bounds
+    categories = draws.categories
+    if not model.is_single_copula:
+        nodes, shares = base_nodes(model)
+        new = nodes[rng.choice(len(nodes), len(chosen), p=shares)]
+        rest = np.maximum(1 - draws.total(draws.weights), 0.0)
+        order = np.argsort(np.r_[draws.owners, np.arange(len(chosen))], kind="stable")
+        siblings = np.r_[np.arange(len(components)), bounds[:-1]][order]
+        categories = categories and categories.select(siblings, order >= len(components))
+        components, weights = joined([components, new])[order], np.r_[draws.weights, rest][order]
+        bounds = bounds + np.arange(len(chosen) + 1)
+    categories = categories and categories.drawn(rng)
+    return Mixtures(components, weights, bounds, margins, draws.positions, None, categories)
 
 
 def on_real_line(margins: Margins) -> bool:

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from .._compiled.arrays import Floats, Integers
-from .._kernels.layout import margin
 from ..copulas._base import TailDependence
 from ..copulas._fitted import PredictiveCopula
+from ..copulas._two_levels import TwoLevelCopula
 from .checks.answers import CheckAnswers
 from .clusters.answers import ClusterAnswers
+from .dependence import conditional, information
 from .dependence import measures as dependence
-from .draws import Estimate
+from .draws import Estimate, estimate
 from .mixtures import Mixtures, fixed_mixtures, margins_vary
 from .prediction import cells as prediction
 from .prediction import predictive, scenarios
@@ -44,27 +45,57 @@ class Posterior(ClusterAnswers, CheckAnswers):
     @cached_property
     def _predicting(self) -> Mixtures:
         """The posterior predictive in the data's units, as one mixture if that can hold it."""
-        if not self._is_pooled:
-            return self._affordable
-        return fixed_mixtures(*self.predictive, [0, len(self.predictive[1])], self.margins)
+        return self.scoring if self._is_pooled else self._affordable
 
     @cached_property
-    def _small_mixture(self) -> prediction.Mixture:
-        return prediction.small_mixture(self.draws, self.model)
+    def _small_mixture(self) -> Mixtures:
+        return prediction.small_mixture(self.draws, self.model, self.margins)
+
+    @cached_property
+    def whole_copula(self) -> PredictiveCopula:
+        """That of the predictive, on all columns. It maps the mixture's scale to (0, 1) too."""
+        return PredictiveCopula(*self.predictive, dependence.tail_level(self.draws.n_rows))
 
     @cached_property
     def copula(self) -> PredictiveCopula:
-        """The posterior predictive copula. It also maps the mixture's scale to (0, 1), and back."""
-        return PredictiveCopula(*self.predictive, dependence.tail_level(self.draws.n_rows))
+        """Of the columns that have an order."""
+        if self.categories is None:
+            return self.whole_copula
+        ordered, level = self.table.schema.ordered, dependence.tail_level(self.draws.n_rows)
+        if any(two_level := tuple(map(self.scoring.is_category, ordered))):
+            return TwoLevelCopula(*self.predictive_on(ordered), level, two_level)
+        return PredictiveCopula(*self.predictive_on(ordered), level)
 
-    def concordance(self, measure: int, pair: tuple[int, int]) -> Estimate:
+    def concordance(
+        self, measure: int, pair: tuple[int, int], given: Given | None = None
+    ) -> Estimate:
+        if given or self.draws.has_effects:
+            return estimate(conditional.concordance(measure, self.mixtures, pair, given, self.seed))
         return dependence.concordance(measure, self.draws, self.model, pair)
 
-    def tail_dependence(self, pair: tuple[int, int]) -> TailDependence:
-        return dependence.tail_dependence(self.draws, self.model, pair)
+    def tail_dependence(self, pair: tuple[int, int], given: Given | None = None) -> TailDependence:
+        if given:
+            level = dependence.tail_level(self.draws.n_rows)
+            found = conditional.tail_dependence(self.mixtures, pair, given, level, self.seed)
+        else:
+            draws = (
+                self.draws.thinned(self.mixtures.count) if self.draws.has_effects else self.draws
+            )
+            found = dependence.tail_dependence(draws, self.model, pair)
+        return TailDependence(*map(estimate, found))
+
+    def pair_means(self, index: int, columns: list[int], given: Given | None) -> list[float]:
+        """One of the `dependence.MEASURES` for every pair of these columns."""
+        draws, seed = self.draws, self.seed
+        if index == dependence.INFORMATION:
+            return information.pair_values(self._affordable, columns, given, seed)
+        if given or (draws.has_effects and index <= dependence.RHO):
+            level = dependence.tail_level(draws.n_rows)
+            return conditional.pair_means(index, self.mixtures, columns, given, level, seed)
+        return dependence.pair_means(index, draws, self.model, self.predictive, columns, seed)
 
     def log_density(self, values: Floats, censored: Any = None) -> Floats:
-        logs = predictive.log_scores(*self.predictive, *self.margins.boxes(values, censored))
+        logs = self.scoring.log_rows(*self.margins.boxes(values, censored))[0]
         return logs + self.margins.log_scales(values, censored)
 
     def margin_summary(self) -> pd.DataFrame:
@@ -81,31 +112,25 @@ class Posterior(ClusterAnswers, CheckAnswers):
         return Chances(seen, event, unseen)
 
     def pair(self, event: Event, pair: tuple[int, int], most_draws: int = 4000) -> contours.Pair:
-        (components, weights), used = self.predictive, with_given(pair, event.given)
-        chances = Chances(self._affordable.on(used).thinned(most_draws), event.on(used))
-        return contours.Pair(chances, (margin(components, pair), weights))
+        used = with_given(pair, event.given)
+        chances = Chances(self._affordable.thinned(most_draws).on(used), event.on(used))
+        return contours.Pair(chances, self.predictive_on(pair))
 
     def risk(self, question: risk.Question) -> risk.Risk:
         return risk.risk(self.mixtures, question, self.draws.n_rows, self.seed)
 
     def conditional_cdf(self, values: Floats, column: int) -> Floats:
-        return prediction.conditional_cdf(self._small_mixture, self.margins, values, column)
+        return prediction.conditional_cdf(self._small_mixture, values, column)
 
     def conditional_masses(self, values: Floats, column: int, levels: Floats) -> Floats:
-        given = self._small_mixture, self.margins, values
-        return prediction.conditional_masses(*given, column, levels)
-
-    def conditional_choices(self, values: Floats, columns: list[int], choices: Floats) -> Floats:
-        given = self._small_mixture, self.margins, values
-        return prediction.conditional_choices(*given, columns, choices)
+        return prediction.conditional_masses(self._small_mixture, values, column, levels)
 
     def conditional_quantiles(self, values: Floats, column: int, q: Floats) -> Floats:
-        given = self._small_mixture, self.margins, values
-        return prediction.conditional_quantiles(*given, column, q)
+        return prediction.conditional_quantiles(self._small_mixture, values, column, q)
 
-    def impute(self, values: Floats, wanted: Any = None) -> Floats:
-        given = self._small_mixture, self.margins, values
-        return prediction.restrained(*given, prediction.impute(*given, wanted), self.table.values)
+    def impute(self, values: Floats) -> Floats:
+        given = self._small_mixture, values
+        return prediction.restrained(*given, prediction.impute(*given), self.table.values)
 
     def sample_imputations(self, values: Floats, count: int, rng: np.random.Generator) -> Floats:
         return sample_imputations(self.mixtures, values, count, rng)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import softmax
 
 from ..._compiled.arrays import Floats
 from ..._data.columns.schema import Schema
@@ -32,14 +33,16 @@ def level_probabilities(posterior: Posterior, schema: Schema, rows: Floats, colu
     if sequence is None:
         return posterior.conditional_masses(rows, column, codes)
     choices = sequence.answers(np.unique(sequence.groups, return_index=True)[1].astype(float))
-    groups = posterior.conditional_choices(rows, schema.places[column], choices)
+    filled = np.repeat(rows, len(choices), axis=0)
+    filled[:, schema.places[column]] = np.tile(choices, (len(rows), 1))
+    logs = posterior._small_mixture.log_rows(*posterior.margins.boxes(filled))
+    groups = softmax(logs.reshape(len(rows), -1), axis=1)
     return groups[:, sequence.groups] * sequence.shares
 
 
 def imputed(posterior: Posterior, schema: Schema, rows: Floats) -> Floats:
     """The codes of the rows, with each gap at its median or, in a category, its likeliest level."""
-    wanted = np.isnan(rows) & np.isin(schema.owners, schema.ordered)
-    codes = schema.contracted(posterior.impute(rows, wanted))
+    codes = schema.contracted(posterior.impute(rows))
     for j, column in enumerate(schema.columns):
         if not column.is_ordered and (gaps := np.isnan(rows[:, j])).any():
             codes[gaps, j] = level_probabilities(posterior, schema, rows[gaps], j).argmax(axis=1)

@@ -17,7 +17,6 @@ from ..._data.margins.parametric import Parametric
 from ..._data.margins.ranked import Ranked
 from ..._data.margins.uniformity import is_clearly_not_uniform
 from ..._posterior.posterior import Posterior
-from ..._posterior.prediction import predictive
 from ..checks import record
 from . import levels as asked
 from .fitted import FittedMixture
@@ -55,7 +54,7 @@ def fair_scores(posterior: Posterior, rows: Floats, censored: Any) -> Floats | N
     )
     columns = tuple(ranked.get(j, own) for j, own in enumerate(posterior.margins.columns))
     margins = replace(posterior.margins, columns=columns)
-    logs = predictive.log_scores(*posterior.predictive, *margins.boxes(rows, censored))
+    logs = posterior.scoring.log_rows(*margins.boxes(rows, censored))[0]
     return logs + margins.log_scales(rows, censored)
 
 

@@ -13,9 +13,10 @@ import numpy as np
 from ..._compiled.arrays import Flags, Floats, Integers
 from ..evaluation import log_mixtures
 from ..families.registry import are_elliptical, kernel_tau
-from ..layout import DF, THETA, exponents_of
-from ..own_margins import scale_ends
-from .cells import FREE, distinct, pieces
+from ..layout import DF, THETA, exponents_of, locations_of, scales_of, transforms_of
+from ..own_margins import scale_ends, standardised
+from ..transforms import log_slope, transformed
+from .cells import FREE, distinct, log_at, pieces
 from .conditioning import condition
 from .events import log_boxes, log_groups
 from .exchangeable import log_cases
@@ -47,18 +48,23 @@ def telling_cases(components: Floats, table: ScoreTable, terms: Floats, totals: 
 
 
 def _log_terms(
-    components: Floats, weights: Floats, bounds: Integers, low: Floats, high: Floats, floor: Floats
+    components: Floats,
+    weights: Floats,
+    bounds: Integers,
+    table: ScoreTable,
+    floor: Any,
+    log_factors: Any = 0.0,
 ) -> Floats:
-    table = score_table(components, low, high)
+    terms = condition(lookalikes(components), weights, table).row_logs
     with np.errstate(divide="ignore"):
-        log_weights = np.log(weights)
-    terms = condition(lookalikes(components), weights, table).row_logs + log_weights[:, None]
+        log_weights = np.broadcast_to(np.log(weights)[:, None] + log_factors, terms.shape)
+    terms += log_weights
     if not are_elliptical(components).all():
         totals = np.repeat(np.maximum(log_groups(terms, bounds), floor), np.diff(bounds), axis=0)
         owners, rows = np.nonzero(telling_cases(components, table, terms, totals))
-        unseen = terms.max(axis=0)[rows] + np.log(_UNSEEN) - log_weights[owners]
+        unseen = terms.max(axis=0)[rows] + np.log(_UNSEEN) - log_weights[owners, rows]
         found = log_cases(components, table, owners, rows, unseen)
-        terms[owners, rows] = found + log_weights[owners]
+        terms[owners, rows] = found + log_weights[owners, rows]
     return terms
 
 
@@ -91,10 +97,49 @@ def log_rows(
     found = np.empty((len(out), len(firsts)))
     for part in pieces(len(firsts), max(len(components), 32) * low.shape[1], 2**22):
         rows = rest[firsts[part]]
-        terms = _log_terms(components, weights, bounds, low[rows], high[rows], floor[rows])
+        table = score_table(components, low[rows], high[rows])
+        terms = _log_terms(components, weights, bounds, table, floor[rows])
         found[:, part] = log_groups(terms, bounds)
     out[:, rest] = found[:, which]
     return out
+
+
+def _log_shifted_points(components: Floats, points: Floats, shifts: Floats) -> Floats:
+    firsts, which = distinct(np.hstack(transforms_of(components)))  # a draw's components share one
+    shapes, theirs = transforms_of(components[firsts, None]), components[:, None]
+    values = np.broadcast_to(transformed(points, *shapes), (len(firsts), *points.shape))
+    scores = (values[which] - shifts - locations_of(theirs)) / scales_of(theirs)
+    slopes = log_slope(points, *shapes).sum(axis=2)[which] - np.log(scales_of(theirs)).sum(axis=2)
+    return log_at(standardised(components), scores, points.shape[1]) + slopes
+
+
+def log_shifted_rows(
+    components: Floats,
+    weights: Floats,
+    bounds: Any,
+    low: Floats,
+    high: Floats,
+    shifts: Floats,
+    log_factors: Floats,
+) -> Floats:
+    """`log_rows` of components with their own margins, which each row moves and weights anew.
+
+    ``shifts`` has the shape (components, rows, dim), and ``log_factors`` (components, rows).
+    """
+    bounds, terms = np.asarray(bounds), np.full(log_factors.shape, -np.inf)
+    with np.errstate(divide="ignore"):
+        log_weights = np.log(weights)[:, None] + log_factors
+    possible = ((low <= high) & (high > -np.inf) & (low < np.inf)).all(axis=1)
+    free = possible & (np.isinf(low) & np.isinf(high)).all(axis=1)
+    terms[:, free] = log_weights[:, free]
+    if (complete := possible & ~free & (low == high).all(axis=1)).any():
+        logs = _log_shifted_points(components, low[complete], shifts[:, complete])
+        terms[:, complete] = logs + log_weights[:, complete]
+    if (rest := possible & ~free & ~complete).any():
+        table = score_table(components, low[rest], high[rest], shifts[:, rest])
+        found = _log_terms(components, weights, bounds, table, -np.inf, log_factors[:, rest])
+        terms[:, rest] = found
+    return log_groups(terms, bounds)
 
 
 def log_each_row(components: Floats, low: Floats, high: Floats) -> Floats:

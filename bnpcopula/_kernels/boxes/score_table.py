@@ -5,14 +5,14 @@ A column of flags, counts or rounded values has few of them, however many rows t
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._compiled.arrays import Floats, Integers
-from ..layout import has_own_margins, margin
+from ..layout import has_own_margins, margin, scales_of
 from ..own_margins import log_normal, log_score_slopes, scale_ends, scores_of
-from .cells import Boxes
+from .cells import POINT, Boxes
 
 START, END = 0, 1  # the positions of the scale's own ends
 
@@ -27,8 +27,24 @@ class ScoreTable(NamedTuple):
     kinds: Integers
 
 
-def score_table(components: Floats, low: Floats, high: Floats) -> ScoreTable:
-    """For boxes of the shape (rows, dim), within the components' scale."""
+def _shifted(table: ScoreTable, moves: Floats) -> ScoreTable:
+    """Each cell gets ends of its own, less its move in scores; (components, rows, dim)."""
+    positions = np.array([table.low, table.high])
+    inner = positions > END
+    inner[1] &= table.kinds != POINT
+    ends, cells = np.r_[START, END, positions[inner]], np.nonzero(inner)[1:]
+    scores = table.scores[:, ends]
+    scores[:, END + 1 :] -= moves[:, cells[0], cells[1]]
+    positions[inner] = np.arange(END + 1, len(ends))
+    low, high = positions[0], np.where(table.kinds == POINT, *positions)
+    return ScoreTable(scores, table.log_slopes[:, ends], low, high, table.kinds)
+
+
+def score_table(components: Floats, low: Floats, high: Floats, shifts: Any = None) -> ScoreTable:
+    """For boxes of the shape (rows, dim), within the components' scale.
+
+    ``shifts``, of the shape (components, rows, dim), move the locations for each row.
+    """
     (n, dim), (start, end) = low.shape, scale_ends(components)
     ends, own = np.vstack([low, high]), has_own_margins(components)
     positions = np.where(ends <= start, START, END)
@@ -46,4 +62,5 @@ def score_table(components: Floats, low: Floats, high: Floats) -> ScoreTable:
     kinds = Boxes(low[None], high[None]).kinds((start, end))
     tables = np.empty((2, len(components), sum(part.shape[1] for part in scores)))
     tables[0], tables[1] = np.hstack(scores), np.hstack(slopes)
-    return ScoreTable(tables[0], tables[1], positions[:n], positions[n:], kinds)
+    table = ScoreTable(tables[0], tables[1], positions[:n], positions[n:], kinds)
+    return table if shifts is None else _shifted(table, shifts / scales_of(components)[:, None])

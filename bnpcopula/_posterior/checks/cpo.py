@@ -14,16 +14,19 @@ from joblib import Parallel, delayed
 from scipy.special import logsumexp
 
 from ..._compiled.arrays import Floats, Integers, evenly
-from ..._kernels.boxes.rows import log_each_row, log_rows
+from ..._kernels.boxes.rows import log_rows
+from ..._kernels.forest import Forest
 from ..._sampler.component.base_measure import base_nodes
 from ..._sampler.convergence import lpml_error
 from ..._sampler.mixing.pitman_yor import group_weight, new_group_weight
 from ..._sampler.model import Model, Partitions, Sample
+from ..categories.categorical import log_each_row
+from ..categories.levels import Levels
 
 _CELLS = 2**20  # components x rows held at a time
 _MOST_CELLS, _FEWEST_DRAWS = 8_000_000, 4  # components x rows x columns in all; draws of a chain
 _BOX_DRAWS = 120
-_OUTLYING_ROWS = 300
+_OUTLYING_ROWS, _MOVED_NODES = 300, 128
 # Beyond this variance of a row's log density, a few draws carry its whole harmonic mean.
 _WILD_VARIANCE = 2.0
 
@@ -34,58 +37,93 @@ class Ordinates(NamedTuple):
     doubtful: float  # the share of rows whose ordinate cannot be trusted
 
 
+class _Labelled(NamedTuple):
+    """Some of the draws whose labels were kept."""
+
+    components: Floats
+    sizes: Integers
+    owners: Integers  # each component's draw, among these
+    counts: Floats  # these three are by draw
+    discount: Floats
+    strength: Floats
+    categories: Levels | None
+
+    @classmethod
+    def of(cls, partitions: Partitions, chosen: Integers, forest: Forest | None) -> _Labelled:
+        names = "n_components", "discount", "strength"
+        counts, discount, strength = (partitions.traces[name].ravel() for name in names)
+        owners = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
+        members, categories = np.flatnonzero(np.isin(owners, chosen)), None
+        if forest and partitions.categories:
+            categories = Levels.of(forest, partitions.categories, members, owners[members])
+        parts = partitions.components[members], partitions.sizes[members]
+        by_draw = counts[chosen], discount[chosen], strength[chosen]
+        return cls(*parts, np.searchsorted(chosen, owners[members]), *by_draw, categories)
+
+
 def _log_seen(
-    partitions: Partitions, chosen: Integers, labels: Integers, low: Floats, high: Floats
+    draws: _Labelled, labels: Integers, low: Floats, high: Floats
 ) -> tuple[Floats, Floats]:
     """For (draw, row), without that row: log sum (n_k - a) f_k, and the mass of a new component."""
-    counts, a, b = (
-        partitions.traces[name].ravel() for name in ("n_components", "discount", "strength")
-    )
-    owners = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
-    members = np.flatnonzero(np.isin(owners, chosen))
-    draw, sizes = np.searchsorted(chosen, owners[members]), partitions.sizes[members]
-    starts = np.searchsorted(draw, np.arange(len(chosen)))
-    logs = log_each_row(partitions.components[members], low, high)
-    own, discount = starts[:, None] + labels, a[chosen, None]
+    draw, sizes = draws.owners, draws.sizes
+    starts = np.searchsorted(draw, np.arange(len(labels)))
+    logs = log_each_row(draws.components, draws.categories, low, high)
+    own, discount = starts[:, None] + labels, draws.discount[:, None]
     # A singleton vanishes with its row.
     kept = group_weight(sizes[own] - 1, discount)
     with np.errstate(divide="ignore"):
         own_logs = np.take_along_axis(logs, own, axis=0) + np.log(kept)
+        if draws.categories:
+            own_logs += draws.categories.log_left_out(own, low, high)
         logs += np.log(group_weight(sizes, discount[draw, 0]))[:, None]
         np.put_along_axis(logs, own, own_logs, axis=0)
         top = np.maximum(np.maximum.reduceat(logs, starts), -1e300)
         seen = top + np.log(np.add.reduceat(np.exp(logs - top[draw]), starts))
     return seen, new_group_weight(
-        counts[chosen, None] - (sizes[own] == 1), discount, b[chosen, None]
+        draws.counts[:, None] - (sizes[own] == 1), discount, draws.strength[:, None]
     )
 
 
+def _log_unseen(draws: _Labelled, model: Model, low: Floats, high: Floats, floor: Floats) -> Floats:
+    """Under a new component."""
+    nodes, shares = base_nodes(model)
+    if draws.categories is None:
+        return log_rows(nodes, shares, [0, len(nodes)], low, high, floor)
+    few = evenly(len(nodes), _MOVED_NODES)
+    new = draws.categories.select(few * len(draws.sizes) // len(nodes), np.ones(len(few), bool))
+    return new.log_rows(nodes[few], shares[few] / shares[few].sum(), [0, len(few)], low, high)
+
+
 def ordinates(
-    sample: Sample, model: Model, low: Floats, high: Floats, n_jobs: int | None = None
+    sample: Sample,
+    model: Model,
+    low: Floats,
+    high: Floats,
+    n_jobs: int | None = None,
+    forest: Forest | None = None,
 ) -> Ordinates:
     """The log measure of each training row's box, given the other rows."""
     partitions, n = sample.partitions, len(low)
     n_chains, length = partitions.traces["discount"].shape
     affordable = int(_MOST_CELLS / low.size / partitions.traces["n_components"].mean())
     most = max(affordable, min(_BOX_DRAWS, 2 * affordable))
-    if (low < high).sum(axis=1).max() > 2:  # such boxes are dear, and vary little between draws
+    intervals = np.delete(low < high, forest.columns if forest else [], axis=1)
+    if intervals.sum(axis=1).max() > 2:  # such boxes are dear, and vary little between draws
         most = min(most, _BOX_DRAWS)
     few = evenly(length, max(most // n_chains, _FEWEST_DRAWS))
     chosen = (length * np.arange(n_chains)[:, None] + few).ravel()
-    log_total = np.log(partitions.traces["strength"].ravel()[chosen, None] + n - 1 + 1e-300)
-    n_batches = min(len(few), 5)
-    n_cells = n * partitions.traces["n_components"].ravel()[chosen].sum()
+    draws = _Labelled.of(partitions, chosen, forest)
+    log_total = np.log(draws.strength[:, None] + n - 1 + 1e-300)
+    n_batches, n_cells = min(len(few), 5), n * len(draws.sizes)
 
     def of_rows(rows: Integers) -> tuple[Floats, Floats, int]:
         labels = sample.labels[chosen, rows[0] : rows[-1] + 1].astype(np.int64)
-        logs, unseen = _log_seen(partitions, chosen, labels, low[rows], high[rows])
+        logs, unseen = _log_seen(draws, labels, low[rows], high[rows])
         if not model.is_single_copula:
             # Among many rows a new component matters only to those that the others fit worst.
             worst = np.argsort(logs.min(axis=0))[: max(_OUTLYING_ROWS * len(rows) // n, 1)]
-            nodes, shares = base_nodes(model)
             floor = logs.min(axis=0)[worst] - np.log(max(unseen.max(), 1e-300))
-            boxes = low[rows[worst]], high[rows[worst]]
-            new = log_rows(nodes, shares, [0, len(nodes)], *boxes, floor)
+            new = _log_unseen(draws, model, low[rows[worst]], high[rows[worst]], floor)
             with np.errstate(divide="ignore"):
                 new = new + np.log(np.maximum(unseen[:, worst], 0.0))
             logs[:, worst] = np.logaddexp(logs[:, worst], new)

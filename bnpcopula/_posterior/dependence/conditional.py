@@ -1,4 +1,4 @@
-"""Dependence between some columns, given values or ranges of others, draw by draw."""
+"""Dependence from simulated rows: given values or ranges of other columns, or among categories."""
 
 from __future__ import annotations
 
@@ -12,23 +12,26 @@ from ..._kernels.boxes.cells import POINT_BITS, pieces, spread_rule
 from ..._kernels.boxes.concordance import extrapolated
 from ..._kernels.boxes.elliptical import signed_matrices
 from ..._kernels.boxes.events import log_each_box
+from ..._kernels.boxes.two_levels import latent_concordance
 from ..._kernels.families.registry import family_code
 from ..._kernels.families.tails import mixed_tails, tail_coefficients
 from ..._kernels.layout import DF, FAMILY, THETA, exponents_of, margin, reflections_of
 from ..mixtures import Mixtures
 from ..prediction.scenarios import Conditioned, Given, with_given
 from ..risk.shared_rows import Pool
-from .measures import RHO, TAU, simulated_concordance
+from .measures import LOWER, RHO, TAU, simulated_concordance
 
 _ROWS, _REWEIGHTED_ROWS, _DRAWS = 2**16, 2**13, 200
 _COARSE = 32  # grid cells a side, for how draws differ from each other
 
 
-def _pool(mixtures: Mixtures, columns: list[int], given: Given, size: int, seed: int) -> Pool:
+def _pool(
+    mixtures: Mixtures, columns: list[int], given: Given | None, size: int, seed: int
+) -> Pool:
     """With ``columns`` first."""
     used = with_given(columns, given)
     rng = np.random.default_rng(seed)
-    return Pool(mixtures.on(used).thinned(_DRAWS), given.on(used), size, rng)
+    return Pool(mixtures.thinned(_DRAWS).viewing(used), given and given.on(used), size, rng)
 
 
 def _cells(rows: Floats, cells: int) -> Integers:
@@ -44,22 +47,45 @@ def _of_tables(measure: int, cells: Integers, shares: Floats, side: int) -> Floa
     return extrapolated(np.pad(cdfs, [(0, 0), (1, 0), (1, 0)]))[measure]
 
 
+def _of_rows(measure: int, rows: Floats, two_level: list[bool]) -> list[float]:
+    """For every pair of the first columns, of which ``two_level`` marks the categories."""
+    found, shares = (
+        simulated_concordance(measure, rows[:, : len(two_level)]),
+        np.ones((1, len(rows))),
+    )
+    for place, pair in enumerate(itertools.combinations(range(len(two_level)), 2)):
+        if any(flags := [two_level[j] for j in pair]):
+            found[place] = latent_concordance(rows[:, pair], flags, shares)[measure, 0]
+    return found
+
+
+def _size(given: Given | None) -> int:
+    """Free rows are cheaper."""
+    return _ROWS if given else 4 * _ROWS
+
+
 def concordance(
-    measure: int, mixtures: Mixtures, pair: tuple[int, int], given: Given, seed: int
+    measure: int, mixtures: Mixtures, pair: tuple[int, int], given: Given | None, seed: int
 ) -> Floats:
     """Tau or rho in each draw.
 
     Draws reweight a small part of one pool, on a coarse grid. What the whole pool on a fine grid
     adds to that part is then added to every draw.
     """
-    pool = _pool(mixtures, list(pair), given, _ROWS, seed)
+    pool, flags = (
+        _pool(mixtures, list(pair), given, _size(given), seed),
+        list(map(mixtures.is_category, pair)),
+    )
     if not pool.can_be_shared():
         apart = _pool(mixtures, list(pair), given, 16 * _ROWS, seed).apart()
-        return np.array([simulated_concordance(measure, rows[:, :2])[0] for rows in apart])
+        return np.array([_of_rows(measure, rows, flags)[0] for rows in apart])
     few = slice(_REWEIGHTED_ROWS)
     shares = np.vstack([np.ones(_REWEIGHTED_ROWS), pool.ratios(few)])
-    rough = _of_tables(measure, _cells(pool.rows[few], _COARSE), shares, _COARSE)
-    return np.clip(rough[1:] + simulated_concordance(measure, pool.rows[:, :2]) - rough[0], -1, 1)
+    if any(flags):
+        rough = latent_concordance(pool.rows[few, :2], flags, shares)[measure]
+    else:
+        rough = _of_tables(measure, _cells(pool.rows[few], _COARSE), shares, _COARSE)
+    return np.clip(rough[1:] + _of_rows(measure, pool.rows, flags) - rough[0], -1, 1)
 
 
 def _student_tails(components: Floats, below: Flags, above: Flags, held: Flags) -> Floats:
@@ -115,10 +141,20 @@ def _component_tails(boxes: Conditioned) -> Floats:
     return tails
 
 
-def _tail_shares(pool: Pool, level: float) -> Floats:
+def _on_numbers(boxes: Conditioned) -> Conditioned:
+    """In ordinary components, whose first two columns are still the pair."""
+    mixtures, categories = boxes.mixtures, boxes.mixtures.categories
+    if categories is None:
+        return boxes
+    low, high = categories.numeric_boxes(boxes.low, boxes.high)
+    codes = categories.codes(boxes.low[0], boxes.high[0])[0]
+    atoms = categories.atoms(mixtures.components, codes, np.arange(low.shape[1]))
+    return Conditioned(mixtures.of_atoms(atoms), low, high, boxes.masses[atoms.owners])
+
+
+def _tail_shares(pool: Pool, boxes: Conditioned, level: float) -> Floats:
     """Each component's share of the outer ``level`` of two columns; (side, component, column)."""
-    boxes, mixtures = pool.boxes, pool.mixtures
-    assert boxes is not None
+    mixtures = boxes.mixtures
     edges, owners = np.quantile(pool.rows[:, :2], [level, 1 - level], axis=0), mixtures.owners
     low, high = (np.repeat(ends[owners, None], 4, axis=1) for ends in (boxes.low, boxes.high))
     high[:, [0, 1], [0, 1]], low[:, [2, 3], [0, 1]] = edges
@@ -132,21 +168,27 @@ def tail_dependence(
     mixtures: Mixtures, pair: tuple[int, int], given: Given, level: float, seed: int
 ) -> Floats:
     """Shape (2, draw). Each component counts by its share of the columns' outer ``level``."""
+    if any(map(mixtures.is_category, pair)):
+        return np.zeros((2, 1))
     pool = _pool(mixtures, list(pair), given, _REWEIGHTED_ROWS, seed)
     assert pool.boxes is not None
-    shares = _tail_shares(pool, level)
-    return mixed_tails(_component_tails(pool.boxes), shares, pool.mixtures.bounds)
+    boxes = _on_numbers(pool.boxes)
+    shares = _tail_shares(pool, boxes, level)
+    return mixed_tails(_component_tails(boxes), shares, boxes.mixtures.bounds)
 
 
 def pair_means(
-    index: int, mixtures: Mixtures, columns: list[int], given: Given, level: float, seed: int
+    index: int, mixtures: Mixtures, columns: list[int], given: Given | None, level: float, seed: int
 ) -> list[float]:
     """One of the `MEASURES` for every pair of these columns."""
     pairs = list(itertools.combinations(columns, 2))
     if index not in (TAU, RHO):
+        assert given is not None
         mixtures = mixtures.thinned(max(10 * _DRAWS // len(pairs), 24))
-        return [tail_dependence(mixtures, p, given, level, seed)[index - 2].mean() for p in pairs]
+        return [
+            tail_dependence(mixtures, p, given, level, seed)[index - LOWER].mean() for p in pairs
+        ]
     if len(pairs) <= 3:
         return [concordance(index, mixtures, pair, given, seed).mean() for pair in pairs]
-    rows = _pool(mixtures, columns, given, _ROWS, seed).rows
-    return simulated_concordance(index, rows[:, : len(columns)])
+    rows = _pool(mixtures, columns, given, _size(given), seed).rows
+    return _of_rows(index, rows, list(map(mixtures.is_category, columns)))

@@ -30,11 +30,10 @@ from ..._kernels.layout import (
 )
 from ..._sampler.component.base_measure import base_nodes
 from ..._sampler.model import Model
-from ...copulas._base import TailDependence
 from ..draws import Draws, Estimate, estimate
 
-TAU, RHO = 0, 1
-MEASURES = ("tau", "rho", "lower", "upper")
+TAU, RHO, LOWER, UPPER, INFORMATION = range(5)
+MEASURES = ("tau", "rho", "lower", "upper", "information")
 _FINE, _COARSE = 256, np.s_[:, ::8]  # grid cells a side, and the lines of the coarse grid
 _COARSE_COMPONENTS, _FINE_COMPONENTS = 8000, 64
 _SIMULATED_CELLS, _BINS = 4_000_000, 128
@@ -101,8 +100,13 @@ def _shares(draws: Draws, columns: Iterable[int]) -> Floats:
     return tail_shares(components, draws.weights, draws.bounds, tail_level(draws.n_rows))
 
 
-def tail_dependence(draws: Draws, model: Model, pair: tuple[int, int]) -> TailDependence:
-    return TailDependence(*map(estimate, _tails_by_draw(draws, model, _shares(draws, pair), pair)))
+def tail_dependence(draws: Draws, model: Model, pair: tuple[int, int]) -> Floats:
+    """Shape (2, draw). A column of two levels has none, like the normal that its tau is of."""
+    if draws.categories is not None and draws.has_effects:
+        if np.isin(pair, draws.categories.places).any():
+            return np.zeros((2, draws.n_draws))
+        draws, pair = draws.on(pair), (0, 1)
+    return _tails_by_draw(draws, model, _shares(draws, pair), pair)
 
 
 def simulated_concordance(measure: int, rows: Floats) -> list[float]:
@@ -131,10 +135,15 @@ def pair_means(
     pairs = list(itertools.combinations(columns, 2))
     if not (model.rotations or model.asymmetric or model.full or model.own_margins):
         pairs = pairs[:1]  # all are alike
-    if index > RHO:
+    if index > RHO and draws.has_effects:
+        draws = draws.thinned(50)
+        values = [tail_dependence(draws, model, pair)[index - LOWER].mean() for pair in pairs]
+    elif index > RHO:
         draws = draws.thinned(max(50_000 // len(pairs), 50))
         shares = _shares(draws, range(model.dim))
-        values = [_tails_by_draw(draws, model, shares[..., p], p)[index - 2].mean() for p in pairs]
+        values = [
+            _tails_by_draw(draws, model, shares[..., p], p)[index - LOWER].mean() for p in pairs
+        ]
     elif len(pairs) <= 3 or (model.is_single_copula and index == TAU and not model.asymmetric):
         values = [concordance(index, draws, model, pair).mean for pair in pairs]
     else:

@@ -2,33 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from ..._compiled.arrays import Flags, Floats, Integers
 from ..._data.exceptions import warn
 from ..._data.margins.joint import Margins
 from ..._kernels.boxes.cells import pieces
-from ..._kernels.boxes.rows import log_rows
+from ..._kernels.forest import MISSING
 from ..._sampler.model import Model
 from ..draws import Draws
-from ..mixtures import given_cells
+from ..mixtures import Mixtures, given_cells
 from .conditionals import Conditionals
 from .predictive import predictive_mixture
-
-Mixture = tuple[Floats, Floats]  # components and weights
 
 # Components. Their noise is that of a mean of draws, far below a row's own spread.
 _MOST, _FEWEST, _CELLS = 64, 24, 768
 _SURE, _WILD = 0.9, 0.25  # a probability, and a share of a column's training range
 
 
-def small_mixture(draws: Draws, model: Model) -> Mixture:
+def small_mixture(draws: Draws, model: Model, margins: Margins) -> Mixtures:
     """A posterior predictive that is enough for single cells. It is smaller for wide rows."""
-    size = min(max(_CELLS // model.dim, _FEWEST), _MOST)
+    size = min(max(_CELLS // max(model.dim, 1), _FEWEST), _MOST)
     # However many groups a draw has, a small one must keep several components of its own.
-    return predictive_mixture(draws, model, max(size, 6 * len(draws.sizes) // draws.n_draws))
+    return predictive_mixture(
+        draws, model, margins, max(size, 6 * len(draws.sizes) // draws.n_draws)
+    )
 
 
 def warn_if_impossible(impossible: Flags) -> None:
@@ -39,23 +41,38 @@ def warn_if_impossible(impossible: Flags) -> None:
         )
 
 
-def _conditionals(
-    mixture: Mixture, margins: Margins, values: Floats, wanted: Flags
+def _laws(
+    mixture: Mixtures, low: Floats, high: Floats, wanted: Flags, impossible: Flags
 ) -> Iterator[tuple[Integers, Conditionals]]:
-    """The rows with a wanted cell, some at a time, and the laws of those cells."""
+    """Rows that turn out to be ``impossible`` are marked there, and their boxes are made free."""
+    (start, end), left = mixture.margins.columns[0].ends, np.ones(len(low), bool)
+    impossible |= ((low > high) | (high <= start) | (low >= end)).any(axis=1)
+    for _ in range(2):
+        low[impossible], high[impossible], rest = start, end, np.flatnonzero(left)
+        for cases in mixture.cases(low[rest], high[rest]):
+            rows = rest[cases.rows]
+            given = Conditionals(mixture.components, mixture.weights, cases, wanted[rows])
+            impossible[rows] |= given.impossible
+            if not given.impossible.any():
+                left[rows] = False
+                yield rows, given
+
+
+def _conditionals(
+    mixture: Mixtures, values: Floats, wanted: Flags
+) -> Iterator[tuple[Integers, Conditionals]]:
+    """The rows with a wanted cell, some at a time, and the laws of those numeric cells."""
     needed, impossible = np.flatnonzero(wanted.any(axis=1)), np.zeros(len(values), bool)
-    start, end = margins.columns[0].ends
-    for part in pieces(len(needed), len(mixture[1]) * values.shape[1], 2**19):
-        rows = needed[part]
-        low, high = given_cells(margins, np.where(wanted[rows], np.nan, values[rows]))
-        empty = ((low > high) | (high <= start) | (low >= end)).any(axis=1)
-        low[empty], high[empty] = start, end
-        given = Conditionals(*mixture, low, high, wanted[rows])
-        impossible[rows] = empty | given.impossible
-        if given.impossible.any():
-            low[given.impossible], high[given.impossible] = start, end
-            given = Conditionals(*mixture, low, high, wanted[rows])
-        yield rows, given
+    low, high = given_cells(mixture.margins, np.where(wanted[needed], np.nan, values[needed]))
+    wanted = (
+        wanted[needed]
+        if mixture.categories is None
+        else mixture.categories.numeric_flags(wanted[needed])
+    )
+    lost = impossible[needed]
+    for rows, given in _laws(mixture, low, high, wanted, lost):
+        yield needed[rows], given
+    impossible[needed] = lost
     warn_if_impossible(impossible)
 
 
@@ -63,78 +80,102 @@ def _in_column(values: Floats, column: int) -> Flags:
     return np.broadcast_to(np.arange(values.shape[1]) == column, values.shape)
 
 
-def conditional_cdf(mixture: Mixture, margins: Margins, values: Floats, column: int) -> Floats:
-    out, wanted = np.full(len(values), np.nan), _in_column(values, column) & ~np.isnan(values)
-    for rows, given in _conditionals(mixture, margins, values, wanted):
-        out[rows] = given.mass(margins.columns[column].top(values[rows, column]), above=False)
-    return out
+def level_chances(
+    mixture: Mixtures, low: Floats, high: Floats, column: int
+) -> tuple[Floats, Flags]:
+    """Shape (box, level) of a category, whose own cell is ignored; and the impossible boxes."""
+    margin: Any = mixture.margins.columns[column]
+
+    def logs_of(*box: Floats) -> Floats:
+        ends = [np.repeat(end, len(margin.levels), axis=0) for end in box]
+        for end, own in zip(ends, margin.interval(margin.levels), strict=True):
+            end[:, column] = np.tile(own, len(box[0]))
+        return mixture.log_rows(ends[0], ends[1]).reshape(len(box[0]), -1)
+
+    logs = np.empty((len(low), len(margin.levels)))
+    for part in pieces(len(low), len(margin.levels) * low.shape[1]):
+        logs[part] = logs_of(low[part], high[part])
+    if (lost := ~np.isfinite(logs).any(axis=1)).any():
+        logs[lost] = logs_of(*given_cells(mixture.margins, np.full((1, low.shape[1]), np.nan)))
+    return softmax(logs, axis=1), np.asarray(lost)
 
 
-def conditional_masses(
-    mixture: Mixture, margins: Margins, values: Floats, column: int, levels: Floats
-) -> Floats:
+def conditional_masses(mixture: Mixtures, values: Floats, column: int, levels: Floats) -> Floats:
     """Shape (rows, levels): the probability of each of a discrete column's rising values.
 
     Any other value counts with the next of these above it, or with the last.
     """
-    out, tops = np.empty((len(values), len(levels))), margins.columns[column].top(levels[:-1])
-    for rows, given in _conditionals(mixture, margins, values, _in_column(values, column)):
+    if mixture.is_category(column):
+        out, impossible = level_chances(mixture, *given_cells(mixture.margins, values), column)
+        warn_if_impossible(impossible)
+        return out
+    out, tops = (
+        np.empty((len(values), len(levels))),
+        mixture.margins.columns[column].top(levels[:-1]),
+    )
+    for rows, given in _conditionals(mixture, values, _in_column(values, column)):
         below = [given.mass(np.full(len(rows), top), above=False) for top in tops]
         cdf = np.column_stack([np.zeros(len(rows)), *below, np.ones(len(rows))])
         out[rows] = np.diff(np.maximum.accumulate(cdf, axis=1))
     return out
 
 
-def conditional_choices(
-    mixture: Mixture, margins: Margins, values: Floats, columns: Sequence[int], choices: Floats
-) -> Floats:
-    """Shape (rows, choices): the probability of each way to fill these columns, among those listed.
-
-    ``choices`` has a row for each way, with NaN for a cell that it leaves missing.
-    """
-    (components, weights), out = mixture, np.empty((len(values), len(choices)))
-    impossible = np.zeros(len(values), bool)
-
-    def logs_of(rows: Floats) -> Floats:
-        filled = np.repeat(rows, len(choices), axis=0)
-        filled[:, columns] = np.tile(choices, (len(rows), 1))
-        low, high = given_cells(margins, filled)
-        return log_rows(components, weights, [0, len(weights)], low, high).reshape(len(rows), -1)
-
-    for part in pieces(len(values), len(choices) * values.shape[1] * len(weights), 2**24):
-        logs = logs_of(values[part])
-        impossible[part] = lost = ~np.isfinite(logs).any(axis=1)
-        if lost.any():
-            logs[lost] = logs_of(values[:1] * np.nan)
-        out[part] = np.exp(logs - logs.max(axis=1, keepdims=True))
-    warn_if_impossible(impossible)
-    return out / out.sum(axis=1, keepdims=True)
+def conditional_cdf(mixture: Mixtures, values: Floats, column: int) -> Floats:
+    out, wanted = np.full(len(values), np.nan), _in_column(values, column) & ~np.isnan(values)
+    margin: Any = mixture.margins.columns[column]
+    if mixture.is_category(column):
+        seen = values[wanted[:, column]]
+        above = margin.bottom(margin.levels) >= margin.top(seen[:, column, None])
+        masses = conditional_masses(mixture, seen, column, margin.levels)
+        out[wanted[:, column]] = np.maximum(1 - (masses * above).sum(axis=1), 0.0)
+        return out
+    for rows, given in _conditionals(mixture, values, wanted):
+        out[rows] = given.mass(margin.top(values[rows, column]), above=False)
+    return out
 
 
-def conditional_quantiles(
-    mixture: Mixture, margins: Margins, values: Floats, column: int, q: Floats
-) -> Floats:
+def conditional_quantiles(mixture: Mixtures, values: Floats, column: int, q: Floats) -> Floats:
     """Shape (rows, len(q))."""
+    margin: Any = mixture.margins.columns[column]
+    if mixture.is_category(column):
+        reach = conditional_masses(mixture, values, column, margin.levels).cumsum(axis=1)
+        return margin.levels[(reach[:, None, :-1] < q[:, None]).sum(axis=2)]
     levels = np.empty((len(values), len(q)))
-    for rows, given in _conditionals(mixture, margins, values, _in_column(values, column)):
+    for rows, given in _conditionals(mixture, values, _in_column(values, column)):
         levels[rows] = np.column_stack([given.quantiles(p) for p in q])
-    return margins.columns[column].quantile(levels)
+    return margin.quantile(levels)
 
 
-def impute(mixture: Mixture, margins: Margins, values: Floats, wanted: Flags | None) -> Floats:
-    """A copy with the ``wanted`` gaps, by default all, at their conditional medians."""
-    filled, wanted = values.copy(), np.isnan(values) if wanted is None else wanted
-    for rows, given in _conditionals(mixture, margins, values, wanted):
+def _likeliest_levels(mixture: Mixtures, values: Floats) -> tuple[Floats, Flags]:
+    """Shape (row, category), in the data's units; and which rows cannot occur."""
+    categories, margins = mixture.categories, mixture.margins
+    assert categories is not None
+    codes = categories.likeliest(mixture, *given_cells(margins, values))
+    if (lost := (codes == MISSING).any(axis=1)).any():
+        codes[lost] = categories.likeliest(mixture, *given_cells(margins, values[:1] * np.nan))
+    columns: Any = (margins.columns[j] for j in categories.places)
+    return np.column_stack([c.levels[own] for c, own in zip(columns, codes.T, strict=True)]), lost
+
+
+def impute(mixture: Mixtures, values: Floats) -> Floats:
+    """A copy with numbers at their conditional medians, and categories at their likeliest."""
+    filled, wanted = values.copy(), np.isnan(values)
+    if mixture.categories is not None and wanted[:, mixture.categories.places].any():
+        places, impossible = mixture.categories.places, np.zeros(len(values), bool)
+        rows = np.flatnonzero(wanted[:, places].any(axis=1))
+        cells = np.ix_(rows, places)
+        levels, impossible[rows] = _likeliest_levels(mixture, values[rows])
+        filled[cells], wanted[:, places] = np.where(wanted[cells], levels, values[cells]), False
+        warn_if_impossible(impossible & ~wanted.any(axis=1))
+    for rows, given in _conditionals(mixture, values, wanted):
         places, columns = np.nonzero(wanted[rows])
         filled[rows[places], columns] = given.quantiles(0.5)
     for j in np.flatnonzero(wanted.any(axis=0)).tolist():
-        filled[wanted[:, j], j] = margins.columns[j].quantile(filled[wanted[:, j], j])
+        filled[wanted[:, j], j] = mixture.margins.columns[j].quantile(filled[wanted[:, j], j])
     return filled
 
 
-def restrained(
-    mixture: Mixture, margins: Margins, values: Floats, filled: Floats, training: Floats
-) -> Floats:
+def restrained(mixture: Mixtures, values: Floats, filled: Floats, training: Floats) -> Floats:
     """``filled``, with medians that are both past the training range and very unsure drawn in.
 
     Past its range a skewed column grows exponentially, so one odd row can get a median of many
@@ -145,7 +186,7 @@ def restrained(
         beyond = np.isnan(values) & (side * filled > side * end)
         for j in np.flatnonzero(beyond.any(axis=0)).tolist():
             rows, q = beyond[:, j], np.array([0.5 - side * (_SURE - 0.5)])
-            sure = conditional_quantiles(mixture, margins, values[rows], j, q)[:, 0]
+            sure = conditional_quantiles(mixture, values[rows], j, q)[:, 0]
             wild = side * (filled[rows, j] - sure) > _WILD * (ends[1][j] - ends[0][j])
             kept = side * np.maximum(side * sure, side * end[j])
             filled[rows, j] = np.where(wild, kept, filled[rows, j])

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._compiled.arrays import Floats, evenly
+from ..._compiled.arrays import Floats, Integers, evenly
+from ..._data.margins.joint import Margins
 from ..._kernels.boxes.cells import pieces
 from ..._kernels.boxes.events import log_boxes
 from ..._kernels.boxes.mixture_margins import systematic
-from ..._kernels.boxes.rows import log_rows
 from ..._kernels.families.registry import kernel_tau
 from ..._kernels.layout import DF, THETA, joined
 from ..._sampler.component.base_measure import base_nodes
 from ..._sampler.model import Model
 from ..clusters.components import Aligned
 from ..draws import Draws
+from ..mixtures import Mixtures, fixed_mixtures
 
 MOST_DRAWS = 4000
+_MOVED_DRAWS, _MOVED_COMPONENTS = 400, 256  # where levels move each component, which costs more
 _FEWEST_DRAWS = 16
 _BIN = 0.002  # of atanh(tau). Pooling within it moves a log density by about 1e-6
 
@@ -46,16 +48,14 @@ def _pooled(components: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return pooled, totals
 
 
-def _capped(components: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
+def _capped(weights: Floats, count: int) -> tuple[Integers, Floats]:
     """Keep the heavy components, and let some of the light ones stand for them all."""
     order = np.argsort(-weights, kind="stable")
     shares = np.cumsum(weights[order][::-1])[::-1][:count] / np.arange(count, 0, -1)
     n_heavy = int(np.argmax(weights[order[:count]] <= shares))
     heavy, light = order[:n_heavy], order[n_heavy:]
     chosen = light[systematic(weights[light], count - n_heavy)]
-    return components[np.r_[heavy, chosen]], np.r_[
-        weights[heavy], np.full(len(chosen), shares[n_heavy])
-    ]
+    return np.r_[heavy, chosen], np.r_[weights[heavy], np.full(len(chosen), shares[n_heavy])]
 
 
 def unseen_components(model: Model, most: int | None = None) -> tuple[Floats, Floats]:
@@ -68,7 +68,7 @@ def unseen_components(model: Model, most: int | None = None) -> tuple[Floats, Fl
     )
 
 
-def predictive_mixture(draws: Draws, model: Model, most: int | None) -> tuple[Floats, Floats]:
+def predictive_mixture(draws: Draws, model: Model, margins: Margins, most: int | None) -> Mixtures:
     """The mean over draws of [sum_j (n_j - a) f_j + (b + a m) int f dG0] / (b + n).
 
     ``most`` asks for about that many components, from fewer draws.
@@ -78,19 +78,32 @@ def predictive_mixture(draws: Draws, model: Model, most: int | None) -> tuple[Fl
     owners, components = draws.owners, draws.components
     weights = (draws.sizes - draws.discount[owners]) / (draws.strength[owners] + draws.n_rows)
     weights /= draws.n_draws
-    unseen = 1 - weights.sum()
+    unseen, categories = 1 - weights.sum(), draws.categories
     if not model.is_single_copula and unseen > 0:
         nodes, shares = unseen_components(model, most and most // 4)
         components, weights = joined([components, nodes]), np.r_[weights, unseen * shares]
-    components, weights = _pooled(components, weights)
+        siblings = np.r_[np.arange(len(owners)), np.resize(draws.bounds[:-1], len(nodes))]
+        categories = categories and categories.select(
+            siblings, np.arange(len(weights)) >= len(owners)
+        )
+    if not draws.has_effects:
+        components, weights = _pooled(components, weights)
     if most is not None and len(weights) > 2 * most:
-        components, weights = _capped(components, weights, 2 * most)
-    return components, weights / weights.sum()
+        kept, weights = _capped(weights, 2 * most)
+        components, categories = components[kept], categories and categories.select(kept)
+    found = fixed_mixtures(components, weights / weights.sum(), [0, len(weights)], margins)
+    return found._replace(categories=categories)
 
 
 def scoring_size(draws: Draws, model: Model) -> int | None:
     """The more rows were fitted, the closer the draws are, and the fewer of them are needed."""
-    return None if can_pool(draws, model) else int(np.clip(2**21 // draws.n_rows, 128, 1024))
+    most = _MOVED_COMPONENTS if draws.has_effects else 1024
+    return None if can_pool(draws, model) else int(np.clip(2**21 // draws.n_rows, 128, most))
+
+
+def whole_draws(draws: Draws) -> Integers:
+    """Those that intervals and simulations are taken from."""
+    return evenly(draws.n_draws, _MOVED_DRAWS if draws.has_effects else MOST_DRAWS)
 
 
 def deciding_draws(aligned: Aligned, n_rows: int) -> Aligned:
@@ -106,14 +119,6 @@ def log_measure(
     out, bounds = np.empty(len(low)), [0, len(weights)]
     for part in pieces(len(low), low.shape[1] * len(weights), 2**23):
         out[part] = log_boxes(components, weights, bounds, low[part], high[part], n_points)[0]
-    return out
-
-
-def log_scores(components: Floats, weights: Floats, low: Floats, high: Floats) -> Floats:
-    """`log_measure` for the rows of a table; see `log_rows`."""
-    out, bounds = np.empty(len(low)), [0, len(weights)]
-    for part in pieces(len(low), low.shape[1] * len(weights), 2**25):
-        out[part] = log_rows(components, weights, bounds, low[part], high[part])[0]
     return out
 
 

@@ -11,6 +11,8 @@ from ..._kernels.boxes.cells import pieces
 from ..._kernels.boxes.events import log_each_box
 from ..._kernels.draws.in_boxes import draw_in_boxes
 from ..._kernels.draws.simulation import draw_rows
+from ..._kernels.evaluation import log_sum
+from ..._kernels.layout import dim_of, margin
 from ..mixtures import Mixtures, given_cells, margins_vary
 
 
@@ -41,10 +43,31 @@ class Conditioned(NamedTuple):
     low: Floats  # (mixture, column)
     high: Floats
     masses: Floats  # of each component in its box, weight included, up to one common factor
+    # With categories, by (component, case): the levels of its `Cases`, and their shares of it.
+    codes: Any = None
+    shares: Any = None
 
     @property
     def totals(self) -> Floats:
         return np.add.reduceat(self.masses, self.mixtures.bounds[:-1])
+
+
+def _log_cases(mixtures: Mixtures, low: Floats, high: Floats) -> tuple[Floats, Any]:
+    """The log measure of each mixture's box by (component, case), and the codes of the cases."""
+    owners, categories = mixtures.owners, mixtures.categories
+    if categories is None:
+        return log_each_box(mixtures.components, low[owners, None], high[owners, None]), None
+    cases = next(mixtures.cases(low[:1], high[:1]), None)
+    if cases is None:
+        return np.full((len(owners), 1), -np.inf), None
+    low, high = categories.numeric_boxes(low, high)
+    logs = np.broadcast_to(cases.log_weights, (len(owners), len(cases.owners)))
+    if len(columns := np.flatnonzero(((low > -np.inf) | (high < np.inf)).any(axis=0))):
+        members = np.repeat(np.arange(len(owners)), logs.shape[1])
+        moved = categories.moved(mixtures.components, members, np.concatenate(cases.codes))
+        low, high = (end[:, None, columns][owners[members]] for end in (low, high))
+        logs = logs + log_each_box(margin(moved, columns), low, high).reshape(logs.shape)
+    return logs, cases.codes
 
 
 def conditioned(mixtures: Mixtures, given: Given) -> Conditioned:
@@ -57,7 +80,9 @@ def conditioned(mixtures: Mixtures, given: Given) -> Conditioned:
         for cell, end in zip(cells, ranges, strict=True)
     )
     owners = mixtures.owners
-    logs = log_each_box(mixtures.components, low[owners, None], high[owners, None])[:, 0]
+    by_case, codes = _log_cases(mixtures, low, high)
+    logs = log_sum(by_case, axis=1).copy()
+    shares = np.exp(by_case - np.maximum(logs, -1e300)[:, None])
     logs[(~exact & (low >= high)).any(axis=1)[owners]] = -np.inf
     # A draw whose tail ends short of a given value says nothing about it, if others reach it.
     short = (exact & (np.minimum(high, 1 - low) < 1e-14)).any(axis=1)
@@ -68,15 +93,45 @@ def conditioned(mixtures: Mixtures, given: Given) -> Conditioned:
             "given has probability 0 under the model. Widen its ranges, or give values that the "
             "columns can take together."
         )
-    return Conditioned(mixtures, low, high, mixtures.weights * np.exp(logs - logs.max()))
+    return Conditioned(
+        mixtures, low, high, mixtures.weights * np.exp(logs - logs.max()), codes, shares
+    )
 
 
 def conditioned_draws(mixtures: Mixtures, given: Given) -> Conditioned:
     """`conditioned`, without the mixtures under which the condition cannot hold."""
     boxes = conditioned(mixtures, given)
     kept = np.flatnonzero(boxes.totals > 1e-200)
-    masses = boxes.masses[np.isin(mixtures.owners, kept)]
-    return Conditioned(mixtures.select(kept), boxes.low[kept], boxes.high[kept], masses)
+    own = np.isin(mixtures.owners, kept)
+    parts = (None if part is None else part[own] for part in (boxes.codes, boxes.shares))
+    return Conditioned(
+        mixtures.select(kept), boxes.low[kept], boxes.high[kept], boxes.masses[own], *parts
+    )
+
+
+def _levels(
+    mixtures: Mixtures, chosen: Integers, rng: np.random.Generator, boxes: Conditioned | None
+) -> Any:
+    if mixtures.categories is None:
+        return None
+    if boxes is None:
+        return mixtures.categories.draw_levels(chosen, rng)
+    reach = boxes.shares[chosen, :-1].cumsum(axis=1)
+    return boxes.codes[chosen, (reach < rng.random((len(chosen), 1))).sum(axis=1)]
+
+
+def rows_of(
+    mixtures: Mixtures, chosen: Integers, codes: Any, rng: np.random.Generator, *box: Floats
+) -> Floats:
+    """A row from each chosen component, at these levels if it has any, and in its ``box``."""
+    components, categories = mixtures.components[chosen], mixtures.categories
+    if categories is not None:
+        components = categories.moved(mixtures.components, chosen, codes)
+        box = box and categories.numeric_boxes(*box)
+    rows = np.empty((len(chosen), 0))
+    if dim_of(components):
+        rows = draw_in_boxes(components, box[0], box[1], rng) if box else draw_rows(components, rng)
+    return rows if categories is None else categories.rows(codes, rows, rng)
 
 
 def points(
@@ -84,12 +139,10 @@ def points(
 ) -> Floats:
     """A row from each chosen component, on the mixture's scale."""
     rows, owners = np.empty((len(chosen), len(mixtures.margins.columns))), mixtures.owners[chosen]
-    for part in pieces(len(chosen), mixtures.components.shape[1], 2**21):
-        components, theirs = mixtures.components[chosen[part]], owners[part]
-        if boxes is None:
-            rows[part] = draw_rows(components, rng)
-        else:
-            rows[part] = draw_in_boxes(components, boxes.low[theirs], boxes.high[theirs], rng)
+    for part in pieces(len(chosen), max(mixtures.components.shape[1], rows.shape[1]), 2**21):
+        box = () if boxes is None else (boxes.low[owners[part]], boxes.high[owners[part]])
+        codes = _levels(mixtures, chosen[part], rng, boxes)
+        rows[part] = rows_of(mixtures, chosen[part], codes, rng, *box)
     return rows
 
 

@@ -61,7 +61,7 @@ class Chances:
         self.event, self._unseen, self._ends = event, unseen, mixtures.margins.columns[0].ends
         self.mixtures, self._given = mixtures, None
         if event.given is not None:
-            self.mixtures, low, high, _ = conditioned_draws(mixtures, event.given)
+            self.mixtures, low, high, *_ = conditioned_draws(mixtures, event.given)
             count = None if margins_vary(mixtures.margins) else 1
             self._given = low[:count, None], high[:count, None]
 

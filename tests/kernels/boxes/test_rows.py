@@ -14,6 +14,7 @@ from bnpcopula._kernels.boxes.rows import log_each_row, log_rows
 from bnpcopula._kernels.families.registry import are_elliptical
 from bnpcopula._kernels.layout import joined, transforms_of
 from bnpcopula._kernels.own_margins import placed
+from bnpcopula._posterior.categories.categorical import Cases
 from bnpcopula._posterior.prediction.conditionals import Conditionals
 from bnpcopula.copulas import Elliptical, Gumbel, Rotated
 
@@ -137,7 +138,8 @@ def test_conditional_laws_match_ratios_of_boxes(kinds, error, transformed):
     low, high = cells(kinds, 6)
     wanted = (low == 0) & (high == 1)
     components, low, high = on_scale(ALL, transformed, low, high)
-    given, (rows, columns) = Conditionals(components, WEIGHTS, low, high, wanted), wanted.nonzero()
+    cases = Cases.of_numbers(np.arange(len(low)), low, high)
+    given, (rows, columns) = Conditionals(components, WEIGHTS, cases, wanted), wanted.nonzero()
     mixture = components, WEIGHTS, [0, len(ALL)]
     for q in (0.001, 0.5, 0.9):
         levels, tops = given.quantiles(q), high[rows]

@@ -70,8 +70,6 @@ def test_the_probabilities_of_levels_agree_with_the_cdf(model):
     closed = model.conditional_cdf(rows.assign(open=0.0), "open")
     masses = posterior.conditional_masses(rows.to_numpy(), 3, np.array([0.0, 1.0]))
     assert_allclose(masses, np.column_stack([closed, 1 - closed]), atol=1e-9)
-    choices = posterior.conditional_choices(rows.to_numpy(), [3], np.array([[0.0], [1.0]]))
-    assert_allclose(choices, masses, atol=0.02)
 
 
 def test_a_row_is_filled_alike_whatever_comes_with_it(model, gaps):

@@ -156,8 +156,8 @@ def test_a_row_outside_every_components_support_still_gets_probabilities():
 
 def test_a_capped_mixture_keeps_its_heavy_components_and_its_mass():
     weights = np.r_[np.full(500, 0.0004), 0.5, 0.3]
-    kept, shares = _capped(np.arange(502.0)[:, None], weights, 22)
-    assert kept[:2, 0].tolist() == [500, 501]
+    kept, shares = _capped(weights, 22)
+    assert kept[:2].tolist() == [500, 501]
     assert_allclose(shares, np.r_[0.5, 0.3, np.full(20, 0.01)])
 
 
