@@ -11,8 +11,8 @@ from scipy.special import ndtri
 from .._compiled.arrays import Floats, Integers, evenly
 from .._data.margins import ranks
 from .._data.margins.joint import Margins
-from .._kernels.boxes.cells import alike, pieces
-from .._kernels.boxes.events import log_boxes, log_groups
+from .._kernels.boxes.cells import alike, log_groups, pieces
+from .._kernels.boxes.events import log_boxes
 from .._kernels.boxes.rows import log_rows
 from .._kernels.forest import MISSING
 from .._kernels.layout import joined, margin

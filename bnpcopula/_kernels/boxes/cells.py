@@ -11,8 +11,8 @@ from scipy.linalg import hadamard
 from scipy.special import log_ndtr, ndtri_exp
 from scipy.stats import qmc
 
-from ..._compiled.arrays import Floats, Integers
-from ..evaluation import log_each, log_runs
+from ..._compiled.arrays import Flags, Floats, Integers
+from ..evaluation import log_each, log_runs, log_sum
 from ..own_margins import scores_of
 
 # What is known of a cell. In a `Boxes` of one pattern the columns come in this order.
@@ -50,6 +50,11 @@ class Boxes(NamedTuple):
         below, above = (self.low <= ends[0]).all(axis=0), (self.high >= ends[1]).all(axis=0)
         points = (self.low == self.high).all(axis=0) & ~below & ~above
         return np.where(points, POINT, BETWEEN + below + 2 * above)
+
+
+def is_empty(low: Floats, high: Floats, ends: tuple[float, float]) -> Flags:
+    """Whether some cell of each box lies off the scale, or has its ends out of order."""
+    return ~np.asarray(((low <= high) & (high > ends[0]) & (low < ends[1])).all(axis=-1))
 
 
 def distinct(rows: Any) -> tuple[Integers, Integers]:
@@ -93,6 +98,19 @@ def log_at(components: Floats, rows: Floats, order: int) -> Floats:
     return log_runs(components, counts, rows.reshape(-1, rows.shape[2]), order).reshape(
         -1, counts[0]
     )
+
+
+def log_groups(logs: Floats, bounds: Integers) -> Floats:
+    """`log_sum` over each group of components, of the terms that are not NaN."""
+    if len(bounds) == len(logs) + 1:
+        return np.fmax(logs, -np.inf)
+    logs = np.fmax(logs, -np.inf)
+    if len(bounds) == 2:
+        return log_sum(logs, axis=0)[None]
+    top = np.maximum(np.maximum.reduceat(logs, bounds[:-1]), -1e300)
+    terms = np.exp(logs - np.repeat(top, np.diff(bounds), axis=0))
+    with np.errstate(divide="ignore"):
+        return top + np.log(np.add.reduceat(terms, bounds[:-1]))
 
 
 def log_normal_mass(low: Floats, high: Floats) -> Floats:

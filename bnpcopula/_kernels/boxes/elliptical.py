@@ -114,9 +114,9 @@ def log_elliptical_boxes(
     carried = len(kinds) - count - 1
     if carried:
         # How far the place of each column within its cell matters to the others.
-        transform = np.linalg.inv(given.correlations).diagonal(0, 1, 2) - 1 + 2 / given.df[:, None]
+        curvatures = np.linalg.inv(given.correlations).diagonal(0, 1, 2) - 1 + 2 / given.df[:, None]
         with np.errstate(all="ignore"):
-            effects = ((given.high - given.low) ** 2 * transform[..., None])[:, :-1]
+            effects = ((given.high - given.low) ** 2 * curvatures[..., None])[:, :-1]
         slight, mild = effects.sum(axis=1) < 0.01, effects.max(axis=1) < 0.7
     else:
         slight = mild = wanted

@@ -3,9 +3,8 @@
 Each component and box takes the first of these ways that serves:
 
 1. If every interval is narrow beside the component's spread: the density at the middle.
-2. Elliptical components: `elliptical_boxes`. Archimedean ones with few intervals: `signed_sums`.
-3. Archimedean ones with many, or whose signed sum cancels: `frailty`.
-4. What is left, which lies very far out: the mean of the density over the box.
+2. Elliptical components: `elliptical`. Archimedean ones with few intervals: `signed_sums`.
+3. Archimedean ones with many, sums that cancel, and boxes that lie very far out: `hard_cases`.
 
 The answer for a row does not depend on the other rows.
 """
@@ -18,33 +17,31 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..._compiled.arrays import Floats, Integers
-from ..evaluation import log_mixtures, log_sum
-from ..families.frailty import log_frailty_boxes
-from ..families.registry import are_elliptical, by_family, kernel_tau
-from ..layout import FULL, THETA, correlation_matrices, dim_of, has_own_margins, margin
-from ..own_margins import log_normal, log_score_slopes, scale_ends, standardised
+from ..evaluation import log_mixtures
+from ..families.registry import are_elliptical, kernel_tau
+from ..layout import FULL, correlation_matrices, dim_of, has_own_margins, margin
+from ..own_margins import log_score_slopes, scale_ends
 from .cells import (
     ABOVE,
     BELOW,
     BETWEEN,
     FREE,
     POINT,
-    POINT_BITS,
     Boxes,
     alike,
     distinct,
+    is_empty,
     log_at,
+    log_groups,
     log_normal_mass,
-    normal_quantiles,
     pieces,
-    spread_rule,
 )
 from .elliptical import log_elliptical_boxes
+from .hard_cases import log_hard_cases
 from .signed_sums import log_signed_sums, n_doublings
 
 _TOLERANCE = np.log(1e-6)  # of the rounding error in a signed sum, relative to the answer
 _NARROW = 0.02  # the middle of such intervals is wrong by about 0.1%
-_FALLBACK_POINTS = 128
 
 
 def _curvatures(components: Floats) -> Floats:
@@ -121,55 +118,6 @@ def _log_pattern(
     return logs, errors
 
 
-def _log_mean_density(components: Floats, low: Floats, high: Floats) -> Floats:
-    """Way 4, for the copula of each component and one box of normal scores."""
-    out, bounded = np.zeros(len(low)), np.isfinite(low) | np.isfinite(high)
-    for members in alike(bounded):
-        columns = np.flatnonzero(bounded[members[0]])
-        points = spread_rule(len(columns) + 1, _FALLBACK_POINTS).points[:, 1:] / 2**POINT_BITS
-        shares = (np.floor(points * _FALLBACK_POINTS) + 0.5) / _FALLBACK_POINTS
-        for part in pieces(len(members), shares.size):
-            chosen = members[part]
-            a, b = low[chosen][:, None, columns], high[chosen][:, None, columns]
-            scores = np.where(a == b, a, normal_quantiles(a, b, shares))
-            copulas = standardised(margin(components[chosen], columns))
-            logs = log_at(copulas, scores, len(columns)) - log_normal(scores).sum(axis=2)
-            out[chosen] = log_sum(logs, axis=1) - np.log(len(shares))
-            out[chosen] += np.where(a == b, 0.0, log_normal_mass(a, b)).sum(axis=(1, 2))
-    return out
-
-
-def log_hard_cases(components: Floats, boxes: Boxes) -> Floats:
-    """Ways 3 and 4, for one box each."""
-    low, high = (scores[:, 0] for scores in boxes.scores(components))
-    out = np.full(len(components), np.nan)
-    for family, members in by_family(components):
-        members &= components[:, THETA] > family._independence + 1e-9
-        if members.any() and not family._is_elliptical:
-            out[members] = log_frailty_boxes(
-                family, components[members], low[members], high[members]
-            )
-    left = np.isnan(out)
-    out[left] = _log_mean_density(components[left], low[left], high[left])
-    if has_own_margins(components):
-        slopes = log_score_slopes(components, boxes.low[:, 0])
-        out += np.where(low == high, log_normal(low) + slopes, 0.0).sum(axis=1)
-    return np.fmax(out, -np.inf)
-
-
-def log_groups(logs: Floats, bounds: Integers) -> Floats:
-    """`log_sum` over each group of components, of the terms that are not NaN."""
-    if len(bounds) == len(logs) + 1:
-        return np.fmax(logs, -np.inf)
-    logs = np.fmax(logs, -np.inf)
-    if len(bounds) == 2:
-        return log_sum(logs, axis=0)[None]
-    top = np.maximum(np.maximum.reduceat(logs, bounds[:-1]), -1e300)
-    terms = np.exp(logs - np.repeat(top, np.diff(bounds), axis=0))
-    with np.errstate(divide="ignore"):
-        return top + np.log(np.add.reduceat(terms, bounds[:-1]))
-
-
 def _log_piece(
     components: Floats,
     weights: Floats,
@@ -179,11 +127,8 @@ def _log_piece(
     curvatures: Floats,
     effort: tuple[int, int],
 ) -> Floats:
-    start, end = scale_ends(components)
     low, high = boxes
-    empty = ((low > high) | (high <= start) | (low >= end) | (low == high) & (kinds != POINT)).any(
-        2
-    )
+    empty = is_empty(low, high, scale_ends(components)) | ((low == high) & (kinds != POINT)).any(2)
     logs, errors = np.empty((2, len(components), len(kinds)))
     for rows in alike(kinds):
         pattern = kinds[rows[0]]

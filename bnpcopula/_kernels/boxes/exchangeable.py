@@ -15,8 +15,9 @@ from ..evaluation import log_runs
 from ..layout import exponents_of, margin, reflections_of, unreflected
 from ..own_margins import standardised
 from .cells import FREE, POINT, Boxes, alike, pieces
-from .events import log_hard_cases
+from .hard_cases import log_hard_cases
 from .score_table import ScoreTable
+from .signed_sums import corners_of
 
 _MOST_DOUBLINGS = 4  # beyond this many intervals, the integral over the frailty is quicker
 _CANCELLED = 1e-9  # a signed sum this far below its largest term has too few digits left
@@ -38,13 +39,13 @@ def _log_signed_sums(
     copulas, counts = margin(copulas[counts > 0], range(dim)), counts[counts > 0]
     if count == dim:
         return log_runs(copulas, counts, high, count)
-    bits = np.arange(2 ** (dim - count))[:, None] >> np.arange(dim - count) & 1
+    bits, signs = corners_of(dim - count)
     corners = np.repeat(high[:, None], len(bits), axis=1)
     corners[..., count:] = np.where(bits, low[:, None, count:], high[:, None, count:])
     terms = log_runs(copulas, counts * len(bits), corners.reshape(-1, dim), count).reshape(n, -1)
     terms[np.isinf(low[:, count:]) @ bits.T > 0] = -np.inf
     with np.errstate(invalid="ignore", divide="ignore"):
-        share = np.einsum("nc,c->n", np.exp(terms - terms[:, :1]), (-1.0) ** bits.sum(axis=1))
+        share = np.einsum("nc,c->n", np.exp(terms - terms[:, :1]), signs)
         least = _CANCELLED * (1 + np.abs(terms[:, 0]))
         logs = terms[:, 0] + np.log(np.fmax(share, least))
         return np.where((share > least) | (logs < slight), logs, np.nan)

@@ -1,8 +1,4 @@
-"""The measure of a table's rows under many components, quickly whatever their gaps and intervals.
-
-`boxes` has more digits, and keeps them far out in the tails, so probabilities of events go there.
-Its time grows with every pattern of cells and every wide interval.
-"""
+"""The measure of a table's rows under many components, quick whatever their gaps and intervals."""
 
 from __future__ import annotations
 
@@ -16,9 +12,9 @@ from ..families.registry import are_elliptical, kernel_tau
 from ..layout import DF, THETA, exponents_of, locations_of, scales_of, transforms_of
 from ..own_margins import scale_ends, standardised
 from ..transforms import log_slope, transformed
-from .cells import FREE, distinct, log_at, pieces
+from .cells import FREE, distinct, is_empty, log_at, log_groups, pieces
 from .conditioning import condition
-from .events import log_boxes, log_groups
+from .events import log_boxes
 from .exchangeable import log_cases
 from .score_table import ScoreTable, score_table
 
@@ -84,7 +80,7 @@ def log_rows(
     bounds, (start, end) = np.asarray(bounds, dtype=np.int64), scale_ends(components)
     low, high = np.clip(low, start, end), np.clip(high, start, end)
     out, floor = np.full((len(bounds) - 1, len(low)), -np.inf), np.broadcast_to(floor, len(low))
-    possible = ((low <= high) & (high > start) & (low < end)).all(axis=1)
+    possible = ~is_empty(low, high, (start, end))
     complete = (low == high).all(axis=1) & possible
     if complete.any():
         out[:, complete] = log_mixtures(components, weights, bounds, low[complete])
@@ -129,7 +125,7 @@ def log_shifted_rows(
     bounds, terms = np.asarray(bounds), np.full(log_factors.shape, -np.inf)
     with np.errstate(divide="ignore"):
         log_weights = np.log(weights)[:, None] + log_factors
-    possible = ((low <= high) & (high > -np.inf) & (low < np.inf)).all(axis=1)
+    possible = ~is_empty(low, high, (-np.inf, np.inf))
     free = possible & (np.isinf(low) & np.isinf(high)).all(axis=1)
     terms[:, free] = log_weights[:, free]
     if (complete := possible & ~free & (low == high).all(axis=1)).any():

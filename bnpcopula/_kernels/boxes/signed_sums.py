@@ -24,6 +24,12 @@ def n_doublings(components: Floats, kinds: Integers) -> Integers:
     return _both_ends(components, kinds).sum(axis=1)
 
 
+def corners_of(count: int) -> tuple[Integers, Floats]:
+    """Of a box with this many intervals: which end of each a corner takes, and its term's sign."""
+    bits = np.arange(2**count)[:, None] >> np.arange(count) & 1
+    return bits, (-1.0) ** bits.sum(axis=1)
+
+
 def log_signed_sums(
     components: Floats,
     boxes: Boxes,
@@ -36,10 +42,10 @@ def log_signed_sums(
     logs, errors = np.empty((2, len(components), n))
     for members in alike(both):
         doubled, theirs = np.flatnonzero(both[members[0]]), components[members]
-        bits = np.arange(2 ** len(doubled))[:, None] >> np.arange(len(doubled)) & 1
+        bits, signs = corners_of(len(doubled))
         upper = np.tile(kinds != ABOVE, (len(bits), 1))
         upper[:, doubled] = bits
-        reflected, signs = reflections_of(theirs), (-1.0) ** bits.sum(axis=1)
+        reflected = reflections_of(theirs)
         noise = _ROUNDING * (2 + order * (3 + np.abs(theirs[:, THETA, None])))
         own = boxes.of(members)
         for part in pieces(n, len(bits) * (len(members) + len(own.low) * dim)):

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._compiled.arrays import Flags, Floats, Integers
 from ..._data.margins.codes import levels_between
-from ..._kernels.boxes.events import log_groups
+from ..._kernels.boxes.cells import log_groups
 from ..._kernels.boxes.rows import log_rows, log_shifted_rows
 from ..._kernels.forest import MISSING
 

@@ -11,7 +11,7 @@ from scipy.special import softmax
 from ..._compiled.arrays import Flags, Floats, Integers
 from ..._data.exceptions import warn
 from ..._data.margins.joint import Margins
-from ..._kernels.boxes.cells import pieces
+from ..._kernels.boxes.cells import is_empty, pieces
 from ..._kernels.forest import MISSING
 from ..._sampler.model import Model
 from ..draws import Draws
@@ -46,7 +46,7 @@ def _laws(
 ) -> Iterator[tuple[Integers, Conditionals]]:
     """Rows that turn out to be ``impossible`` are marked there, and their boxes are made free."""
     (start, end), left = mixture.margins.columns[0].ends, np.ones(len(low), bool)
-    impossible |= ((low > high) | (high <= start) | (low >= end)).any(axis=1)
+    impossible |= is_empty(low, high, (start, end))
     for _ in range(2):
         low[impossible], high[impossible], rest = start, end, np.flatnonzero(left)
         for cases in mixture.cases(low[rest], high[rest]):
