@@ -99,6 +99,8 @@ ZONES = [
 @pytest.mark.parametrize("hour", [0, 9])
 @pytest.mark.parametrize("zone", ZONES, ids=str)
 def test_one_local_hour_is_a_grid(zone, hour):
+    if "dateutil/" in str(zone) and pd.__version__ < "3":
+        pytest.skip("this pandas cannot read the zones of a recent dateutil")
     table = frame_of((DAYS + pd.Timedelta(hours=hour)).tz_localize(zone))
     local = between(schema_of(table), table).dt.tz_convert(table["c"].dt.tz)
     assert set(local.dt.time) == {datetime.time(hour)}
