@@ -33,7 +33,7 @@ class Forest:
     columns: Integers  # each category's position in the user's table
     parents: Integers  # among the categories
     n_levels: Integers
-    shares: Floats  # of each level in its column; 0 if no row holds it
+    shares: Floats  # of each level in its column
     entry_tables: Integers  # increasing
     entry_levels: Integers  # counted within their category
     prior: Floats  # of each entry: the Dirichlet prior of the pooled probabilities
@@ -82,8 +82,7 @@ class Forest:
 
 def _shares(codes: Integers, n_levels: int) -> Floats:
     counts = np.bincount(codes[codes != MISSING], minlength=n_levels)
-    counts = counts + _ROWS_A_LEVEL * (counts > 0)
-    return counts / counts.sum()
+    return (counts + _ROWS_A_LEVEL) / (counts + _ROWS_A_LEVEL).sum()
 
 
 def _pairs(above: Integers, codes: Integers, n_levels: int) -> tuple[Integers, Integers, Integers]:
@@ -123,20 +122,19 @@ def _parents(codes: Integers, n_levels: Integers, shares: list[Floats]) -> Integ
 def learn_forest(
     columns: Integers, codes: Integers, n_levels: Integers, parents: Integers | None = None
 ) -> Forest:
-    """``codes`` has the shape (row, category), and each category has an observed cell."""
+    """``codes`` has the shape (row, category). The ``parents`` are learned, unless given."""
     shares = list(map(_shares, codes.T, n_levels))
     parents = _parents(codes, n_levels, shares) if parents is None else parents
     parts, n_tables = [], 0
     for j, parent in enumerate(parents):
         above = np.zeros(len(codes), np.int64) if parent == ROOT else codes[:, parent]
         tables, levels, counts = _pairs(above, codes[:, j], n_levels[j])
-        rows = _ROWS_A_LEVEL * len(levels)
-        weights = np.full(len(levels), 1 / max(len(levels), 1))
+        rows, weights = _ROWS_A_LEVEL * n_levels[j], np.full(len(levels), 1 / n_levels[j])
         if parent != ROOT:
             rows = _PRIOR_ROWS[_evidence(tables, levels, counts, shares[j]).argmax()]
             weights = shares[j][levels]
         size = 1 if parent == ROOT else n_levels[parent]
-        lacking = np.flatnonzero(np.bincount(tables, minlength=size) < np.count_nonzero(shares[j]))
+        lacking = np.flatnonzero(np.bincount(tables, minlength=size) < n_levels[j])
         rest = 1 - np.bincount(tables, weights, size)[lacking]
         tables, levels = np.r_[tables, lacking], np.r_[levels, np.full(len(lacking), OTHERS)]
         order = np.argsort(tables, kind="stable")

@@ -1,6 +1,7 @@
 """A panel of the answers that users read, worked out for each draw. They decide when a run stops.
 
-None depends on how components are numbered, or on how many share the work of one group.
+None depends on how components are numbered. A few random rows are *probes*. Where there are
+categories, each question about numbers is asked given the categories of one probe.
 """
 
 from __future__ import annotations
@@ -15,26 +16,32 @@ from scipy.special import erf, ndtr, owens_t
 from .._compiled.arrays import Floats, Integers, evenly
 from .._kernels.boxes.events import log_boxes
 from .._kernels.families.registry import kernel_tau
+from .._kernels.forest import MISSING, ROOT
 from .._kernels.layout import locations_of, margin, scales_of
 from .._kernels.own_margins import scale_ends, scores_of
 from .convergence import mean_pair_factor
-from .model import Cells, Model
+from .model import USUAL_TOL, Categories, CategoryDraws, Cells, Model, joined_draws
+from .recorder import COMPONENT, N_PROBES, TRACES, WEIGHT, Segment
 
 TAU, ABOVE, BOTH_ABOVE, BOTH_BELOW = "tau", "above", "both above", "both below"
+COMPANY, LEVELS = "company", "levels"  # of a probe: its group's share, and its levels' log chance
 _MOST_COLUMNS, _MOST_PAIRS, _MOST_TAIL_PAIRS, _MOST_COMPONENTS = 8, 10, 3, 48
 _TAIL, _LIGHT_PAIR = 0.1, 0.005
-# Nobody reads a tau or a probability more finely, however certain it is.
-_TAU_FLOOR, _PROBABILITY_FLOOR = 0.002, 0.001
+# Errors too small to matter, at the usual tol.
+TAU_FLOOR, RELATIVE_FLOOR, PROBABILITY_FLOOR, COMPANY_FLOOR = 0.003, 0.01, 1e-4, 0.03
 
 
 class Question(NamedTuple):
     kind: str
     columns: tuple[int, ...]
     levels: tuple[float, ...] = ()  # on the mixture's scale
+    probe: int | None = None
 
-    @property
-    def floor(self) -> float:
-        return _TAU_FLOOR if self.kind == TAU else _PROBABILITY_FLOOR
+    def least_spread(self, mean: float) -> float:
+        """A posterior standard deviation below this counts as this."""
+        floors = {TAU: TAU_FLOOR, COMPANY: COMPANY_FLOOR, LEVELS: RELATIVE_FLOOR}
+        usual = max(RELATIVE_FLOOR * min(mean, 1 - mean), PROBABILITY_FLOOR)
+        return floors.get(self.kind, usual) / USUAL_TOL
 
 
 def _marks(low: Floats, high: Floats, shares: Floats) -> list[float]:
@@ -42,12 +49,12 @@ def _marks(low: Floats, high: Floats, shares: Floats) -> list[float]:
     the mass inside a cell is spread, so no other level would settle."""
     ends = np.sort(np.where(np.isfinite(high), high, low))
     ends = ends[np.isfinite(ends)]
-    if not len(ends):  # a category of one level
+    if not len(ends):  # a column of one level
         return [0.0] * len(shares)
     return ends[(shares * (len(ends) - 1)).astype(np.intp)].tolist()
 
 
-def choose_questions(cells: Cells | None, model: Model, columns: Sequence[int]) -> list[Question]:
+def _questions(cells: Cells | None, model: Model, columns: Sequence[int]) -> list[Question]:
     """Taus and joint tails of some pairs of these columns and, with own margins, single columns."""
     pairs = list(itertools.combinations(columns, 2))
     if not (model.rotations or model.asymmetric or model.full):
@@ -119,7 +126,7 @@ def answer(
     weights = np.maximum(weights, 1e-300)
     weights = weights / np.repeat(np.add.reduceat(weights, bounds[:-1]), counts)
     found, rivals = [], _rivals(weights, bounds)
-    for kind, columns, levels in questions:
+    for kind, columns, levels, _ in questions:
         theirs, marks = margin(components, columns), np.array([levels])
         if kind == TAU:
             found.append(_taus(theirs, weights, bounds, rivals))
@@ -135,3 +142,67 @@ def answer(
             )
             found.append(np.exp(log_boxes(theirs, weights, bounds, *box)[:, 0]))
     return np.array(found)
+
+
+class Panel(NamedTuple):
+    questions: list[Question]
+    probes: Categories | None  # with the commonest level where one is missing
+
+    @classmethod
+    def of(
+        cls,
+        cells: Cells | None,
+        categories: Categories | None,
+        model: Model,
+        columns: Sequence[int],
+    ) -> Panel:
+        """``columns`` are those that the questions about numbers may name."""
+        questions, probes = _questions(cells, model, columns), range(N_PROBES)
+        if categories:
+            forest, codes = categories.of_rows(np.array(probes) % len(categories.codes))
+            commonest = list(map(np.argmax, np.split(forest.shares, forest.first_levels[1:-1])))
+            categories = Categories(forest, np.where(codes == MISSING, commonest, codes))
+            questions = [each._replace(probe=k % N_PROBES) for k, each in enumerate(questions)]
+            questions += [Question(LEVELS, (), probe=k) for k in probes]
+        if model.own_margins and not model.is_single_copula:
+            questions += [Question(COMPANY, (), probe=k) for k in probes]
+        return cls(questions, categories)
+
+    def answers(self, segments: list[Segment]) -> Floats:
+        """Shape (question, draw)."""
+        traces = np.concatenate([segment.traces for segment in segments])
+        atoms = np.concatenate([segment.atoms for segment in segments])
+        counts = traces[:, TRACES.index("n_components")].astype(np.int64)
+        levels, found = joined_draws([segment.categories for segment in segments]), {}
+        for probe in {question.probe for question in self.questions}:
+            components, weights = atoms[:, COMPONENT:], atoms[:, WEIGHT]
+            if probe is not None:
+                found[Question(COMPANY, (), probe=probe)] = traces[:, len(TRACES) + probe]
+            if probe is not None and levels:
+                logs, offsets = self._given(
+                    probe, levels, np.repeat(np.arange(len(counts)), counts)
+                )
+                starts, components = np.cumsum(counts) - counts, components.copy()
+                totals = np.logaddexp.reduceat(logs + np.log(weights + 1e-300), starts)
+                weights = np.exp(logs + np.log(weights + 1e-300) - np.repeat(totals, counts))
+                locations_of(components)[:] += offsets
+                found[Question(LEVELS, (), probe=probe)] = totals
+            if asked := [q for q in self.questions if q.probe == probe and q not in found]:
+                found |= dict(zip(asked, answer(asked, components, weights, counts), strict=True))
+        return np.array([found[question] for question in self.questions])
+
+    def _given(self, probe: int, draws: CategoryDraws, owners: Integers) -> tuple[Floats, Floats]:
+        """For each component, the log chance of a probe's levels, and what those add."""
+        assert self.probes is not None
+        forest, codes, logs = self.probes.forest, self.probes.codes[probe], np.zeros(len(owners))
+        for j, (parent, (entries, parts)) in enumerate(
+            zip(forest.parents, forest.lookups, strict=True)
+        ):
+            above = 0 if parent == ROOT else codes[parent]
+            entry, prior = entries[above, codes[j]], draws.concentrations[owners, j].astype(float)
+            table = slice(*forest.first_entries[forest.entry_tables[entry] :][:2])
+            own = draws.counts[:, entry] + prior * draws.pooled[owners, entry] + 1e-30
+            logs += np.log(
+                parts[above, codes[j]] * own / (draws.counts[:, table].sum(axis=1) + prior)
+            )
+        return logs, draws.effects[:, forest.first_levels[:-1] + codes].sum(axis=1)[owners]

@@ -16,7 +16,7 @@ from .._kernels.layout import width
 from .latent.state import LATENT_MOVES, Latents, with_fresh_room
 from .mixing.pitman_yor import MIXING_MOVES
 from .model import Model
-from .recorder import ATOMS, TRACES, Segment, blank_recorder
+from .recorder import ATOMS, Segment, blank_recorder
 from .steps import MAX_COMPONENTS
 
 _SECONDS_A_CALL = 0.05  # Python sees Ctrl-C only between compiled calls
@@ -116,7 +116,7 @@ class Chain(ABC):
             tuning["tried"] = tuning["accepted"] = 0
         idle.counts[:] = 0
         full = self.recorder = idle._replace(
-            traces=np.empty((n_draws, len(TRACES))),
+            traces=np.empty((n_draws, idle.traces.shape[1])),
             labels=np.empty((n_label_draws, idle.labels.shape[1]), np.uint16),
             latents=np.empty((n_draws, idle.latents.shape[1])),
         )

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, special, stats
 
-from .._compiled.arrays import Flags, Floats, Integers, evenly
+from .._compiled.arrays import Floats, Integers, evenly
 from .._kernels.families.registry import kernel_tau
 from .._kernels.layout import dim_of, exponents_of, reflections_of
 from .model import Model
 
 QUANTITIES = ("log_likelihood", "n_components", "mean_tau", "discount", "strength")
-_FAR_BEHIND = 3.0  # standard deviations of a chain's log likelihood
 _SLIGHT_CLIMB = 0.01  # in the log likelihood of a row
 
 
@@ -88,6 +87,7 @@ def autocovariance(chains: Floats) -> Floats:
 def _plain_ess(chains: Floats) -> float:
     if np.ptp(chains) == 0:
         return float(chains.size)
+    chains = (chains - chains.min()) / np.ptp(chains)  # the squares of tiny answers would be 0
     length, covariance = chains.shape[1], autocovariance(chains).mean(axis=0)
     within = covariance[0] * length / (length - 1)
     correlation = 1 - (within - covariance) / (covariance[0] + chains.mean(axis=1).var(ddof=1))
@@ -136,7 +136,7 @@ class Verdict(NamedTuple):
 def judge(answers: Floats, floors: Floats, log_likelihood: Floats, n_rows: int) -> Verdict:
     """``answers`` has the shape (answer, chain, draw). A spread below its floor counts as that."""
     shares = np.array([mc_error(each) for each in answers])
-    shares /= np.maximum(answers.std(axis=(1, 2)), floors)
+    shares = np.nan_to_num(shares / np.maximum(answers.std(axis=(1, 2)), floors), nan=1.0)
     worst, count = int(shares.argmax()), len(log_likelihood)
     if min(answers.shape[2], log_likelihood.shape[1]) < 4:
         return Verdict(worst, 1.0, False, 0.0)
@@ -145,18 +145,6 @@ def judge(answers: Floats, floors: Floats, log_likelihood: Floats, n_rows: int) 
     early, late = _halves(log_likelihood).reshape(2, count, -1)
     climb = (late.mean() - early.mean()) / max(_SLIGHT_CLIMB * n_rows, late.std())
     return Verdict(worst, float(shares[worst]), bool(apart), float(climb))
-
-
-def lagging(log_likelihood: Floats, n_parameters: Floats) -> Flags:
-    """The chains that have lately fitted the rows far worse than the best one has.
-
-    A spare parameter can gain half a unit from noise alone, so a chain is not behind for lacking
-    it. Otherwise the chain that cuts the rows finest would replace the others, which then agree.
-    """
-    late = log_likelihood[:, log_likelihood.shape[1] // 2 :]
-    fits = late.mean(axis=1)
-    spare = np.maximum(n_parameters[fits.argmax()] - n_parameters, 0)
-    return fits.max() - fits - spare / 2 > _FAR_BEHIND * np.median(late.std(axis=1))
 
 
 def lpml_error(batches: Floats) -> float:

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .._compiled.arrays import Floats, Integers, evenly
-from .answers import Question, answer
+from .answers import Panel
 from .convergence import lpml_error, mean_tau
-from .model import Partitions, Sample
+from .model import Partitions, Sample, joined_draws
 from .recorder import COMPONENT, SIZE, TRACES, WEIGHT, Segment
 
 
@@ -43,21 +43,19 @@ class Stage(NamedTuple):
         return self._replace(labelled=fewer)
 
 
-def answered(stages: list[Stage], questions: list[Question], stride: int) -> list[Stage]:
+def answered(stages: list[Stage], panel: Panel, stride: int) -> list[Stage]:
     """With the answers of one draw in ``stride``."""
     chosen = [np.arange(0, len(stage.draws[0].traces), stride) for stage in stages]
     segments = [
         s.select(few) for stage, few in zip(stages, chosen, strict=True) for s in stage.draws
     ]
-    atoms = np.concatenate([segment.atoms for segment in segments])
-    counts = np.concatenate([s.traces[:, TRACES.index("n_components")] for s in segments])
-    found = answer(questions, atoms[:, COMPONENT:], atoms[:, WEIGHT], counts.astype(np.int64))
+    found = panel.answers(segments)
     n_chains = len(stages[0].draws)
     parts = np.split(
         found, n_chains * np.cumsum([len(few) for few in chosen[:-1]], dtype=int), axis=1
     )
     return [
-        stage._replace(answers=part.reshape(len(questions), n_chains, -1))
+        stage._replace(answers=part.reshape(len(found), n_chains, -1))
         for stage, part in zip(stages, parts, strict=True)
     ]
 
@@ -69,7 +67,8 @@ def _in_order(stages: list[list[Segment]]) -> list[Segment]:
 
 def _join(stages: list[list[Segment]]) -> tuple[dict[str, Floats], Floats, Integers, Floats]:
     segments = _in_order(stages)
-    values = np.concatenate([s.traces for s in segments]).reshape(len(stages[0]), -1, len(TRACES))
+    values = np.concatenate([s.traces for s in segments])[:, : len(TRACES)]
+    values = values.reshape(len(stages[0]), -1, len(TRACES))
     traces = {name: values[:, :, k].copy() for k, name in enumerate(TRACES)}
     atoms = np.concatenate([segment.atoms for segment in segments])
     components, sizes = np.ascontiguousarray(atoms[:, COMPONENT:]), atoms[:, SIZE].astype(np.int64)
@@ -107,9 +106,12 @@ def gather(stages: list[Stage], places: Integers, n_iter: int) -> Sample:
     return Sample(
         *_join(draws),
         np.concatenate([segment.labels[:, places] for segment in _in_order(labelled)]),
-        Partitions(components, sizes, traces),
+        Partitions(
+            components, sizes, traces, joined_draws([s.categories for s in _in_order(labelled)])
+        ),
         np.concatenate([segment.latents for segment in _in_order(draws)]),
         *_cpo(stages, places),
         acceptance={name: accepted[name] / count for name, count in tried.items() if count},
         n_iter=n_iter,
+        categories=joined_draws([segment.categories for segment in _in_order(draws)]),
     )

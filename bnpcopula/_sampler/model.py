@@ -94,6 +94,12 @@ class CategoryDraws(NamedTuple):
     effects: NDArray[np.float32]  # (draw, level, column of a component), in the locations' units
 
 
+def joined_draws(parts: list[Any]) -> CategoryDraws | None:
+    if not parts or parts[0] is None:
+        return None
+    return CategoryDraws(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 class Partitions(NamedTuple):
     """The draws whose labels were kept, chain after chain."""
 

@@ -10,8 +10,10 @@ from .._compiled.arrays import Floats, Integers
 from .._compiled.jit import compact, inline
 from .._compiled.pointers import row_of
 from .mixing.pitman_yor import group_weight, unseen_mass
+from .model import CategoryDraws
 
 TRACES = ("n_components", "discount", "strength", "log_likelihood")
+N_PROBES = 8  # the leading rows, whose company is written down in every draw
 SIZE, WEIGHT, COMPONENT = 0, 1, 2  # columns of `Segment.atoms`
 ATOMS, DRAWS, LABEL_DRAWS = range(3)  # entries of `Recorder.counts`
 
@@ -30,7 +32,7 @@ class Recorder(NamedTuple):
 def blank_recorder(n_rows: int, width: int, n_knots: int) -> Recorder:
     """With room for no draw."""
     return Recorder(
-        traces=np.empty((0, len(TRACES))),
+        traces=np.empty((0, len(TRACES) + N_PROBES)),
         atoms=np.empty((0, COMPONENT + width)),
         labels=np.empty((0, n_rows), np.uint16),
         latents=np.empty((0, n_knots)),
@@ -42,7 +44,7 @@ def blank_recorder(n_rows: int, width: int, n_knots: int) -> Recorder:
 class Segment(NamedTuple):
     """Consecutive draws of one chain."""
 
-    traces: Floats  # (draw, TRACES)
+    traces: Floats  # (draw, TRACES and then the share of all rows that each probe's group holds)
     # The draws' components, one after another. Weights fall short of 1 by the unseen mass.
     atoms: Floats
     # uint16: for the draws `evenly(n_draws, n_label_draws)`, each row's place among its components
@@ -52,13 +54,16 @@ class Segment(NamedTuple):
     # For each row, the log of the sum over draws of 1 / p(row | the state of the other rows).
     # None leaves LPML to be worked out from the label draws.
     log_inverse_cpo: Floats | None = None
+    categories: CategoryDraws | None = None
 
     def select(self, chosen: Integers) -> Segment:
         """The draws at these increasing positions. The sums and the labels stay as they are."""
         counts = self.traces[:, TRACES.index("n_components")].astype(np.int64)
         kept = np.repeat(np.isin(np.arange(len(counts)), chosen), counts)
         parts = self.traces[chosen], self.atoms[kept], self.labels, self.latents[chosen]
-        return Segment(*parts, self.moves, self.log_inverse_cpo)
+        levels = self.categories
+        levels = levels and CategoryDraws(levels.counts[kept], *(x[chosen] for x in levels[1:]))
+        return Segment(*parts, self.moves, self.log_inverse_cpo, levels)
 
 
 @compact
@@ -80,6 +85,9 @@ def record_draw(state: Any, recorder: Recorder, rng: np.random.Generator) -> Non
         recorder.places[slot] = position
     for position in range(m):
         row_of(recorder.atoms, first + position)[WEIGHT] /= total
+    for i in range(N_PROBES):
+        own = state.atoms[int(state.labels[i % len(state.labels)])]["n_rows"]
+        trace[4 + i] = own / len(state.labels)
     counts[ATOMS] += m
     counts[DRAWS] += 1
     place, wanted = counts[LABEL_DRAWS], len(recorder.labels)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -15,25 +14,25 @@ from .._compiled.arrays import Floats
 from .._compiled.notice import working_seconds
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import width
-from .answers import choose_questions
+from .answers import Panel, Question
 from .chain import Chain
 from .component.base_measure import base_nodes
 from .component.columns import describe_columns
-from .convergence import Verdict, judge, lagging
+from .convergence import Verdict, judge
 from .draws import Stage, answered, gather, log_likelihoods
 from .marginal.tuning import pace
-from .model import USUAL_THIN, USUAL_TOL, Cells, Model, Sample, Schedule
+from .model import USUAL_THIN, USUAL_TOL, Categories, Cells, Model, Sample, Schedule
 from .precompile import compile_in_parallel
 from .progress import Monitor
 from .recorder import Segment
-from .warmup import Task, warm_chain
+from .task import Task
+from .warmup import warm_chain
 
 # Label draws serve the search for a partition, and LPML; their memory stops growing here.
 MAX_LABEL_DRAWS = 500
 _LABEL_CELLS = 32_000_000
 _BATCHES = 5  # of each chain, for the Monte Carlo error of LPML
 _FIRST_DRAWS = 320  # over all chains: enough for the ends of a 95% interval
-_FEW_OPEN_CELLS = 0.1  # of all cells: missing, censored, or the yes or no of a level
 _FEW_COMPONENTS = 10  # beyond these, a sweep takes time in step with their number
 _FEW_CELLS = 1000  # on these, twice as many cost nothing
 _KEPT_DRAWS, _KEPT_NUMBERS = 1200, 4_000_000  # beyond these a longer run thins more
@@ -75,8 +74,8 @@ class Run:
     """All chains of a fit and their kept draws. It can be carried on after it has stopped.
 
     ``rows`` are on the mixture's scale, and exact unless ``cells`` says otherwise. ``watched``
-    holds the columns whose answers must be steady. Each chain has its own seed, so the result is
-    the same for any ``n_jobs`` and backend.
+    holds the columns whose answers must be steady; None watches nothing. Each chain has its own
+    seed, so the result is the same for any ``n_jobs`` and backend.
     """
 
     def __init__(
@@ -86,28 +85,33 @@ class Run:
         model: Model,
         n_chains: int,
         rng: np.random.Generator,
-        watched: Sequence[int] = (),
+        watched: Sequence[int] | None = None,
         max_label_draws: int = MAX_LABEL_DRAWS,
+        categories: Categories | None = None,
     ) -> None:
         columns = None
+        if model.dim < 2:  # there is no copula
+            model = model._replace(families=("gaussian",), full=False)
         if model.own_margins:
             cells = cells or Cells(rows, rows, False)
             columns = describe_columns(cells)
-        self.questions = choose_questions(cells, model, watched) if watched else []
         # The leading rows screen proposals, so they should be typical even if the input is sorted.
         self.order = rng.permutation(len(rows))
         rows, cells = rows[self.order], cells and cells.of_rows(self.order)
+        categories = categories and categories.of_rows(self.order)
+        self.panel = None if watched is None else Panel.of(cells, categories, model, watched)
         new = log_new_density(rows, model) if cells is None and not model.full else None
-        self.task = Task(rows, cells, model, new, columns)
+        self.task = Task(rows, cells, model, new, columns, categories)
         self.n_label_draws = max(min(max_label_draws, _LABEL_CELLS // len(rows)) // n_chains, 1)
         self.seeds = rng.integers(2**63, size=(n_chains, 2))
         self.chains: Sequence[Any] = []
         self.stages: list[Stage] = []
         self.n_sweeps = self.thin = 0
         self.out_of_time = False
-        self.has_open_cells = bool(
-            columns and cells and np.isinf(cells.high - cells.low).mean() > _FEW_OPEN_CELLS
-        )
+
+    @property
+    def questions(self) -> list[Question]:
+        return self.panel.questions if self.panel else []
 
     @property
     def n_kept(self) -> int:
@@ -120,16 +124,19 @@ class Run:
         return np.concatenate([stage.answers for stage in self.stages], axis=2)
 
     def cap(self, tol: float) -> int:
-        """`sweep_cap`, less what open cells or a crowd of components add to a sweep's cost."""
-        cost = 3.0 if self.has_open_cells else 1.0
+        """`sweep_cap`, less what a crowd of components adds to a sweep's cost."""
+        cost = 1.0
         if self.task.model.own_margins:
             crowd = np.mean([chain.now["n_atoms"] for chain in self.chains]) / _FEW_COMPONENTS
             cost = max(cost, float(crowd))
-        return int(sweep_cap(self.task.rows.size, self.task.model, tol) / cost)
+        return int(sweep_cap(self.task.n_cells, self.task.model, tol) / cost)
 
     def verdict(self) -> Verdict:
-        floors = np.array([question.floor for question in self.questions])
-        return judge(self.answers, floors, log_likelihoods(self.stages), len(self.order))
+        answers = self.answers
+        floors = [
+            q.least_spread(own.mean()) for q, own in zip(self.questions, answers, strict=True)
+        ]
+        return judge(answers, np.array(floors), log_likelihoods(self.stages), len(self.order))
 
     def sample(self) -> Sample:
         return gather(self.stages, np.argsort(self.order), self.n_sweeps)
@@ -165,7 +172,7 @@ class _Driver:
         burn_in = 0 if run.chains else usual[0] if burn_in is None else burn_in
         thin = thin or usual[1]
         run.thin = run.thin or (thin if n_iter is None else min(thin, n_iter - burn_in))
-        n_draws = _FIRST_DRAWS * (2 if task.rows.size < _FEW_CELLS else 1)
+        n_draws = _FIRST_DRAWS * (2 if task.n_cells < _FEW_CELLS else 1)
         least = max(max(n_draws // n_chains, 16) * run.thin, run.n_kept // 2)
         wanted = least if n_iter is None else n_iter - burn_in
         if not run.chains:
@@ -216,7 +223,7 @@ class _Driver:
         new = self._advance(
             _requests(n_draws, run.thin, max(round(share * n_sweeps), 1), n_batches)
         )
-        run.stages += answered(new, run.questions, stride) if run.questions else new
+        run.stages += answered(new, run.panel, stride) if run.panel else new
         run.n_sweeps += n_draws * run.thin
         self.seconds_a_sweep = (working_seconds() - began + 1e-9) / n_sweeps
 
@@ -225,21 +232,6 @@ class _Driver:
         stop = self.run.n_sweeps + n_sweeps
         while (left := stop - self.run.n_sweeps) > 0 and (more := self._affordable(left)):
             self._sample(more, left - more + later, n_batches, stride)
-
-    def _restart_lagging(self) -> bool:
-        """Put chains that are stuck at a poor fit where the others are, and discard all draws."""
-        run, model = self.run, self.run.task.model
-        each = model.n_parameters(model.full or model.own_margins)
-        counts = np.array([chain.now["n_atoms"] for chain in run.chains])
-        behind = lagging(log_likelihoods(run.stages), each * counts)
-        if not behind.any():
-            return False
-        chains, ahead = list(run.chains), np.resize(np.flatnonzero(~behind), behind.sum())
-        for stuck, better in zip(np.flatnonzero(behind).tolist(), ahead, strict=True):
-            chains[stuck] = copy.deepcopy(chains[better])
-            chains[stuck].rng = run.chains[stuck].rng
-        run.chains, run.stages = chains, []
-        return True
 
     def _make_way(self, more: int, climbing: bool) -> None:
         """For more sweeps: let the burn-in grow with the run, and thin a long one further."""
@@ -250,20 +242,18 @@ class _Driver:
                 break
             run.stages.pop(0)
         most = min(_KEPT_DRAWS * max(USUAL_TOL / schedule.tol, 1) ** 2, _MOST_DRAWS)
-        most = min(most, _KEPT_NUMBERS // width(model.dim, model.full)) // schedule.n_chains
+        numbers = width(model.dim, model.full)
+        if run.task.categories:
+            numbers += len(run.task.categories.forest.prior)
+        most = min(most, _KEPT_NUMBERS // numbers) // schedule.n_chains
         while (run.n_kept + more) // run.thin > max(most, 128):
             run.stages, run.thin = [stage.halved() for stage in run.stages], 2 * run.thin
 
     def _until_steady(self, least: int, cap: int) -> None:
         """Lengthen the run by what the errors call for, up to ``cap`` sweeps in all."""
         run, tol = self.run, self.schedule.tol
-        may_restart = self.schedule.burn_in is None and self.seconds == math.inf
-        may_restart &= not run.has_open_cells  # their values sway the likelihood more than the fit
         self._sample_all(least, least, 2)
         while True:
-            if may_restart and 3 * run.n_sweeps < cap and self._restart_lagging():
-                self._sample_all(max(least, run.n_sweeps // 2), 2 * least, 2)
-                continue
             if (verdict := run.verdict()).passes(tol):
                 return
             needed = run.n_kept * max((verdict.error / tol) ** 2 - 1, verdict.is_climbing(tol))

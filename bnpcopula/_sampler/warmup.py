@@ -2,31 +2,19 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._compiled.arrays import Floats
 from .._compiled.notice import working_seconds
 from .chain import Chain, Report
-from .component.columns import Columns
 from .grouped import start as grouped
 from .latent.start import starting_latents
 from .marginal.chain import MarginalChain, Start, random_start
 from .marginal.tuning import pace
 from .model import Cells, Model
+from .task import Task
 
 _PILOT_ROWS, _PILOT_GROWTH = 2000, 4
-
-
-class Task(NamedTuple):
-    """What all chains of a run begin from."""
-
-    rows: Floats
-    cells: Cells | None
-    model: Model
-    log_new_density: Floats | None = None  # of each row, if the chains add up LPML as they go
-    columns: Columns | None = None  # with own margins
 
 
 def _pilot_rows(n: int, cells: Cells | None, rng: np.random.Generator) -> np.ndarray:
@@ -63,9 +51,9 @@ def _settled_chain(
 
 
 def make_chain(task: Task, rng: np.random.Generator, report: Report) -> Chain:
-    rows, cells, model, log_new_density, columns = task
+    rows, cells, model, log_new_density = task[:4]
     if model.full or model.own_margins:
-        return grouped.make_chain(rows, cells, columns, model, rng, report)
+        return grouped.make_chain(task, rng, report)
     return _settled_chain(rows, cells, log_new_density, model, rng, report)
 
 

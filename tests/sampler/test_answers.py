@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from bnpcopula._kernels.draws.simulation import draw_mixture
 from bnpcopula._kernels.layout import locations_of, scales_of
 from bnpcopula._sampler import answers
-from bnpcopula._sampler.convergence import judge, lagging, mc_error
+from bnpcopula._sampler.convergence import judge, mc_error
 from bnpcopula.copulas import Clayton, Gumbel, Mixture, Rotated, StudentT
 from tests.helpers import short
 
@@ -66,7 +66,9 @@ def test_a_verdict_sees_a_climb_and_chains_apart_and_spares_a_certain_answer():
     assert judge(steady * [[[1]], [[1e-5]]], floors, noise[2], 100).passes(0.1)
 
 
-def test_a_chain_lags_only_by_more_than_another_one_s_spare_parameters_could_gain():
-    fits = np.random.default_rng(0).normal(size=(4, 400)) - np.c_[[0, 1, 10, 10]]
-    assert lagging(fits, np.full(4, 30)).tolist() == [False, False, True, True]
-    assert lagging(fits, np.array([30, 90, 10, 20])).tolist() == [False, False, False, True]
+def test_an_answer_too_small_to_square_or_not_a_number_does_not_end_a_fit():
+    noise = np.random.default_rng(0).random((3, 4, 400))
+    assert mc_error(noise[0] * 1e-165) < 1e-160
+    assert judge(noise[:2] * 1e-165, np.full(2, 0.001), noise[2], 100).passes(0.1)
+    noise[0, 0, 0] = np.nan
+    assert judge(noise[:2], np.full(2, 0.001), noise[2], 100)[:2] == (0, 1.0)

@@ -10,7 +10,8 @@ from bnpcopula._sampler import run
 from bnpcopula._sampler.component.base_measure import base_measure
 from bnpcopula._sampler.marginal import chain as marginal
 from bnpcopula._sampler.model import Cells, Model
-from bnpcopula._sampler.warmup import Task, make_chain
+from bnpcopula._sampler.task import Task
+from bnpcopula._sampler.warmup import make_chain
 from bnpcopula.copulas import Clayton, Frank, Gumbel
 from bnpcopula.datasets import make_copula_mixture
 from tests.helpers import ANY_ERROR, assert_same_fit, quick

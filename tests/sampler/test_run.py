@@ -136,14 +136,6 @@ def test_the_bar_never_falls_and_is_full_only_at_the_end():
     assert max(bar.shown[:-1]) < 0.999 and bar.n == pytest.approx(1)
 
 
-def test_a_chain_stuck_at_a_poor_fit_starts_again_from_a_better_one(monkeypatch):
-    verdicts = iter([[False, True, False, False]])
-    monkeypatch.setattr(run, "lagging", lambda *_: np.array(next(verdicts, [False] * 4)))
-    model = BayesianCopulaMixture("gaussian", random_state=0).fit(np.log(RAW))
-    assert model.converged_ and model.n_iter_ > 2 * 2 * 160
-    assert len(np.unique(model.posterior_.strength[:, -1])) == 4  # each keeps its own generator
-
-
 def test_many_pairs_agree_in_few_sweeps_through_the_surrogate():
     rows = Mixture([Frank(8), Frank(-5)], [0.7, 0.3]).sample(20_000, 0)
     model = ArchimedeanPDMixture(random_state=0).fit(rows)

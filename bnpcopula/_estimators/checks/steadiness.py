@@ -19,7 +19,23 @@ _SPARE = 1.5  # errors are themselves uncertain, so a remedy aims beyond tol
 _MOST_CHAINS = 64
 
 
-def _name(question: Question, table: Table, margins: Margins) -> str:
+def _name(question: Question, run: Run, table: Table, margins: Margins) -> str:
+    row = None
+    if question.probe is not None:  # the run has no empty rows, and the others in its own order
+        seen = np.flatnonzero(~np.isnan(table.values).all(axis=1))
+        row = seen[run.order[question.probe % len(run.order)]]
+    if question.kind == answers.COMPANY:
+        return f"P(a row is in row {row}'s component)"
+    if question.kind == answers.LEVELS:
+        return f"log P(row {row}'s categories)"
+    numbers, categories = np.arange(len(table.labels)), run.task.categories
+    numbers = np.delete(numbers, categories.forest.columns) if categories else numbers
+    columns = numbers[list(question.columns)].tolist()
+    name = _name_on_numbers(question._replace(columns=tuple(columns)), table, margins)
+    return name if row is None else f"{name[:-1]} | row {row}'s categories)"
+
+
+def _name_on_numbers(question: Question, table: Table, margins: Margins) -> str:
     labels = [table.labels[j] for j in question.columns]
     if question.kind == answers.TAU:
         return f"tau({labels[0]}, {labels[1]})"
@@ -37,7 +53,7 @@ def _name(question: Question, table: Table, margins: Margins) -> str:
 
 def named_answers(run: Run, table: Table, margins: Margins) -> dict[str, Floats]:
     """Each of shape (chain, draw)."""
-    names = (_name(question, table, margins) for question in run.questions)
+    names = (_name(question, run, table, margins) for question in run.questions)
     return dict(zip(names, run.answers, strict=True))
 
 
@@ -72,7 +88,10 @@ def _remedy(verdict: Verdict, run: Run, schedule: Schedule) -> str:
 
 def unsteady_message(run: Run, schedule: Schedule, table: Table, margins: Margins) -> str:
     verdict = run.verdict()
-    name, values = _name(run.questions[verdict.worst], table, margins), run.answers[verdict.worst]
+    name, values = (
+        _name(run.questions[verdict.worst], run, table, margins),
+        run.answers[verdict.worst],
+    )
     if values.shape[1] < 4:
         state = f"it has too few draws to tell the Monte Carlo error of {name}"
     else:

@@ -26,7 +26,7 @@ from ..._compiled.arrays import Floats, Records
 from ..._compiled.jit import compact, entry, inline
 from ..._compiled.pointers import Pointer, row_of
 from ..._kernels.families.registry import FAMILIES, family_code
-from ..._kernels.layout import DF, FAMILY, THETA, exponents_of, pack, reflections_of
+from ..._kernels.layout import DF, FAMILY, THETA, exponents_of, margin, pack, reflections_of
 from ..model import LEAST_DF, Model
 from .prior import on_transformed_columns, prior_nodes
 
@@ -116,7 +116,7 @@ class BaseMeasure:
                 "beta": "the two shapes of a beta, both positive",
             }[kind]
             raise ValueError(f"theta_prior must be {meaning}; got {model.theta_prior}.")
-        low, high = family._tau_range(model.dim)
+        low, high = family._tau_range(max(model.dim, 2))
         if kind == "beta":
             low, high = max(low, -LARGEST_TAU), min(high, LARGEST_TAU)
         if on_tau and model.rotations and model.dim == 2:
@@ -201,6 +201,9 @@ def base_nodes(model: Model) -> tuple[Floats, Floats]:
     if model.transforms:
         components, weights = base_nodes(model._replace(transforms=()))
         return on_transformed_columns(components, model.transforms), weights
+    if model.dim < 2:
+        components, weights = base_nodes(model._replace(dim=2))
+        return margin(components, range(model.dim)), weights
     nodes = base_measure(model).nodes()
     return prior_nodes(model, *nodes) if model.full or model.own_margins else nodes
 

@@ -101,6 +101,9 @@ def _nodes(low: Floats, high: Floats) -> tuple[Floats, list[float], bool]:
 
 
 def describe_columns(cells: Cells) -> Columns:
+    if not cells.low.size:  # a table of categories alone
+        nodes, none = np.empty((0, 2, N_NODES)), np.empty((0, 2))
+        return Columns(nodes, none, np.empty(0, bool), none.T, np.eye(0))
     (n, dim), parts = cells.low.shape, map(_nodes, cells.low.T, cells.high.T)
     nodes, scores, transformable = map(np.array, zip(*parts, strict=True))
     transforms, few = (

@@ -123,7 +123,7 @@ def on_transformed_columns(nodes: Floats, transforms: Any) -> Floats:
     """A copy of standardised components, on the line of a fit with these `Model.transforms`."""
     nodes = nodes.copy()
     skews, tails = transforms_of(nodes)
-    skews[:], tails[:], centres, units = np.transpose(transforms)
+    skews[:], tails[:], centres, units = np.reshape(transforms, (-1, 4)).T
     locations_of(nodes)[:] = centres + units * locations_of(nodes)
     scales_of(nodes)[:] *= units
     return nodes

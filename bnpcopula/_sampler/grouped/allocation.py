@@ -9,6 +9,7 @@ from ..._compiled.matrices import add, factorise, fill, log_student_constant, no
 from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
 from ..._compiled.random import fill_uniform
 from ..._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
+from .categories.levels import count_row, forget_slot, level_odds
 from .groups import add_moments, column_of, fill_distances, fill_logs
 from .state import MOMENTS, SPARE, SPARE_VECTOR, TYPICAL, State, matrix, vector
 
@@ -83,6 +84,12 @@ def allocate(state: State, kept: int, second: int, fresh: bool, rng: np.random.G
     if kept != NO_COMPONENT:  # its head start lets the other side be of any order of size
         n_founders, head_start = 1, (0.5 * n) ** rng.random()
         fill_logs(state, kept, state.scratch.gathered, 0, 0 if blind else n, logs)
+    levels, spare = state.levels, now["n_atoms"]
+    guided = len(levels.categories) > 0 and not blind
+    forget_slot(levels, spare)
+    forget_slot(levels, spare + 1)
+    for i in range(n * (guided and kept != NO_COMPONENT)):
+        count_row(levels, members[i], spare, 1.0)
     odds, uniforms, joined = scratch(), scratch(), scratch()
     start, n_second, log_chance = 0, 0.0, 0.0
     while start < n:
@@ -99,12 +106,17 @@ def allocate(state: State, kept: int, second: int, fresh: bool, rng: np.random.G
         fill_uniform(uniforms, size, rng)
         for i in range(size):
             row, pull = members[start + i], odds[i] * (n_second - a)
+            if guided:
+                tilt = level_odds(levels, row, spare + 1) / level_odds(levels, row, spare)
+                pull *= larger(smaller(tilt, 1e50), 1e-50)
             rest = head_start + start + i - n_second - a
             if fresh and start and uniforms[i] * (pull + rest) < pull:
                 targets[row] = second
             joined[i] = targets[row] == second
             odds[i] = (pull if joined[i] else rest) / (pull + rest) if start else 1.0
             n_second += joined[i]
+            if guided and (joined[i] or kept == NO_COMPONENT):
+                count_row(levels, row, spare + int(joined[i]), 1.0)
         log_chance += sum_of_logs(odds, size)
         rows, stride = column_of(state.scratch.gathered, 0, start), state.scratch.gathered.shape[2]
         for side in range(0 if blind else n_founders):

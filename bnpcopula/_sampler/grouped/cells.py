@@ -2,7 +2,7 @@
 
 The rows hold a latent value for each. Given its row's component, it is redrawn by Gibbs steps
 under a normal that resembles the component. A *wide* one, such as a missing cell, is also redrawn
-together with its row's label; otherwise it would tie the row to one group.
+together with its row's label and its missing levels; otherwise it would tie the row to those.
 """
 
 from __future__ import annotations
@@ -11,21 +11,23 @@ import math
 
 import numpy as np
 
-from ..._compiled.jit import apart, compact
+from ..._compiled.jit import apart, compact, inline
 from ..._compiled.matrices import add, dot, factorise, fill, solve
 from ..._compiled.pointers import BLOCK, row_of, scratch, shifted
 from ..._compiled.truncated import redraw_truncated
-from ..._kernels.layout import DF, locations_at
+from ..._kernels.layout import locations_at
 from ..latent.start import WIDE
 from ..mixing.pitman_yor import group_weight
-from .groups import column_of, fill_logs, fill_precision, gather, list_group, sort_rows
+from .categories.gaps import has_gap, propose_levels, restore_levels
+from .categories.levels import recount
+from .categories.probabilities import draw_chances
+from .groups import column_of, fill_logs, fill_precision, gather, is_normal, list_group, sort_rows
 from .state import (
     CELLS,
     CELLS_AND_LABEL,
     SPARE,
     SPARE_VECTOR,
     State,
-    is_archimedean,
     matrix,
     vector,
 )
@@ -83,7 +85,7 @@ def redraw_cells(state: State, slot: int, rng: np.random.Generator) -> None:
     """
     n, dim, move = state.scalars[0]["size"], state.rows.shape[1], state.moves[CELLS]
     logs, falls = row_of(state.scratch.logs, 0), row_of(state.scratch.logs, 1)
-    normal = not is_archimedean(state, slot) and row_of(state.components, slot)[DF] == math.inf
+    normal = is_normal(state, slot)
     widening = 1.0 if normal else 1.0 + 3.0 * rng.random() ** 3 / math.sqrt(dim)
     gather(state)
     fill_precision(state, slot, matrix(state, SPARE))
@@ -104,6 +106,12 @@ def redraw_cells(state: State, slot: int, rng: np.random.Generator) -> None:
             if normal or trial[i] > expected or rng.random() < math.exp(trial[i] - expected):
                 _keep_row(state, i, expected if normal else trial[i])
                 move["accepted"] += 1
+
+
+@inline
+def _least_width(state: State, row: int) -> float:
+    """Of the cells that move with a row's levels. Within its group, only unbounded ones need to."""
+    return math.inf if state.scratch.targets[row] == state.labels[row] else WIDE
 
 
 @compact
@@ -128,8 +136,9 @@ def _predict_wide_cells(state: State, slot: int, fresh: bool, rng: np.random.Gen
             column_of(state.bounds, 0, state.scratch.members[i]),
         )
         highs, count, log_density = shifted(lows, dim * stride), 0, 0.0
+        least = _least_width(state, state.scratch.members[i])
         for j in range(dim):
-            free = highs[j * stride] - lows[j * stride] >= WIDE
+            free = highs[j * stride] - lows[j * stride] >= least
             gaps[j], columns[count] = 0.0 if free else locations[j] - y[j * stride], j
             count += free
         for p in range(count):
@@ -161,7 +170,10 @@ def _predict_wide_cells(state: State, slot: int, fresh: bool, rng: np.random.Gen
 
 @compact
 def _draw_targets(state: State, rng: np.random.Generator) -> None:
-    """For some rows, by weights drawn given the labels, which then cancel from the ratio."""
+    """For some rows, by weights drawn given the labels, which then cancel from the ratio.
+
+    A row with a missing level also tries its own group, and does so at least half of the time.
+    """
     now, atoms, total = state.scalars[0], state.atoms, 0.0
     chance = state.moves[CELLS_AND_LABEL]["frequency"]
     for slot in range(now["n_atoms"]):
@@ -174,7 +186,9 @@ def _draw_targets(state: State, rng: np.random.Generator) -> None:
         for slot in range(now["n_atoms"] - 1):
             target += atoms[slot]["mass"] < level
         row = state.wide_rows[i]
-        tried = rng.random() < chance and target != state.labels[row]
+        gap = has_gap(state.levels, row)
+        target = target if rng.random() * (1 + gap) < chance else state.labels[row]
+        tried = gap or target != state.labels[row]
         state.scratch.targets[row] = target if tried else -1
 
 
@@ -185,24 +199,36 @@ def move_cells_and_labels(state: State, rng: np.random.Generator) -> None:
     logs, forward = row_of(state.scratch.logs, 0), row_of(state.scratch.logs, 1)
     trial, back = row_of(state.scratch.logs, 2), row_of(state.scratch.logs, 3)
     move = state.moves[CELLS_AND_LABEL]
+    has_levels = len(state.levels.categories) > 0
+    recount(state.levels, labels, now["n_atoms"])
+    draw_chances(state.levels, now["n_atoms"], rng)
     _draw_targets(state, rng)
     for fresh in range(2):
         sort_rows(state, state.scratch.targets if fresh else labels, state.scratch.targets)
         for slot in range(now["n_atoms"]):
             list_group(state, slot, 0)
+            for i in range(now["size"]):
+                row, term = members[i], 0.0
+                if has_levels:
+                    term = propose_levels(
+                        state, row, slot, _least_width(state, row), fresh > 0, rng
+                    )
+                back[row] = back[row] + term if fresh else -term
             gather(state)
             _predict_wide_cells(state, slot, fresh > 0, rng)
             fill_logs(state, slot, state.scratch.gathered, 0, now["size"] * fresh, trial)
             for i in range(now["size"]):
                 row, old = members[i], labels[members[i]]
                 if not fresh:
-                    back[row] = forward[i]
+                    back[row] += forward[i]
                     continue
                 move["tried"] += 1
                 log_ratio = trial[i] - logs[row] + back[row] - forward[i]
-                if atoms[old]["n_rows"] > 1 and rng.random() < math.exp(log_ratio):
+                if (slot == old or atoms[old]["n_rows"] > 1) and rng.random() < math.exp(log_ratio):
                     atoms[old]["n_rows"] -= 1
                     atoms[slot]["n_rows"] += 1
                     labels[row] = slot
                     _keep_row(state, i, trial[i])
                     move["accepted"] += 1
+                elif has_levels:
+                    restore_levels(state, row)

@@ -29,9 +29,11 @@ from ..latent.start import WIDE, normal_fill
 from ..latent.state import Latents, make_latents
 from ..latent.sweep import record_latents, update_latents
 from ..mixing.pitman_yor import first_mixing_moves, prior_settings, starting_scalars
-from ..model import Cells, Model
+from ..model import Categories, CategoryDraws, Cells, Model, joined_draws
 from ..recorder import COMPONENT, DRAWS, Segment, blank_recorder
 from ..steps import TUNING
+from .categories.levels import blank_levels, no_levels, with_slots
+from .categories.step import present_draw, update_categories
 from .forms import DF_STRATA
 from .state import (
     ARCHIMEDEAN_STEP,
@@ -76,10 +78,10 @@ def move_frequencies(model: Model, n: int) -> Floats:
     frequencies[LEADING_STEP] = 2.0 * (model.own_margins and model.full)
     frequencies[LOCATION_STEP] = 1.0 * model.own_margins
     frequencies[MATRIX_STEP] = min(2 * model.dim, 60)
-    thrift = mixture * min(8 / model.dim, 1.0)  # with many columns few such moves are accepted
+    thrift = mixture * 8 / max(model.dim, 8)  # with many columns few such moves are accepted
     frequencies[SPLIT], frequencies[EJECT] = thrift * np.array([np.clip(300 / n, 0.4, 1.5), 1.0])
     frequencies[[CELLS, CELLS_AND_LABEL]] = 0.0
-    frequencies[[TRANSFORM, JOINT_TRANSFORM]] = min(model.dim / 2, 3.0), 0.5
+    frequencies[[TRANSFORM, JOINT_TRANSFORM]] = min(model.dim / 2, 3.0), 0.5 * (model.dim > 1)
     return frequencies
 
 
@@ -97,10 +99,13 @@ def kernels_for(model: Model) -> tuple[Records, int]:
     return kernel_table(codes, dim, dim, model.rotations, model.asymmetric, own_margins=True)
 
 
-def _scratch(n: int, dim: int, n_slots: int, own_margins: bool) -> Scratch:
+def _scratch(
+    n: int, dim: int, n_slots: int, own_margins: bool, has_levels: bool = False
+) -> Scratch:
     return Scratch(
         densities=np.zeros((n_slots, BLOCK)),
         chances=np.zeros((n_slots, BLOCK)),
+        odds=np.zeros(n_slots),
         targets=np.zeros(n, np.int64),
         order=np.zeros(n, np.int64),
         stops=np.zeros(n_slots, np.int64),
@@ -110,6 +115,7 @@ def _scratch(n: int, dim: int, n_slots: int, own_margins: bool) -> Scratch:
         bounds=np.zeros((2, dim, n * own_margins)),
         columns=np.zeros(dim, COLUMN),
         maps=np.zeros((n_slots, 2 * dim)),
+        precisions=np.zeros((n_slots * has_levels, dim * dim)),
         matrices=np.zeros((N_MATRICES, (2 * dim + 2) ** 2)),
         vectors=np.zeros((N_VECTORS, 2 * dim + 1)),
         noise=np.zeros((2, dim * (dim + 3) // 2)),
@@ -166,6 +172,7 @@ def _blank_state(model: Model, rows: Floats, kernels: Records) -> State:
         transform_moves=np.empty(0, TUNING),
         wide_rows=np.empty(0, np.int64),
         labels=np.zeros(n, np.int64),
+        levels=no_levels(),
         scratch=_scratch(n, dim, 0, model.own_margins),
     )
 
@@ -235,6 +242,7 @@ class GroupedChain(Chain):
         reads = (kernels_for(model)[1] if cells else 0) | 1 << U | 1 << SCORE
         super().__init__(model, len(rows), make_latents(cells, model.dim, reads), rng)
         self.features = None
+        self.category_draws: list[CategoryDraws] = []
         if not model.own_margins:
             features = transform(rows, reads)
             rows, self.features = features[SCORE].T, features if cells else None
@@ -248,11 +256,17 @@ class GroupedChain(Chain):
         transforms: Floats,
         model: Model,
         rng: np.random.Generator,
+        categories: Categories | None = None,
     ) -> GroupedChain:
         """For components with their own margins. ``transforms`` holds the first skews and tails."""
         low, high = (columns.standardised(ends, *transforms) for ends in cells[:2])
         chain = cls(normal_fill(low, high, rng, _FILL_ROUNDS), None, model, rng)
-        chain.state = _with_transforms(chain.state, cells, columns, transforms)
+        state = chain.state = _with_transforms(chain.state, cells, columns, transforms)
+        if categories:
+            levels = blank_levels(categories, model.dim)
+            gaps = np.flatnonzero(levels.cells["missing"].any(axis=1))
+            chain.state = state._replace(levels=levels, wide_rows=np.union1d(state.wide_rows, gaps))
+            state.moves["frequency"][CELLS_AND_LABEL] += not len(state.wide_rows)
         return chain
 
     @property
@@ -264,10 +278,16 @@ class GroupedChain(Chain):
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         super().__setstate__(fields)
-        scratch = _scratch(
-            len(self.rows), self.model.dim, len(self.state.slots), self.model.own_margins
-        )
+        scratch = self._scratch(len(self.state.slots))
         self.state = self.state._replace(kernels=kernels_for(self.model)[0], scratch=scratch)
+
+    @property
+    def has_levels(self) -> bool:
+        return len(self.state.levels.categories) > 0
+
+    def _scratch(self, n_slots: int) -> Scratch:
+        n, dim = self.rows.shape
+        return _scratch(n, dim, n_slots, self.model.own_margins, self.has_levels)
 
     def _is_mid_sweep(self) -> bool:
         return bool(self.now["next_row"])
@@ -289,24 +309,43 @@ class GroupedChain(Chain):
         """For `rows`."""
         return self.state.components[: self.now["n_atoms"]]
 
-    def begin(
-        self, labels: Integers, pilot: GroupedChain | None = None, keep: bool = False
-    ) -> None:
-        """From these groups, and what a ``pilot`` has learned. Their components are fitted afresh,
-        unless ``keep`` says that the labels are places among the pilot's."""
+    def level_chances(self) -> Floats:
+        """Shape (component, entry): about the mean of their level probabilities."""
+        levels = self.state.levels
+        counts, tables = np.split(levels.counts[: self.now["n_atoms"]], [len(levels.entries)], 1)
+        sizes = np.repeat(tables, np.diff(levels.first_entries), axis=1)
+        prior = levels.categories["concentration"][levels.entries["category"]]
+        return (counts + prior * levels.entries["pooled"]) / (sizes + prior)
+
+    def learn_from(self, pilot: GroupedChain) -> None:
+        """Take what the components of a chain on some of these rows share."""
+        state, theirs = self.state, pilot.state
+        for name in ("discount", "discount_plus_strength", "prior_df"):
+            self.now[name] = pilot.now[name]
+        state.shared[:], state.moves["step"] = theirs.shared, theirs.moves["step"]
+        if self.has_levels:
+            for name in ("categories", "entries", "effects", "spreads"):
+                getattr(state.levels, name)[:] = getattr(theirs.levels, name)
+            update_categories(state, True, self.rng)
+            update_categories(theirs, True, self.rng)
+
+    def begin(self, labels: Integers, pilot: GroupedChain | None = None) -> None:
+        """From these groups. Their components are fitted afresh, unless they are a ``pilot``'s."""
         used, self.state.labels[:], sizes = np.unique(
             labels, return_inverse=True, return_counts=True
         )
         self._make_room(len(used))
         state, self.now["n_atoms"] = self.state, len(used)
-        if pilot is not None:
-            for name in ("discount", "discount_plus_strength", "prior_df"):
-                self.now[name] = pilot.now[name]
-            state.shared[:], state.moves["step"] = pilot.state.shared, pilot.state.moves["step"]
-            for name in ("atoms", "components", "whiteners") if keep else ():
-                getattr(state, name)[: len(used)] = getattr(pilot.state, name)[used]
+        for name in ("atoms", "components", "whiteners") if pilot else ():
+            getattr(state, name)[: len(used)] = getattr(pilot.state, name)[used]  # type: ignore[union-attr]
         state.atoms["n_rows"][: len(used)] = sizes
-        run_sweeps(state, self.recorder, not keep, 0, self.rng)
+        if self.has_levels:
+            update_categories(state, True, self.rng)
+        # Each row with a missing level takes the first that is proposed for it, in its own group.
+        frequencies, state.scratch.logs[0] = state.moves["frequency"], -np.inf
+        usual, frequencies[CELLS_AND_LABEL] = frequencies[CELLS_AND_LABEL], 0.0
+        run_sweeps(state, self.recorder, pilot is None, 0, self.rng)
+        frequencies[CELLS_AND_LABEL] = usual
 
     def _make_room(self, count: int) -> None:
         state = self.state
@@ -321,9 +360,9 @@ class GroupedChain(Chain):
             atoms=np.concatenate([state.atoms, np.zeros(extra, ATOM)]),
             components=np.vstack([state.components, blank]),
             whiteners=np.pad(state.whiteners, ((0, extra), (0, 0))),
-            scratch=_scratch(len(self.rows), self.model.dim, size, self.model.own_margins)._replace(
-                logs=state.scratch.logs  # a relabelling may be half done
-            ),
+            levels=with_slots(state.levels, size),
+            # A relabelling may be half done.
+            scratch=self._scratch(size)._replace(logs=state.scratch.logs),
         )
 
     def _move_latents(self, features: Floats) -> None:
@@ -337,14 +376,20 @@ class GroupedChain(Chain):
 
     def _sweep_toward(self, stop: int) -> None:
         self._make_room(int(self.now["n_atoms"]))
-        if self.features is not None:
+        if self.features is not None or self.has_levels:
             stop = int(self.now["sweep"]) + 1
-            if self.now["next_row"] == 0:
-                self._move_latents(self.features)
+        if self.features is not None and not self._is_mid_sweep():
+            self._move_latents(self.features)
+        if self.has_levels and not self._is_mid_sweep():
+            update_categories(self.state, False, self.rng)
+            since_burn_in = stop - self.settings[0]["burn_in"]
+            if since_burn_in > 0 and since_burn_in % self.settings[0]["thin"] == 0:
+                self.category_draws.append(present_draw(self.state))
         run_sweeps(self.state, self.recorder, False, stop, self.rng)
 
     def sample(self, n_draws: int, thin: int, n_label_draws: int, report: Report) -> Segment:
         segment = super().sample(n_draws, thin, n_label_draws, report)
         if not self.model.own_margins:
             segment.atoms[:, COMPONENT:] = with_uniform_margins(segment.atoms[:, COMPONENT:])
-        return segment
+        draws, self.category_draws = self.category_draws, []
+        return segment._replace(categories=joined_draws(draws))

@@ -10,7 +10,7 @@ from ..._compiled.matrices import add, add_gram, copy, dot, fill, normalise
 from ..._compiled.pointers import BLOCK, Pointer, pointer_to, row_of, scratch, shifted
 from ..._kernels.block import row
 from ..._kernels.evaluation import evaluate_rows
-from ..._kernels.layout import reflections_at, scales_at
+from ..._kernels.layout import DF, reflections_at, scales_at
 from .state import (
     CORRELATIONS,
     LOG_SCALES,
@@ -103,6 +103,11 @@ def fill_logs(state: State, slot: int, rows: Floats, first: int, count: int, out
         )
         total += dot(logs, ones, size)
     return total
+
+
+@inline
+def is_normal(state: State, slot: int) -> bool:
+    return not is_archimedean(state, slot) and row_of(state.components, slot)[DF] == math.inf
 
 
 @compact

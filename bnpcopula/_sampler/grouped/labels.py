@@ -1,6 +1,6 @@
 """Relabel the rows one by one, with the weights integrated out.
 
-A row is offered the components of the other rows, by their exact urn weights and densities, and
+A row chooses among the components of the other rows, by their exact urn weights and densities, and
 a new one, by a rough guess at the integral over G0. A new component is then proposed for that
 row alone, and a Metropolis-Hastings step corrects for both approximations.
 """
@@ -19,6 +19,7 @@ from ..._compiled.vector_math import exp, larger, log, smaller, sum_of_logs
 from ..mixing.pitman_yor import group_weight, penalty_of
 from ..steps import tally
 from .candidates import draw_bars, fill_candidates
+from .categories.levels import count_row, forget_slot, level_odds
 from .forms import draw_form, log_importance, rate_forms
 from .groups import column_of, fill_distances, fill_logs, summarise
 from .state import (
@@ -50,6 +51,19 @@ def _rescale(state: State, slot: int, size: int, top: Pointer) -> None:
     density, chances = row_of(state.scratch.densities, slot), row_of(state.scratch.chances, slot)
     for i in range(size):
         density[i] = exp(smaller(600.0, larger(density[i] - top[i], -math.inf))) / chances[i]
+
+
+@apart
+def _weigh_levels(state: State, row: int, i: int, odds: Pointer) -> float:
+    """Take a row out of the counts, and multiply its densities by each group's ``odds`` of its
+    levels. Return its density under the atoms' shares, over that of its levels in a new group."""
+    levels, densities, total = state.levels, pointer_to(state.scratch.densities), 0.0
+    count_row(levels, row, state.labels[row], -1.0)
+    for slot in range(state.scalars[0]["n_atoms"]):
+        odds[slot] = level_odds(levels, row, slot) if densities[slot * BLOCK + i] else 1.0
+        densities[slot * BLOCK + i] *= odds[slot]
+        total += state.atoms[slot]["share"] * densities[slot * BLOCK + i]
+    return total
 
 
 @compact
@@ -108,10 +122,14 @@ def relabel_block(state: State, rng: np.random.Generator) -> None:
     chosen, done, n_groups = scratch(), 0, 0
     for slot in range(count):
         n_groups += atoms[slot]["n_rows"] > 0
+    levels, odds = state.levels, pointer_to(state.scratch.odds)
+    has_levels = len(levels.categories) > 0
     while done < size and count + SPARE_SLOTS < len(atoms):
         i, old = done, labels[start + done]
         alone = atoms[old]["n_rows"] == 1
         atoms[old]["mass"] = group_weight(atoms[old]["n_rows"] - 1, a)
+        if has_levels:
+            mixed[i] = _weigh_levels(state, start + i, i, odds)
         toll = penalty_of(state.settings[0], n_groups + 1 - alone)
         total = (unseen - a * alone) * exp(smaller(600.0, log_new[i] - top[i] - toll))
         for slot in range(count):
@@ -121,7 +139,7 @@ def relabel_block(state: State, rng: np.random.Generator) -> None:
             left -= atoms[slot]["mass"] * densities[slot * BLOCK + i]
             label += left >= 0.0
         if alone or label == count:
-            if alone:
+            if alone:  # its group has no counts, and so odds of 1
                 atoms[old]["log_likelihood"] = top[i] + math.log(densities[old * BLOCK + i])
             founds = label == count and unseen - a * alone > 0
             moves = founds or label < count
@@ -131,6 +149,8 @@ def relabel_block(state: State, rng: np.random.Generator) -> None:
                 fill_logs(state, label, state.rows, start, size, shifted(densities, label * BLOCK))
                 fill(row_of(chances, label), size, 1.0)
                 _rescale(state, label, size, top)
+                forget_slot(levels, label)
+                odds[label] = 1.0
                 atoms[label]["n_rows"], atoms[label]["share"] = 0, 0.0
                 count = now["n_atoms"] = count + 1
                 unseen, n_groups = unseen + a, n_groups + 1
@@ -143,6 +163,9 @@ def relabel_block(state: State, rng: np.random.Generator) -> None:
             label,
             densities[label * BLOCK + i] * row_of(chances, label)[i],
         )
+        if has_levels:
+            count_row(levels, start + i, label, 1.0)
+            chosen[i] /= odds[label]
         done += 1
 
     logs, total = shifted(row_of(state.scratch.logs, 0), start), sum_of_logs(mixed, done)
@@ -151,5 +174,8 @@ def relabel_block(state: State, rng: np.random.Generator) -> None:
     # With uniform margins the rough density is the scores' own, which is no part of a copula's.
     for i in range(done):
         total += top[i] - (0.0 if state.settings[0]["own_margins"] else log_new[i])
+    for i in range(start, start + done):
+        for j in range(len(levels.categories)):
+            total += levels.entries[levels.cells[i, j]["entry"]]["log_pooled"]
     now["log_likelihood"] += total
     now["next_row"] += done

@@ -17,6 +17,7 @@ from ..._compiled.pointers import row_of
 from ..mixing.pitman_yor import log_split_odds, penalty_of
 from ..steps import below
 from .allocation import NO_COMPONENT, allocate
+from .categories.levels import count_row, forget_slot, level_odds
 from .forms import draw_form, log_importance, rate_forms
 from .groups import fill_logs, select, summarise
 from .state import (
@@ -79,6 +80,28 @@ def _weigh(state: State, slot: int, fresh: bool, rng: np.random.Generator) -> fl
 
 
 @compact
+def _log_level_odds(state: State, first: int, second: int) -> float:
+    """Of the levels of the rows with these targets, as two groups against one."""
+    levels, targets, union, value = (
+        state.levels,
+        state.scratch.targets,
+        state.scalars[0]["n_atoms"],
+        0.0,
+    )
+    forget_slot(levels, union)
+    forget_slot(levels, union + 1)
+    for side in range(2):
+        for row in range(len(levels.cells)):
+            if targets[row] == (second if side else first):
+                if side:
+                    apart_odds = level_odds(levels, row, union + 1)
+                    value += math.log(apart_odds) - math.log(level_odds(levels, row, union))
+                    count_row(levels, row, union + 1, 1.0)
+                count_row(levels, row, union, 1.0)
+    return value
+
+
+@compact
 def _separation(state: State, first: int, second: int) -> float:
     """A cheap lower guess at the log odds of two groups against their union, or 0 if it is less.
 
@@ -138,7 +161,9 @@ def split_or_merge(state: State, rng: np.random.Generator) -> None:
         if math.log(rng.random()) > log_odds:
             return
     log_odds += log_split_odds(state.scalars[0], not dividing, n_first, n_second)
-    log_odds -= penalty_of(state.settings[0], free + dividing)
+    log_odds += _log_level_odds(state, first, second) - penalty_of(
+        state.settings[0], free + dividing
+    )
     for side in range(2):
         label = second if side else first
         select(state, state.scratch.targets, label, label, origin)
@@ -190,7 +215,9 @@ def eject_or_absorb(state: State, rng: np.random.Generator) -> None:
     )
     log_odds += log_split_odds(state.scalars[0], not dividing, n_first, n_second) - under_first
     log_odds += _weigh(state, second, dividing, rng)
-    log_odds -= penalty_of(state.settings[0], count + dividing)
+    log_odds += _log_level_odds(state, first, second) - penalty_of(
+        state.settings[0], count + dividing
+    )
     log_odds += math.log(n_first / (n_second * (count + dividing)))  # the odds of being picked
     slack = (log_odds if dividing else -log_odds) - math.log(rng.random())
     if slack > 0 and not dividing:

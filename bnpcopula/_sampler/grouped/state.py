@@ -10,15 +10,17 @@ from ..._compiled.matrices import copy
 from ..._compiled.pointers import Pointer, row_of
 from ..._kernels.layout import FAMILY
 from ..mixing.pitman_yor import PRIOR_FLAGS, PRIOR_NUMBERS
+from .categories.levels import Levels
 
 NORMAL_STEP, STUDENT_STEP, LEADING_STEP, LOCATION_STEP, ARCHIMEDEAN_STEP, SHARP_STEP = range(6)
 WALK, EXPONENT, DF_STEP, FORM = range(6, 10)
 SPLIT, MERGE, EJECT, ABSORB, BIRTH, DEATH = range(10, 16)
 CELLS, CELLS_AND_LABEL, SHARED, MATRIX_STEP, DF_ALONE, TRANSFORM, JOINT_TRANSFORM = range(16, 23)
+EFFECT, RIDGE = range(23, 25)
 MOVES = (
     *("theta", "theta", "theta", "theta", "theta", "theta", "walk", "exponent", "df", "family"),
     *("split", "merge", "eject", "absorb", "birth", "death", "cell", "cell", "shared"),
-    *("correlations", "df", "bend", "bend"),
+    *("correlations", "df", "bend", "bend", "effect", "effect"),
 )
 MOST_SPLITS = 8  # and ejections, in one sweep
 SPARE_SLOTS = MOST_SPLITS + 3  # for those, and for the components that a proposal would add
@@ -63,6 +65,7 @@ class Scratch(NamedTuple):
 
     densities: Floats  # (slot, BLOCK)
     chances: Floats  # likewise; see `candidates`
+    odds: Floats  # for each slot; see `labels`
     targets: Integers  # labels on trial
     order: Integers  # rows, group after group
     stops: Integers  # where each slot's group ends in that
@@ -72,6 +75,7 @@ class Scratch(NamedTuple):
     bounds: Floats  # like `State.bounds`, under the transforms on trial
     columns: Records  # likewise
     maps: Floats  # (slot, 2 * column): the shift and the stretch that go with those transforms
+    precisions: Floats  # (slot, dim^2), if there are categories; see `effects`
     matrices: Floats
     vectors: Floats
     noise: Floats  # (present or trial, coordinate); see `transport`
@@ -99,14 +103,15 @@ class State(NamedTuple):
     components: Floats
     whiteners: Floats  # (slot, dim^2): the inverse of the covariance's Cholesky factor
     shared: Floats
-    rows: Floats  # (1, column, row)
+    rows: Floats  # (1, column, row), less the effects of their levels
     ends: Floats  # (low or high, column, row): the cells before the transforms; none for a copula
     bounds: Floats  # the same, on the scale of the rows
     columns: Records
     nodes: Floats  # see `Columns`
     transform_moves: Records  # for each column, a move of its own and one that others follow
-    wide_rows: Integers  # those with a wide interval; see `cells`
+    wide_rows: Integers  # those with a wide interval or a missing level; see `cells`
     labels: Integers
+    levels: Levels
     scratch: Scratch
 
 

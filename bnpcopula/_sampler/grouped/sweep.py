@@ -1,10 +1,11 @@
 """One sweep of the grouped sampler.
 
 The state is a partition of the rows, a component for each group, what those share, and a latent
-value for each cell that is not exact. The mixture's weights are integrated out. A sweep
+value for each cell that is not exact. The mixture's weights and the groups' level probabilities are
+integrated out. After a step for the categories, if there are any (`categories.step`), a sweep
 
 1. relabels every row, which founds and ends groups of one (`labels`, `candidates`);
-2. redraws the latent cells (`cells`);
+2. redraws the latent cells and the missing levels (`cells`);
 3. moves each component given its rows (`updates`), by proposals fitted to them (`proposal`);
 4. tries to divide and to join groups (`splits`);
 5. moves the columns' transforms, where components have their own margins (`transforms`);
@@ -32,7 +33,6 @@ from .shared import update_shared
 from .splits import eject_or_absorb, split_or_merge
 from .state import (
     CELLS,
-    CELLS_AND_LABEL,
     EJECT,
     SPARE_SLOTS,
     SPLIT,
@@ -93,7 +93,7 @@ def _sweep(state: State, recorder: Recorder, stop: int, rng: np.random.Generator
             record_likelihood(recorder, now["log_likelihood"])
         drop_empty_atoms(state)
 
-        if now["n_atoms"] > 1 and state.moves[CELLS_AND_LABEL]["frequency"]:
+        if len(state.wide_rows) and (now["n_atoms"] > 1 or len(state.levels.categories)):
             move_cells_and_labels(state, rng)
         sort_rows(state, labels, labels)
         for slot in range(now["n_atoms"]):
@@ -122,10 +122,12 @@ def _sweep(state: State, recorder: Recorder, stop: int, rng: np.random.Generator
 def run_sweeps(
     arguments: State, recorder: Recorder, founding: bool, stop: int, rng: np.random.Generator
 ) -> None:
-    """Sweep until number ``stop``, or until Python must make room."""
+    """Sweep until number ``stop``, or until Python must make room. With 0, it only starts."""
     state = by_reference(arguments)
     if state.scalars[0]["sweep"] == 0:
         start_transforms(state)
     if founding:
         _found_components(state, rng)
+    if stop == 0 and len(state.levels.categories):
+        move_cells_and_labels(state, rng)
     _sweep(state, by_reference(recorder), stop, rng)

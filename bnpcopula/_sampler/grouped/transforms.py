@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._compiled.arrays import Record
 from ..._compiled.jit import apart, compact
-from ..._compiled.matrices import copy, dot, multiply
+from ..._compiled.matrices import add, copy, dot, multiply
 from ..._compiled.pointers import BLOCK, Pointer, row_of, scratch, shifted
 from ..._compiled.vector_math import sum_of_logs
 from ..._kernels.layout import locations_at, scales_at, transforms_at
@@ -52,7 +52,7 @@ def _transform_column(state: State, j: int) -> None:
         variance += weights[k] * (values[k] - mean) ** 2
     unit = column["unit"] = math.sqrt(variance) / column["score_spread"]
     centre = column["centre"] = mean - unit * column["score_mean"]
-    total, inverse = 0.0, 1.0 / unit
+    total, inverse, has_levels = 0.0, 1.0 / unit, len(state.levels.categories) > 0
     for start in range(0, n, BLOCK):
         size = min(BLOCK, n - start)
         first, last = column_of(state.ends, j, start), column_of(state.ends, dim + j, start)
@@ -69,6 +69,8 @@ def _transform_column(state: State, j: int) -> None:
             slopes[i] = unit * inverse_slope if width < math.inf else 1.0
         for i in range(size):
             low[i], high[i] = (low[i] - centre) * inverse, (high[i] - centre) * inverse
+        for end in (low, high):
+            add(column_of(state.levels.offsets, j, start), size * has_levels, -1.0, end)
         logs = sum_of_logs(slopes, size)
         total -= logs if logs > -math.inf else math.inf
     column["log_jacobian"] = total

@@ -236,7 +236,7 @@ def write_elliptical(state: State, slot: int) -> bool:
             total += value
             if settings["full"]:
                 correlations_at(component)[j * (j - 1) // 2 + k] = value
-    component[THETA], component[FULL] = total * 2 / (dim * (dim - 1)), settings["full"]
+    component[THETA], component[FULL] = total * 2 / max(dim * (dim - 1), 1), settings["full"]
     return sound
 
 

@@ -95,7 +95,7 @@ def _knots(column: int, counts: Integers) -> Floats:
 
 def latent_frequencies(dim: int, ranked: bool) -> tuple[float, float, float]:
     """Passes over the rows in a sweep; the last is for each column that has cells to move."""
-    return 1.5 * min(dim, 4) * ranked, 3.0 * ranked, min(1.0, 8 / dim)
+    return 1.5 * min(dim, 4) * ranked, 3.0 * ranked, 8 / max(dim, 8)
 
 
 def make_latents(cells: Cells | None, dim: int, reads: int) -> Latents:
@@ -131,7 +131,7 @@ def make_latents(cells: Cells | None, dim: int, reads: int) -> Latents:
         n_levels=n_levels,
         fixed=np.empty((2, dim, 0)) if cells.ranked else np.array([low, high], order="C"),
         knots=np.concatenate(knots),
-        extremes=np.empty((4, n_levels.max())),
+        extremes=np.empty((4, n_levels.max(initial=0))),
         members=np.empty(n, np.int64),
         grouped=np.empty((dim, n)),
         trial=np.empty((dim, n)),

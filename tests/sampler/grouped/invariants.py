@@ -49,7 +49,7 @@ def broken_invariants(chain: GroupedChain) -> list[str]:
         "prior_df is in range": PRIOR_DF_RANGE[0] <= now["prior_df"] <= PRIOR_DF_RANGE[1],
         "bounds are the transformed cells": not chain.model.own_margins
         or np.allclose(
-            state.bounds.swapaxes(1, 2),
+            (state.bounds + (state.levels.offsets if chain.has_levels else 0)).swapaxes(1, 2),
             (transformed(state.ends.swapaxes(1, 2), *chain.transforms) - state.columns["centre"])
             / state.columns["unit"],
         ),
@@ -57,4 +57,8 @@ def broken_invariants(chain: GroupedChain) -> list[str]:
             (state.bounds[0] <= rows) & (rows <= state.bounds[1])
         ).all(),
     }
+    if chain.has_levels:
+        levels = state.levels
+        effects = levels.effects[levels.cells["code"] + levels.categories["first_level"]]
+        holds["offsets are the levels' effects"] = np.allclose(effects.sum(1).T, levels.offsets[0])
     return [name for name, held in holds.items() if not held]

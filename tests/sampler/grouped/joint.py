@@ -21,6 +21,8 @@ from bnpcopula._sampler.grouped.chain import GroupedChain
 from bnpcopula._sampler.grouped.state import PRIOR_FACTOR, TYPICAL
 from bnpcopula._sampler.model import Cells
 
+from . import joint_levels
+
 MOST_GROUPS = 12
 TRANSFORM_WIDTH, STEEPEST_TRANSFORM = (
     0.2,
@@ -61,6 +63,7 @@ class Truth(NamedTuple):
     typical: np.ndarray
     scalars: dict
     transforms: np.ndarray
+    levels: joint_levels.Truth | None = None
 
 
 def urn_labels(n, discount, strength, rng):
@@ -133,14 +136,16 @@ def coarsened(rows):
 
 def chain_at(truth, rows, model, rng, coarse=False):
     """``rows`` are real numbers."""
+    levels = truth.levels
     if model.own_margins:
         columns = columns_for(model.dim)
+        rows = rows + levels.offsets if levels else rows
         centres, units = columns.standardisers(*truth.transforms)
         given = untransformed(centres + units * rows, *truth.transforms)
         # How a chain tunes its moves may depend on the cells, but not on the true transforms.
         cells, straight = coarsened(given) if coarse else Cells(given, given, False), [[0], [0.01]]
         chain = GroupedChain.with_transforms(
-            cells, columns, np.tile(straight, model.dim), model, rng
+            cells, columns, np.tile(straight, model.dim), model, rng, levels and levels.given
         )
         chain.state.columns["skew"], chain.state.columns["tail"] = truth.transforms
         chain.settings["transform_width"], chain.settings["steepest_transform"] = (
@@ -165,6 +170,8 @@ def chain_at(truth, rows, model, rng, coarse=False):
     state.shared[TYPICAL, :square] = truth.typical.ravel()
     factor = np.linalg.cholesky(truth.scalars["prior_df"] * truth.typical)
     state.shared[PRIOR_FACTOR, :square] = factor.ravel()
+    if levels:
+        joint_levels.install(levels, chain)
     state.settings["thin"] = 10**9  # it neither adapts nor keeps draws
     return chain
 
@@ -194,6 +201,8 @@ def snapshot(chain):
         white = np.linalg.solve(factor, layout.locations_of(chain.components).T)
         numbers["distance of the locations"] = np.log1p((white**2).sum(axis=0)).sum()
         numbers |= {"skew by row": skews[0] * np.arcsinh(state.ends[1, 0]).mean()}
+    if chain.has_levels:
+        numbers |= joint_levels.snapshot(chain)
     return numbers, chain.components[state.labels], chain.rows.copy()
 
 
@@ -225,18 +234,20 @@ def statistics(snapshots):
     }
 
 
-def replicates(model, n, count, rng):
+def replicates(model, n, count, rng, levels=False):
     components, z = base_measure(model).draw(count * n, rng)
     forms = zip(components.reshape(count, n, -1), z.reshape(count, n), strict=True)
     truths = [draw_truth(model, n, each, rng) for each in forms]
+    if levels:
+        truths = [t._replace(levels=joint_levels.draw(t.labels, model.dim, rng)) for t in truths]
     rows = draw_rows(np.vstack([truth.components[truth.labels] for truth in truths]), rng)
     return zip(truths, rows.reshape(count, n, -1), strict=True)
 
 
-def drifts(model, n, count, n_sweeps, coarse=False, tamper=None, seed=0):
+def drifts(model, n, count, n_sweeps, coarse=False, tamper=None, seed=0, levels=False):
     """Each statistic's mean change in standard errors, and the moves tried and accepted."""
     rng, before, after, moves = np.random.default_rng(seed), [], [], 0
-    for truth, rows in replicates(model, n, count, rng):
+    for truth, rows in replicates(model, n, count, rng, levels):
         chain = chain_at(truth, rows, model, rng, coarse)
         if tamper:
             tamper(chain)

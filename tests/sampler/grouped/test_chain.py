@@ -12,6 +12,7 @@ from bnpcopula._sampler.component.columns import describe_columns
 from bnpcopula._sampler.grouped.start import make_chain
 from bnpcopula._sampler.model import Cells
 from bnpcopula._sampler.recorder import COMPONENT, SIZE
+from bnpcopula._sampler.task import Task
 
 from .invariants import broken_invariants
 from .test_exactness import TRIPLE, UNIFORM
@@ -28,7 +29,7 @@ def started(model, ranked=False):
     cells = Cells(ROWS.round(1), ROWS.round(1), True) if ranked else None
     cells = Cells(rows, rows, False) if model.own_margins else cells
     columns = describe_columns(cells) if model.own_margins else None
-    chain = make_chain(rows, cells, columns, model, np.random.default_rng(1), silent)
+    chain = make_chain(Task(rows, cells, model, None, columns), np.random.default_rng(1), silent)
     chain.warm_up(10, silent)
     return rows, chain
 
