@@ -100,8 +100,7 @@ def lpml_scorer(estimator: Any, X: ArrayLike, y: None = None, *, censored: Any =
     rows = _comparable(posterior.margins.points(values))
     # Copies of a row estimate the same quantity; their mean makes the sum free of row order.
     distinct, which = np.unique(_comparable(posterior.rows), axis=0, return_inverse=True)
-    own = mixture.log_cpo_ - posterior.table.log_shares
-    log_cpo = np.bincount(which.ravel(), own) / np.bincount(which.ravel())
+    log_cpo = np.bincount(which.ravel(), mixture.log_cpo_) / np.bincount(which.ravel())
     distance, nearest = KDTree(distinct).query(rows, p=np.inf, distance_upper_bound=_SAME_ROW)
     seen = np.isfinite(distance)
     total = log_cpo[nearest[seen]].sum() + terms.sum()

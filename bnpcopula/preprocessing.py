@@ -96,7 +96,7 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator)
         """Learn each column's distribution from ``X``, of shape (n_samples, n_features)."""
         ties, rng = check_choice("ties", self.ties, ranks.TIES), make_generator(self.random_state)
         table, attributes = tables.read_training_table(X, columns=self.columns)
-        schema, codes = table.schema, table.codes
+        schema, codes = table.schema, table.values
         if len(codes) < _FEWEST_TO_ROUND:
             schema = schema.without_guesses(range(codes.shape[1]))
             codes = schema.encode(columns_of(X))
@@ -132,4 +132,4 @@ class PseudoObservations(OneToOneFeatureMixin, TransformerMixin, SavedEstimator)
     def _codes(self, rows: Floats) -> Floats:
         schema = self._schema
         discrete = [column.support.is_discrete for column in schema.columns]
-        return schema.contracted(ranks.from_uniform(self._margin_fields["ordered"], rows, discrete))
+        return schema.nearest(ranks.from_uniform(self._margin_fields["ordered"], rows, discrete))

@@ -11,16 +11,19 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._compiled.arrays import Floats
+from .._compiled.arrays import Floats, Integers
 from .._compiled.notice import announce_compiling, working_seconds
+from .._data.columns.support import closest
 from .._data.exceptions import warn
+from .._data.margins.codes import Codes
 from .._data.margins.joint import Margins
 from .._data.margins.line_fit import training_cells
 from .._data.table.tables import Table
+from .._kernels.forest import MISSING, learn_forest
 from .._kernels.layout import transforms_of
 from .._posterior.checks.cpo import ordinates
 from .._posterior.posterior import Posterior
-from .._sampler.model import Cells, Model, Sample, Schedule
+from .._sampler.model import Categories, Cells, Model, Sample, Schedule
 from .._sampler.run import Run
 from .checks.steadiness import named_answers, unsteady_message
 from .finishing import finished
@@ -59,8 +62,8 @@ def _snapped(levels: Floats) -> Floats:
     return np.round(levels / unit) * unit
 
 
-def _cells_on_line(table: Table, margins: Margins) -> Cells:
-    low, high = training_cells(table, margins)
+def _cells_on_line(table: Table, margins: Margins, columns: Integers) -> Cells:
+    low, high = (ends[:, columns] for ends in training_cells(table, margins))
     with np.errstate(invalid="ignore"):
         middle = (low + high) / 2
         point = high - low < 16 * _GRID * np.maximum(np.abs(middle), 1)
@@ -69,10 +72,30 @@ def _cells_on_line(table: Table, margins: Margins) -> Cells:
     )
 
 
-def _watched(table: Table) -> list[int]:
-    """The columns that a tau can be asked of; failing two of those, the codes of the others too."""
-    ordered = list(table.schema.ordered)
-    return ordered if len(ordered) > 1 else list(range(len(table.labels)))
+def _categories(table: Table) -> Categories | None:
+    columns = [j for j, column in enumerate(table.schema.columns) if column.is_categorical]
+    if not columns:
+        return None
+    levels, values = [table.supports[j].levels for j in columns], table.values[:, columns]
+    codes = np.where(
+        np.isnan(values), MISSING, np.column_stack(list(map(closest, levels, values.T)))
+    )
+    return Categories(
+        learn_forest(np.array(columns), codes, np.array(list(map(len, levels)))), codes
+    )
+
+
+def _with_codes(margins: Margins, table: Table, columns: Integers) -> Margins:
+    own = (
+        Codes.of(table.supports[j]) if j in columns else m for j, m in enumerate(margins.columns)
+    )
+    return replace(margins, columns=tuple(own))
+
+
+def _on_numbers(model: Model, count: int) -> Model:
+    """Fewer than two numeric columns have no copula to choose."""
+    families = model.families if count > 1 else ("gaussian",)
+    return model._replace(dim=count, families=families, full=model.full and count > 2)
 
 
 def _with_typical_transforms(model: Model, sample: Sample, run: Run) -> Model:
@@ -102,16 +125,25 @@ def fit_posterior(
     user has been told that the model is wrong; ``known_misfit`` is what they were told of a pair.
     """
     began, (seen, kept) = working_seconds(), without_empty_rows(table)
-    rows = margins.points(seen.values)
+    categories, numbers = _categories(seen) if model.own_margins else None, np.arange(model.dim)
+    if forest := categories and categories.forest:
+        margins, numbers = (
+            _with_codes(margins, seen, forest.columns),
+            np.delete(numbers, forest.columns),
+        )
+    model = _on_numbers(model, len(numbers))
+    rows = np.ascontiguousarray(margins.points(seen.values)[:, numbers])
     if model.own_margins:
-        rows, cells = _snapped(rows), _cells_on_line(seen, margins)
+        rows, cells = _snapped(rows), _cells_on_line(seen, margins, numbers)
     key = warm_start.fingerprint(seen.values, seen.censored, cells, model, schedule.n_chains)
     run = (
         warm_start.resumed(getattr(estimator, "_chains", None), key)
         if estimator.warm_start
         else None
     )
-    run = run or Run(rows, cells, model, schedule.n_chains, rng, _watched(table))
+    run = run or Run(
+        rows, cells, model, schedule.n_chains, rng, range(model.dim), categories=categories
+    )
     left = schedule.max_time and max(schedule.max_time - (working_seconds() - began), 1e-9)
     with _progress_bar() if estimator.verbose else nullcontext() as bar:
         run.carry_on(schedule._replace(max_time=left), estimator.n_jobs, bar)
@@ -126,14 +158,15 @@ def fit_posterior(
     margins = margins_after(sample) if margins_after else margins
     if sample.log_cpo is None:
         log_cpo, error, doubtful = ordinates(
-            sample, model, *margins.boxes(seen.values, seen.censored), estimator.n_jobs
+            sample, model, *margins.boxes(seen.values, seen.censored), estimator.n_jobs, forest
         )
         log_cpo += margins.log_scales(seen.values, seen.censored)
         sample = sample._replace(log_cpo=log_cpo, lpml_error=error, doubtful_cpo=doubtful)
-    sample = sample._replace(log_cpo=sample.log_cpo + seen.log_shares)
     if not kept.all():
         sample = _with_empty_rows(sample, kept, np.random.default_rng(0))
-    posterior = replace(Posterior.from_sample(sample, model, table, margins, rng), answers=answers)
+    posterior = replace(
+        Posterior.from_sample(sample, model, table, margins, rng, forest), answers=answers
+    )
     if unsteady:
         warn(unsteady, ConvergenceWarning)
     # A run cut short may misfit by that alone, and its remedy is to go on.

@@ -14,8 +14,9 @@ from .._data.margins.joint import Margins
 from .._kernels.boxes.cells import alike, log_groups, pieces
 from .._kernels.boxes.events import log_boxes
 from .._kernels.boxes.rows import log_rows
+from .._kernels.families.registry import family_code
 from .._kernels.forest import MISSING
-from .._kernels.layout import joined, margin
+from .._kernels.layout import DF, FAMILY, THETA, joined, margin
 from .._sampler.component.base_measure import base_nodes
 from .._sampler.model import Model
 from .categories.categorical import Atoms, Cases, Categorical
@@ -66,6 +67,8 @@ class Mixtures(NamedTuple):
         margins = Margins(tuple(self.margins.columns[j] for j in columns))
         inner, categories = self.categories.on(columns) if self.categories else (columns, None)
         components = margin(self.components, inner)
+        if categories and len(inner) == 1:  # no copula is left, and some cannot draw one column
+            components[:, [FAMILY, THETA, DF]] = family_code("gaussian"), 0.0, np.inf
         return self._replace(components=components, margins=margins, categories=categories)
 
     def of_atoms(self, atoms: Atoms) -> Mixtures:

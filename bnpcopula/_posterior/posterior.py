@@ -31,6 +31,21 @@ from .risk.probabilities import Chances, Event
 class Posterior(ClusterAnswers, CheckAnswers):
     """Arguments are in the data's units, with columns by position, and are already checked."""
 
+    # TODO: delete these two once the clusters read categories
+    def with_clusters(self, wanted: Any) -> Any:
+        if not (draws := self.draws).has_effects:
+            return super().with_clusters(wanted)
+        from dataclasses import replace
+
+        from .clusters.clusters import Clusters
+
+        parts = draws.components, draws.weights, draws.owners, 0 * draws.owners
+        return replace(self, clusters=Clusters(*parts, np.ones(1)))
+
+    @property
+    def thetas(self) -> Floats:
+        return np.full(1, np.nan) if self.draws.has_effects else super().thetas
+
     @cached_property
     def _affordable(self) -> Mixtures:
         """The draws that a probability is computed for."""

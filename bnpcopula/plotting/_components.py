@@ -72,7 +72,7 @@ def plot_theta(model: Any, *, ax: Axes | None = None) -> Axes:
     for k, (part, weight) in enumerate(zip(parts, posterior.weights, strict=True)):
         label = f"{k}: {part.family}, weight {weight:.2f}"
         flags = () if part.is_mixture else reflections_of(part.typical)
-        if reflected := list(compress([view.schema.owners[j] for j in part.columns], flags)):
+        if reflected := list(compress(part.columns, flags)):
             names = ", ".join(map(view.name, reflected))
             brief = len(names) <= 24 or len(reflected) == 1
             label += f"\nreflects {shortened(names, 24) if brief else f'{len(reflected)} columns'}"

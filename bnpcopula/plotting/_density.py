@@ -15,7 +15,6 @@ from scipy.special import ndtr
 
 from .._compiled.arrays import Floats, Integers
 from .._data.table.labels import DEFAULT_PAIR
-from .._kernels.boxes.rows import log_rows
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import margin
 from .._kernels.own_margins import rows_at, scores_of
@@ -85,7 +84,7 @@ def _shade_density(axes: Axes, view: View, columns: list[int], normal: bool) -> 
 def _grid_line(view: View, column: int) -> tuple[Floats, Floats]:
     """Points of the mixture's scale along one column, and their codes; or a category's levels."""
     posterior, described = view.posterior, view.schema.columns[column]
-    if not described.is_ordered:
+    if posterior.scoring.is_category(column):
         return described.support.levels, described.support.levels
     points = view.from_uniform(ndtr(np.linspace(-3.7, 3.7, _CELLS)), [column])
     if posterior.model.own_margins:  # in even steps on the scale where a component is normal
@@ -101,8 +100,8 @@ def _shade_regions(axes: Axes, view: View, columns: list[int]) -> None:
     lines = [view.in_units(own[:, None], [j])[:, 0] for own, j in zip(codes, columns, strict=True)]
     # All cells of one rounded or piled value count together, and are as dense as their densest.
     (x, across), (y, up) = (np.unique(ticks, return_index=True) for ticks in lines)
-    ordered = set(columns) <= set(view.schema.ordered)
-    cells = (_masses if ordered else _masses_of_levels)(view, columns, points)
+    has_levels = any(map(view.posterior.scoring.is_category, columns))
+    cells = (_masses_of_levels if has_levels else _masses)(view, columns, points)
     masses, heights = (
         join.reduceat(join.reduceat(cells, up), across, axis=1) for join in (np.add, np.maximum)
     )
@@ -127,8 +126,8 @@ def _drawn_at(ticks: Floats, banded: bool) -> tuple[Floats, Integers]:
     return np.r_[ticks[0] - rim[0], ticks, ticks[-1] + rim[1]], np.pad(positions, 1, "edge")
 
 
-def _few_components(view: View, most: int) -> tuple[Floats, Floats]:
-    components, weights = view.posterior.predictive
+def _few_components(view: View, columns: list[int], most: int) -> tuple[Floats, Floats]:
+    components, weights = view.posterior.predictive_on(columns)
     if len(weights) <= most:
         return components, weights
     marks = (np.arange(most) + 0.5) / most
@@ -138,26 +137,20 @@ def _few_components(view: View, most: int) -> tuple[Floats, Floats]:
 
 def _masses_of_levels(view: View, columns: list[int], points: Any) -> Floats:
     """`_masses` where a column is a category, whose points are its levels."""
-    schema, grid = view.schema, [each.ravel() for each in np.meshgrid(*points)]
-    codes, factors = np.full((len(grid[0]), len(schema.columns)), np.nan), np.ones(1)
-    for j, own in zip(columns, grid, strict=True):
-        if sequence := schema.columns[j].sequence:
-            codes[:, j], factors = own, factors * np.exp(sequence.log_shares(own))
-    low, high = view.posterior.margins.boxes(schema.expanded(codes))
-    for j, own, line in zip(columns, grid, points, strict=True):
-        if schema.columns[j].is_ordered:
-            low[:, j] = high[:, j] = own
-            factors = factors * np.interp(own, line, np.gradient(line))
-    components, weights = _few_components(view, _MOST_COMPONENTS // 4)
-    used = [place for j in columns for place in schema.places[j]]
-    parts = margin(components, used), weights, [0, len(weights)], low[:, used], high[:, used]
-    return (np.exp(log_rows(*parts)[0]) * factors).reshape(len(points[1]), -1)
+    mixture, grid = view.posterior.scoring.viewing(columns), np.meshgrid(*points)
+    rows, factors = np.column_stack([each.ravel() for each in grid]), np.ones(1)
+    for j, line in enumerate(points):
+        if mixture.is_category(j):
+            rows[:, j] = mixture.margins.columns[j].point(rows[:, j])
+        else:
+            factors = factors * np.interp(rows[:, j], line, np.gradient(line))
+    return (np.exp(mixture.log_boxes(rows, rows)[0]) * factors).reshape(len(points[1]), -1)
 
 
 def _masses(view: View, columns: list[int], points: Any) -> Floats:
     """The probability of each cell of a grid on the mixture's scale, the first column across."""
-    components, weights = _few_components(view, _MOST_COMPONENTS)
-    components, (x, y) = margin(components, columns), points
+    components, weights = _few_components(view, columns, _MOST_COMPONENTS)
+    x, y = points
     logs = [
         log_mixture(components, weights, np.column_stack([x, np.full_like(x, level)]))
         for level in y

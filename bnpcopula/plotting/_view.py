@@ -44,7 +44,7 @@ class View:
     @cached_property
     def units(self) -> list[Units]:
         columns = (self.schema if self.ranker is None else self.ranker._schema).columns
-        codes = self._codes(self.posterior.table.codes, list(range(len(self.names))))
+        codes = self._codes(self.posterior.table.values, list(range(len(self.names))))
         return list(map(Units, columns, codes.T))
 
     def pair(self, pair: Any, needs_order: str | None = "This plot") -> list[int]:
@@ -107,7 +107,7 @@ class View:
     @cached_property
     def _uniform_rows(self) -> Floats:
         """A column of few values is spread over the stretch of (0, 1) that each value covers."""
-        posterior, to_uniform = self.posterior, self.posterior.copula.to_copula_scale
+        posterior, to_uniform = self.posterior, self.posterior.whole_copula.to_copula_scale
         rows, values = to_uniform(posterior.rows), posterior.table.values
         few = np.array([len(few_values(column)) > 0 for column in values.T]) & ~np.isnan(values)
         if not few.any():
@@ -131,5 +131,5 @@ class View:
 
     def from_uniform(self, levels: Floats, columns: list[int]) -> Floats:
         """The points of the mixture's scale with these cumulative probabilities, in each column."""
-        whole = np.repeat(levels[:, None], self.posterior.model.dim, axis=1)
-        return self.posterior.copula.to_mixture_scale(whole)[:, columns]
+        whole = np.repeat(levels[:, None], len(self.names), axis=1)
+        return self.posterior.whole_copula.to_mixture_scale(whole)[:, columns]

@@ -14,7 +14,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from bnpcopula import AssumptionWarning, Column, PseudoObservations
-from bnpcopula._data.columns.categories import Sequence
 from bnpcopula._data.columns.summary import column_table
 from bnpcopula._data.table.containers import columns_of
 from bnpcopula._data.table.tables import read_training_table
@@ -103,7 +102,7 @@ def schema_of(X, columns=None):
 def test_dtypes_labels_and_index_come_back_as_they_went_in(name):
     kind, whole = CASES[name][0], frame_of(CASES[name][1])
     schema = schema_of(gappy := with_gaps(whole))
-    codes = schema.contracted(schema.expanded(schema.encode(columns_of(whole))))
+    codes = schema.nearest(schema.without_unseen(schema.encode(columns_of(whole))))
     assert schema.columns[0].kind == kind
     assert_frame_equal(schema.filled(gappy, codes), whole, check_exact=True)
     assert_frame_equal(schema.frame(codes), whole.reset_index(drop=True), check_exact=True)
@@ -130,7 +129,7 @@ def test_other_containers_are_filled_in_their_own_types(name, container):
 def test_dates_keep_to_their_calendar():
     for name, holds in ("month ends", "is_month_end"), ("local midnights", "is_normalized"):
         schema = schema_of(frame_of(CASES[name][1]))
-        codes = schema.contracted(np.linspace([590, 0], [700, 0], 500))
+        codes = schema.nearest(np.linspace([590, 0], [700, 0], 500))
         assert np.all(getattr(pd.DatetimeIndex(schema.frame(codes)["c"]), holds))
 
 
@@ -153,26 +152,10 @@ def test_two_encodings_of_an_accent_are_one_level():
 
 
 def test_blank_text_is_missing():
-    codes = read_training_table(frame_of(np.where(FEW == 0, " ", LETTERS)), unordered=True)[0].codes
+    codes = read_training_table(frame_of(np.where(FEW == 0, " ", LETTERS)), unordered=True)[
+        0
+    ].values
     assert_array_equal(np.isnan(codes[:, 0]), FEW == 0)
-
-
-def test_rare_levels_share_a_group_and_keep_their_shares():
-    counts = np.array([3.0, 50, 1, 20, 20])
-    sequence = Sequence.of(counts, most_questions=8)
-    answers = sequence.answers(np.array([1.0, 3, 4, 0, -1, np.nan]))
-    nan = np.nan
-    assert_array_equal(
-        answers, [[1, nan, nan], [0, 1, nan], [0, 0, 1], [0, 0, 0], *[[nan] * 3] * 2]
-    )
-    assert_array_equal(sequence.codes(answers, None), [1, 3, 4, 0, nan, nan])
-    drawn = sequence.codes(np.zeros((4000, 3)), np.random.default_rng(0))
-    assert_allclose([np.mean(drawn == 0), np.mean(drawn == 2)], [0.75, 0.25], atol=0.03)
-
-
-def test_many_categories_stay_within_the_widest_model():
-    table = read_training_table(RNG.choice(list("abcdefghijkl"), (300, 40)), unordered=True)[0]
-    assert table.values.shape[1] == 120
 
 
 def test_the_summary_shows_what_is_declared_and_what_is_inferred():

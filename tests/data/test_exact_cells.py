@@ -30,13 +30,13 @@ def codes_of(schema, X):
 def refilled(whole, gappy, columns=None):
     """``gappy`` with the cells of ``whole``, by way of their codes."""
     schema = schema_of(whole, columns)
-    return schema.filled(gappy, schema.contracted(schema.expanded(codes_of(schema, whole))))
+    return schema.filled(gappy, schema.nearest(schema.without_unseen(codes_of(schema, whole))))
 
 
 def between(schema, X):
     """The cells that lie between two training values."""
     codes = codes_of(schema, X)
-    return schema.frame(schema.contracted(np.linspace(codes.min(0), codes.max(0), 500)))["c"]
+    return schema.frame(schema.nearest(np.linspace(codes.min(0), codes.max(0), 500)))["c"]
 
 
 def with_placeholder(placeholder, unit, count=1):
@@ -68,7 +68,7 @@ FAR_DATES = {
 def test_a_far_date_and_its_neighbours_come_back(name):
     whole = frame_of(FAR_DATES[name])
     schema = schema_of(whole)
-    back = schema.frame(schema.contracted(codes_of(schema, whole)))["c"]
+    back = schema.frame(schema.nearest(codes_of(schema, whole)))["c"]
     assert_series_equal(back, whole["c"].reset_index(drop=True))
 
 
@@ -135,7 +135,7 @@ def test_an_unseen_level_is_missing_with_a_warning(cells, new):
     codes = codes_of(schema, rows)
     with pytest.warns(AssumptionWarning, match=f"not seen in training, '?{re.escape(str(new))}"):
         schema.warn_of_unseen(columns_of(rows), codes)
-    assert np.isnan(schema.expanded(codes)[:, 0]).tolist() == [True, False]
+    assert np.isnan(schema.without_unseen(codes)[:, 0]).tolist() == [True, False]
     assert -30 < schema.log_terms(codes)[0] < -10
     assert schema.filled(rows, np.zeros((2, 2))).equals(rows)
 

@@ -27,7 +27,6 @@ from ..table.dates import Dates
 from ..table.dtypes import plain_dtype
 from ..table.periods import refuse_text_periods
 from ..table.spellings import spells_a_number_twice, without_slips
-from .categories import Sequence
 from .column import Column
 from .description import Description, shown_cell
 from .inference import MOST_LEVELS, Facts, infer_support
@@ -268,7 +267,7 @@ def describe(
     kind = "ordinal" if kind == "real" and support.levels is not None else kind
     dtype, stated = plain_dtype(column, native), tuple(declared._declared)
     shares = float(np.isnan(codes).mean()), 0.0 if sides is None else float(np.mean(sides != 0))
-    described = Description(label, kind, coding, support, dtype, stated, None, textual, *shares)
+    described = Description(label, kind, coding, support, dtype, stated, textual, *shares)
     codes = support.snapped(codes)
     described.check(column, codes, True if sides is None else sides == 0)
     if must_vary:
@@ -279,13 +278,3 @@ def describe(
             "below in. Make those cells missing, or declare the column 'ordinal'."
         )
     return described, codes
-
-
-def with_sequence(column: Description, codes: Floats, most_questions: int) -> Description:
-    """Give a category its yes/no columns, unless it is one such column already."""
-    if column.kind != "category" or len(column.support.levels) == 2:
-        return column
-    seen = codes[~np.isnan(codes)].astype(np.intp)
-    counts = np.bincount(seen, minlength=len(column.support.levels))
-    # A declared level that has not been seen counts as half a row.
-    return column._replace(sequence=Sequence.of(np.maximum(counts, 0.5), most_questions))

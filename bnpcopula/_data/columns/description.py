@@ -13,7 +13,6 @@ from ..._compiled.arrays import Floats
 from ..table.codings import UNSEEN, Coding, Levels, Numbers, coding_from
 from ..table.dates import Dates
 from ..table.dtypes import cast_if_safe, restored_dtype
-from .categories import Sequence
 from .support import Support
 
 _MOST_SHOWN = 12  # levels in a message
@@ -26,7 +25,6 @@ class Description(NamedTuple):
     support: Support  # of the codes
     dtype: dict[str, Any]  # see `plain_dtype`
     declared: tuple[str, ...] = ()  # the fields of the user's `Column`
-    sequence: Sequence | None = None  # of a category, unless it has just two levels
     textual: bool = False  # its numbers or dates came as text
     missing: float = 0.0  # these two are shares of the training rows
     censored: float = 0.0
@@ -34,7 +32,13 @@ class Description(NamedTuple):
     @property
     def is_ordered(self) -> bool:
         """Two levels count as ordered: the other order changes only a sign."""
-        return self.sequence is None
+        return self.kind != "category" or len(self.support.levels) == 2
+
+    @property
+    def is_categorical(self) -> bool:
+        """Whether a component gives each level a probability, with no place on a line."""
+        two = self.support.levels is not None and len(self.support.levels) == 2
+        return (two or self.kind == "category") and not self.censored
 
     @property
     def is_number(self) -> bool:
@@ -148,16 +152,14 @@ class Description(NamedTuple):
         return (codes == UNSEEN) & self._has_named_levels
 
     def fields(self) -> dict[str, Any]:
-        sequence = self.sequence and self.sequence._asdict()
         parts = {"coding": self.coding.fields(), "support": self.support._asdict()}
-        return self._asdict() | parts | {"sequence": sequence}
+        return self._asdict() | parts
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Description:
         whole: dict[str, Any] = {
             "coding": coding_from(fields["coding"]),
             "support": Support(**fields["support"]),
-            "sequence": fields["sequence"] and Sequence(**fields["sequence"]),
         }
         return cls(**fields | whole)
 

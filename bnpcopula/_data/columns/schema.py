@@ -1,14 +1,11 @@
 """The descriptions of all of a table's columns: the door between the user's table and the model's.
 
-Cells become *codes*, a float for each. The model's rows are those codes, except that a category of
-several levels is a sequence of yes/no columns: the first in its own place, and the others after all
-of the user's columns.
+Cells become *codes*, a float for each, and the model's rows are those codes.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,43 +41,11 @@ class Schema:
 
     @property
     def labels(self) -> list[Any]:
-        """The user's."""
         return [column.label for column in self.columns]
-
-    @cached_property
-    def places(self) -> list[list[int]]:
-        """For each of the user's columns, the model's columns that stand for it."""
-        places, width = [], len(self.columns)
-        for j, column in enumerate(self.columns):
-            extra = column.sequence.width - 1 if column.sequence else 0
-            places.append([j, *range(width, width + extra)])
-            width += extra
-        return places
-
-    @cached_property
-    def owners(self) -> list[int]:
-        """For each of the model's columns, the user's column that it belongs to."""
-        extras = (j for j, places in enumerate(self.places) for _ in places[1:])
-        return [*range(len(self.columns)), *extras]
 
     @property
     def ordered(self) -> list[int]:
-        """The columns that are the same to the user and to the model."""
         return [j for j, column in enumerate(self.columns) if column.is_ordered]
-
-    @property
-    def model_labels(self) -> list[Any]:
-        extras = (
-            f"{self.labels[j]} ({k})"
-            for j, p in enumerate(self.places)
-            for k in range(2, len(p) + 1)
-        )
-        return [*self.labels, *extras]
-
-    @property
-    def model_supports(self) -> list[Support]:
-        owners = (self.columns[j] for j in self.owners)
-        return [column.sequence.support if column.sequence else column.support for column in owners]
 
     def without_guesses(self, places: Any, low: float = -np.inf, high: float = np.inf) -> Schema:
         """In these columns, if they are undeclared numbers, any value in that range can occur."""
@@ -122,38 +87,19 @@ class Schema:
                     f"are taken as missing. {column.what_it_holds}"
                 )
 
-    def expanded(self, codes: Floats) -> Floats:
-        """The model's rows. An unseen level is a missing cell."""
-        rows = np.empty((*codes.shape[:-1], len(self.owners)))
-        for j, column in enumerate(self.columns):
-            own = np.where(column.is_unseen(codes[..., j]), np.nan, codes[..., j])
-            rows[..., self.places[j]] = (
-                column.sequence.answers(own) if column.sequence else own[..., None]
-            )
-        return rows
+    def without_unseen(self, codes: Floats) -> Floats:
+        """The model's rows, in which a level that was not seen in training is a missing cell."""
+        unseen = [column.is_unseen(codes[..., j]) for j, column in enumerate(self.columns)]
+        return np.where(np.stack(unseen, axis=-1), np.nan, codes)
 
-    def contracted(self, rows: Floats, rng: np.random.Generator | None = None) -> Floats:
-        """The codes of the model's rows, each a value that can occur.
-
-        Rare levels that the model does not tell apart are drawn by their shares, if there is an
-        ``rng``; otherwise the commonest stands for them.
-        """
-        codes = np.empty((*rows.shape[:-1], len(self.columns)))
-        for j, column in enumerate(self.columns):
-            if column.sequence:
-                codes[..., j] = column.sequence.codes(rows[..., self.places[j]], rng)
-            else:
-                codes[..., j] = column.support.nearest(rows[..., j])
-        return codes
-
-    def log_shares(self, codes: Floats) -> Floats:
-        """For each row, the log of the part that its rare levels have of their shared groups."""
-        own = (c.sequence.log_shares(codes[:, j]) for j, c in enumerate(self.columns) if c.sequence)
-        return sum(own, np.zeros(len(codes)))
+    def nearest(self, rows: Floats) -> Floats:
+        """The codes of the model's rows, each a value that can occur."""
+        codes = [column.support.nearest(rows[..., j]) for j, column in enumerate(self.columns)]
+        return np.stack(codes, axis=-1)
 
     def log_terms(self, codes: Floats) -> Floats:
         """What each row's score has beyond that of the model's row."""
-        terms = self.log_shares(codes)
+        terms = np.zeros(len(codes))
         for column, own in zip(self.columns, codes.T, strict=True):
             if (outside := column.support.excludes(own) | column.is_unseen(own)).any():
                 support, values = column.support, own[outside]

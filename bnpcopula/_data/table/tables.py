@@ -14,9 +14,8 @@ from sklearn.utils.validation import validate_data
 
 from ..._compiled.arrays import Floats
 from ..arguments import MAX_COLUMNS
-from ..columns.categories import MOST_QUESTIONS
 from ..columns.column import declarations
-from ..columns.describing import check_finite, describe, with_sequence
+from ..columns.describing import check_finite, describe
 from ..columns.schema import Schema
 from ..columns.support import Support
 from ..exceptions import warn
@@ -29,10 +28,9 @@ class Table(NamedTuple):
     """The training data as the model sees them: see `Schema`."""
 
     values: Floats  # NaN where a cell is missing
-    labels: list[Any]  # one for each column of `values`; the user's own come first
+    labels: list[Any]
     schema: Schema
     censored: Any = None  # int8 like `values`; None if no cell is
-    own_codes: Any = None  # the `codes`, if they differ from `values`
 
     @classmethod
     def of_numbers(cls, values: Floats, labels: list[Any]) -> Table:
@@ -54,26 +52,15 @@ class Table(NamedTuple):
         return cls(schema=Schema.from_fields(fields.pop("described")), **fields)
 
     @property
-    def codes(self) -> Floats:
-        """The user's columns, with each level as its position."""
-        return self.values if self.own_codes is None else self.own_codes
-
-    @property
     def supports(self) -> list[Support]:
-        """One for each column of ``values``."""
-        return self.schema.model_supports
-
-    @property
-    def log_shares(self) -> Floats:
-        """What each row's score has beyond that of ``values``: see `Schema.log_shares`."""
-        return self.schema.log_shares(self.codes)
+        return [column.support for column in self.schema.columns]
 
     def sides(self, column: int) -> Any:
         """That column of ``censored``, or None."""
         return None if self.censored is None else self.censored[:, column]
 
     def of_rows(self, rows: Any) -> Table:
-        parts = {name: getattr(self, name) for name in ("values", "censored", "own_codes")}
+        parts = {name: getattr(self, name) for name in ("values", "censored")}
         return self._replace(**{name: a[rows] for name, a in parts.items() if a is not None})
 
 
@@ -125,22 +112,14 @@ def read_training_table(
         for j, column in enumerate(cells)
     ]
     codes = np.column_stack([own for _, own in found])
-    for most in range(MOST_QUESTIONS, 0, -1):  # fewer, if the table would grow too wide
-        schema = Schema(tuple(with_sequence(*each, most) for each in found), len(codes))
-        if len(schema.owners) <= MAX_COLUMNS:
-            break
-    table = Table(codes, schema.model_labels, schema, sides)
-    if len(schema.ordered) < len(labels):
-        extras = [(0, 0), (0, len(schema.owners) - len(labels))]
-        sides = None if sides is None else np.pad(sides, extras)
-        table = table._replace(values=schema.expanded(codes), censored=sides, own_codes=codes)
-    return table, recorded
+    schema = Schema(tuple(column for column, _ in found), len(codes))
+    return Table(codes, labels, schema, sides), recorded
 
 
 def read_copula_table(
     X: Any, censored: Any = None, columns: Any = None, unordered: bool = False
 ) -> tuple[Table, dict[str, Any]]:
-    """`read_training_table`, for 2 to ``MAX_COLUMNS`` columns."""
+    """`read_training_table`, for up to ``MAX_COLUMNS`` columns. A copula by itself needs two."""
     # The width is checked before any conversion, so that a table far too wide costs nothing.
     shape: Any = np.shape(X[:1]) if isinstance(X, list | tuple) else getattr(X, "shape", ())
     if len(shape) == 2 and shape[1] > MAX_COLUMNS:
@@ -154,9 +133,9 @@ def read_copula_table(
             f"X has 1 feature(s), named {labels[0]!r}: its file was read with the wrong separator. "
             "Give pandas.read_csv the right sep."
         )
-    if len(shape) != 1 or shape[0] == 0:
+    if unordered or len(shape) != 1 or shape[0] == 0:
         table, attributes = read_training_table(X, censored, columns, unordered)
-        if attributes["n_features_in_"] > 1:
+        if unordered or attributes["n_features_in_"] > 1:
             return table, attributes
     raise ValueError(
         "X has 1 feature(s), but a copula describes how columns depend on each other. "
@@ -217,12 +196,12 @@ def read_new_rows(estimator: Any, X: Any, without: int | None = None) -> Floats:
     schema, cells = estimator._schema, read_cells(estimator, X, without)
     codes = schema.encode(cells)
     schema.warn_of_unseen(cells, codes)
-    return schema.expanded(codes)
+    return schema.without_unseen(codes)
 
 
 def warn_if_flags(y: Any, table: Table) -> None:
     """``fit(X, flags)`` would otherwise pass for a fit that knew of them."""
-    if table.censored is None and getattr(y, "shape", None) == table.codes.shape:
+    if table.censored is None and getattr(y, "shape", None) == table.values.shape:
         with suppress(TypeError, ValueError):
             if np.isin(np.asarray(y, float), (-1, 0, 1)).all():
                 warn("y is ignored. If it marks censored cells, call fit(X, censored=...).")

@@ -142,7 +142,7 @@ def dependence_problems(table: Table, model: Model) -> Iterator[str]:
 def pair_misfit(table: Table, model: Model, draws: Draws, rng: np.random.Generator) -> str | None:
     """What only the fit shows: a pair whose tau is clearly not that of rows simulated from it."""
     rows, kept = _comparable(table, allow_ties=True)
-    if len(rows) < _FEWEST_ROWS or len(kept) < 2:
+    if len(rows) < _FEWEST_ROWS or len(kept) < 2 or draws.categories:
         return None
     chosen = rng.choice(len(draws.sizes), _SIMULATED_ROWS, p=draws.sizes / draws.sizes.sum())
     places = draw_rows(draws.components[chosen], rng)[:, kept].argsort(axis=0).argsort(axis=0)

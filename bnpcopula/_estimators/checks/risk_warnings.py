@@ -117,7 +117,7 @@ def of_given(
         return
     found = local_misfit(posterior.replicas(TABLE_CELLS), given, free, margins, TABLE_CELLS)
     if found is not None:
-        owners = np.unique(np.array(posterior.table.schema.owners)[given.bounded])
+        owners = np.flatnonzero(given.bounded)
         conditions = [names[j] for j in owners]
         remedy = remedies.OWN_MARGINS + ", whose groups can follow a covariate"
         if posterior.model.own_margins:

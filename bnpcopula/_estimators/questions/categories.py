@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import softmax
 
 from ..._compiled.arrays import Floats
 from ..._data.columns.schema import Schema
@@ -14,7 +13,7 @@ _MOST_VALUES = 100  # of a grid that is read as levels
 
 def level_codes(posterior: Posterior, schema: Schema, column: int) -> Floats:
     """The column's levels or, for a short grid, its points over the training range."""
-    described, codes = schema.columns[column], posterior.table.codes[:, column]
+    described, codes = schema.columns[column], posterior.table.values[:, column]
     support, first, last = described.support, np.nanmin(codes), np.nanmax(codes)
     if support.levels is not None:
         return support.levels
@@ -29,21 +28,9 @@ def level_codes(posterior: Posterior, schema: Schema, column: int) -> Floats:
 
 def level_probabilities(posterior: Posterior, schema: Schema, rows: Floats, column: int) -> Floats:
     """Shape (rows, `level_codes`). What the rows hold in that column is ignored."""
-    sequence, codes = schema.columns[column].sequence, level_codes(posterior, schema, column)
-    if sequence is None:
-        return posterior.conditional_masses(rows, column, codes)
-    choices = sequence.answers(np.unique(sequence.groups, return_index=True)[1].astype(float))
-    filled = np.repeat(rows, len(choices), axis=0)
-    filled[:, schema.places[column]] = np.tile(choices, (len(rows), 1))
-    logs = posterior._small_mixture.log_rows(*posterior.margins.boxes(filled))
-    groups = softmax(logs.reshape(len(rows), -1), axis=1)
-    return groups[:, sequence.groups] * sequence.shares
+    return posterior.conditional_masses(rows, column, level_codes(posterior, schema, column))
 
 
 def imputed(posterior: Posterior, schema: Schema, rows: Floats) -> Floats:
-    """The codes of the rows, with each gap at its median or, in a category, its likeliest level."""
-    codes = schema.contracted(posterior.impute(rows))
-    for j, column in enumerate(schema.columns):
-        if not column.is_ordered and (gaps := np.isnan(rows[:, j])).any():
-            codes[gaps, j] = level_probabilities(posterior, schema, rows[gaps], j).argmax(axis=1)
-    return codes
+    """The codes of the rows, with numbers at their medians, and categories at their likeliest."""
+    return schema.nearest(posterior.impute(rows))

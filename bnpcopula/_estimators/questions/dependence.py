@@ -9,9 +9,8 @@ import pandas as pd
 
 from ..._data.arguments import check_choice
 from ..._data.table.labels import DEFAULT_PAIR
-from ..._posterior.dependence import conditional
 from ..._posterior.dependence import measures as dependence
-from ..._posterior.draws import Estimate, estimate
+from ..._posterior.draws import Estimate
 from ...copulas import Copula
 from ...copulas._base import TailDependence
 from ..checks import risk_warnings as doubts
@@ -28,12 +27,10 @@ class DependenceQuestions(FittedMixture):
     def _concordance(self, measure: int, pair: Pair, given: Any) -> Estimate:
         posterior, columns = self._posterior, self._pair(pair)
         doubts.of_pairs(posterior)
-        if (given := read_optional_given(posterior, given)) is None:
-            return posterior.concordance(measure, columns)
-        check_not_fixed(posterior, given, columns)
-        doubts.of_given(posterior, given, columns, margins=False)
-        mixtures, seed = posterior.mixtures, posterior.seed
-        return estimate(conditional.concordance(measure, mixtures, columns, given, seed))
+        if (given := read_optional_given(posterior, given)) is not None:
+            check_not_fixed(posterior, given, columns)
+            doubts.of_given(posterior, given, columns, margins=False)
+        return posterior.concordance(measure, columns, given)
 
     def kendall_tau(self, pair: Pair = DEFAULT_PAIR, given: Any = None) -> Estimate:
         """Kendall's tau of two columns under the whole mixture, as ``(mean, low, high)``.
@@ -76,26 +73,23 @@ class DependenceQuestions(FittedMixture):
                 "given limits a column of the pair, whose tails it would cut off. Give conditions "
                 "on other columns, or use exceedance_probability."
             )
-        sides = np.isin(range(posterior.model.dim), columns) * np.array([[-1], [1]])
+        sides = np.isin(range(self.n_features_in_), columns) * np.array([[-1], [1]])
         doubts.of_joint_tails(posterior, sides)
-        if given is None:
-            return posterior.tail_dependence(columns)
         doubts.of_given(posterior, given, columns, margins=False)
-        level = dependence.tail_level(posterior.draws.n_rows)
-        found = conditional.tail_dependence(
-            posterior.mixtures, columns, given, level, posterior.seed
-        )
-        return TailDependence(*map(estimate, found))
+        return posterior.tail_dependence(columns, given)
 
     def dependence_matrix(self, measure: str = "tau", given: Any = None) -> pd.DataFrame:
         """The posterior mean of one measure of dependence, for every pair of columns.
 
         Parameters
         ----------
-        measure : {"tau", "rho", "lower", "upper"}, default="tau"
+        measure : {"tau", "rho", "lower", "upper", "information"}, default="tau"
             Kendall's tau, Spearman's rho, or lower or upper tail dependence, of the whole mixture.
+            These leave out the categories that have no order. "information" covers every pair:
+            sqrt(1 - exp(-2 I)) for its mutual information I in the posterior predictive. It runs
+            from 0 to 1, and for a normal pair is the size of the correlation.
         given : dict or Series, default=None
-            As for `kendall_tau`. The columns that it names are left out, as categories are.
+            As for `kendall_tau`. The columns that it names are left out.
 
         Returns
         -------
@@ -107,24 +101,18 @@ class DependenceQuestions(FittedMixture):
         posterior = self._posterior
         index = dependence.MEASURES.index(check_choice("measure", measure, dependence.MEASURES))
         given = read_optional_given(posterior, given)
-        free = [j for j in self._schema.ordered if given is None or not given.bounded[j]]
+        asked = range(self.n_features_in_) if measure == "information" else self._schema.ordered
+        free = [j for j in asked if given is None or not given.bounded[j]]
         if len(free) < 2:
             raise ValueError(
                 "A matrix needs two columns that have an order and that given does not name; "
-                f"there are {len(free)}. For one category's levels, use conditional_proba."
+                f"there are {len(free)}. For categories, use measure='information'."
             )
         if side := {"lower": -1, "upper": 1}.get(measure):
-            doubts.of_joint_tails(posterior, side * np.isin(range(posterior.model.dim), free)[None])
+            doubts.of_joint_tails(posterior, side * np.isin(range(self.n_features_in_), free)[None])
         else:
             doubts.of_pairs(posterior)
         doubts.of_given(posterior, given, free, margins=False)
-        draws, seed = posterior.draws, posterior.seed
-        if given is None:
-            values = dependence.pair_means(
-                index, draws, posterior.model, posterior.predictive, free, seed
-            )
-        else:
-            level = dependence.tail_level(draws.n_rows)
-            values = conditional.pair_means(index, posterior.mixtures, free, given, level, seed)
+        values = posterior.pair_means(index, free, given)
         labels = pd.Index([posterior.table.labels[j] for j in free])
         return pd.DataFrame(dependence.symmetric(values, len(free)), labels, labels)

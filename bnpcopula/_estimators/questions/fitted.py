@@ -49,13 +49,13 @@ class FittedMixture(DensityMixin, SavedEstimator):
             gaps = np.column_stack(list(map(gaps_of, cells)))
             sides = tables.read_censored(censored, X, gaps, schema.labels)
         codes = schema.encode(cells, True if sides is None else sides == 0)
-        rows = schema.expanded(codes)
+        rows = schema.without_unseen(codes)
         self._posterior.margins.check(rows, self._posterior.table.labels)
         if sides is None:
             return rows, None, schema.log_terms(codes)
         schema.check_ordered(np.flatnonzero(sides.any(axis=0)), "A censored cell")
         terms = schema.log_terms(np.where(sides, np.nan, codes))
-        return rows, np.pad(sides, [(0, 0), (0, rows.shape[1] - len(cells))]), terms
+        return rows, sides, terms
 
     def _pair(self, pair: Pair) -> tuple[int, int]:
         schema = self._schema

@@ -54,13 +54,13 @@ def _row(name: str, values: Any, found: dict[int, Any], schema: Schema, rest: fl
             f"{name} must map one or more columns to numbers, such as {{0: 0.9}}; "
             f"got {values!r}. Use a dict to leave a column out."
         )
-    return np.array([found.get(j, rest) for j in range(len(schema.owners))], float)
+    return np.array([found.get(j, rest) for j in range(len(schema.columns))], float)
 
 
 def _level_rows(estimator: Any, levels: Any, free: float) -> Floats:
     schema: Schema = estimator._schema
     cells = tables.read_cells(estimator, levels)
-    rows = np.full((len(cells[0]), len(schema.owners)), free)
+    rows = np.full((len(cells[0]), len(schema.columns)), free)
     for j, (column, own) in enumerate(zip(schema.columns, cells, strict=True)):
         infinite = (
             own.isin([-np.inf, np.inf]).to_numpy()
@@ -149,16 +149,8 @@ def read_given(posterior: Posterior, given: Any, far: bool = True) -> Given:
     """Over all of the model's columns. ``far``: warn of values that lie far from every group."""
     schema, labels = posterior.table.schema, posterior.table.labels
     least, most = read_ranges(schema, given)
-    exact = schema.expanded(np.where(least == most, least, np.nan))
-    extras = (0, len(labels) - len(least))
-    low, high = (
-        np.where(
-            np.isnan(exact),
-            np.pad(np.where(least == most, free, end), extras, constant_values=free),
-            exact,
-        )
-        for end, free in ((least, -np.inf), (most, np.inf))
-    )
+    exact = schema.without_unseen(np.where(least == most, least, np.nan))
+    low, high = least, most
     posterior.margins.check(exact[None], labels)
     posterior.margins.check(np.array([low, high]), labels, closed=True)
     lowest, highest = np.transpose([margin.record for margin in posterior.margins.columns])

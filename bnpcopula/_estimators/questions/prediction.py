@@ -130,4 +130,4 @@ class PredictionQuestions(FittedMixture):
         record.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])
         filled = self._posterior.sample_imputations(rows, count, rng)
         schema = self._schema
-        return [schema.filled(X, codes) for codes in schema.contracted(filled, rng)]
+        return [schema.filled(X, codes) for codes in schema.nearest(filled)]

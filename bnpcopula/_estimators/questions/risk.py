@@ -318,5 +318,5 @@ class RiskQuestions(FittedMixture):
                 "Call it for each."
             )
         parts = self._risk("risk_contributions", level, rows, given).contributions[0]
-        labels = pd.Index(self._posterior.table.labels[: self.n_features_in_])
-        return pd.DataFrame(parts[: len(labels)], labels, pd.Index(Estimate._fields))
+        labels = pd.Index(self._posterior.table.labels)
+        return pd.DataFrame(parts, labels, pd.Index(Estimate._fields))

@@ -22,7 +22,7 @@ class SampleQuestions(FittedMixture):
         conditions = None if given is None else asked.read_given(self._posterior, given)
         rows, labels = self._posterior.sample(n_samples, rng, conditions)
         schema = self._schema
-        codes = schema.contracted(rows, rng)
+        codes = schema.nearest(rows)
         codes = codes if ranges is None else np.clip(codes, *ranges)
         return schema.frame(codes) if as_frame else schema.array(codes), labels
 
@@ -90,4 +90,4 @@ class SampleQuestions(FittedMixture):
         """
         sizes = check_integer("n_samples", n_samples, 1), check_integer("n_draws", n_draws, 1)
         rng, schema = make_generator(random_state), self._schema
-        return schema.array(schema.contracted(self._posterior.replicates(*sizes, rng), rng))
+        return schema.array(schema.nearest(self._posterior.replicates(*sizes, rng)))

@@ -16,6 +16,7 @@ from ..._data.margins.margin import Uniform
 from ..._data.margins.ranked import Ranked
 from ..._kernels.layout import pack, with_room_for_transforms
 from ..._sampler.convergence import QUANTITIES, r_hat
+from .old_categories import plain_schema, with_user_columns
 from .old_columns import old_schema, was_discrete, with_described_columns
 from .old_draws import with_flat_draws
 
@@ -91,12 +92,14 @@ def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
 def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
     if "keep_empty_features" in state:  # a CopulaImputer
         state["missing_values"] = math.nan
+    if "_described" in state:  # a fitted transformer
+        state["_described"] = plain_schema(state["_described"])
     if "_fitted_posterior" in state:
         posterior = dict(state["_fitted_posterior"])
         posterior.pop("pipeline_names", None)
         model = posterior["model"] = dict(posterior["model"])
         model["transforms"] = model.pop("bends", ())
-        state["_fitted_posterior"] = with_flat_draws(posterior)
+        state["_fitted_posterior"] = with_user_columns(with_flat_draws(posterior))
     return state
 
 

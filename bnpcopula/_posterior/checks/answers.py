@@ -16,7 +16,7 @@ from .simulated_tables import Replicas
 
 class CheckAnswers(Fit):
     def replicas(self, most_cells: int) -> Replicas:
-        most_rows = max(most_cells // self.model.dim, 2000)
+        most_rows = max(most_cells // len(self.table.labels), 2000)
         return Replicas(self.draws, self.model, self.table, self.margins, self.seed, most_rows)
 
     def goodness(self) -> pd.DataFrame:

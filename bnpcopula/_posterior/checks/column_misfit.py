@@ -52,6 +52,8 @@ def count_shares(draws: Draws, table: Table, margins: Margins) -> ColumnShares:
     rows = np.take_along_axis(high.argsort(axis=0), places.astype(np.intp), axis=0)
     ends, values = (np.take_along_axis(each, rows, axis=0) for each in (high, table.values))
     usable = np.isfinite(ends) & np.isin(np.arange(low.shape[1]), table.schema.ordered)
+    if draws.categories is not None:
+        return ColumnShares(values, *np.zeros((3, *ends.shape)))
     seen, expected = np.empty((2, *ends.shape))
     for k, end in enumerate(np.where(usable, ends, 0.0)):
         chances = ndtr(-scores_of(draws.components, end[None]))

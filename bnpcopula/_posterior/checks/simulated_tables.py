@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,6 +16,8 @@ from ..._kernels.layout import joined
 from ..._sampler.component.base_measure import base_nodes
 from ..._sampler.model import Model
 from ..draws import Draws
+from ..mixtures import whole_mixtures
+from ..prediction.scenarios import sample
 
 
 def _limits(values: Floats, censored: np.ndarray) -> tuple[Floats, Floats]:
@@ -41,7 +42,7 @@ class Replicas:
         self.draws, self.model, self.labels = draws, model, table.labels
         schema = table.schema
         self.comparable = schema.ordered  # the columns whose order means something
-        self._sequels = [pair for places in schema.places for pair in itertools.pairwise(places)]
+        self._margins = margins
         self._rng = np.random.default_rng(seed)
         rows = np.flatnonzero(~np.isnan(table.values).all(axis=1))
         if len(rows) > most_rows:
@@ -72,6 +73,11 @@ class Replicas:
     def _simulated(self, chosen: Integers) -> Floats:
         """One table from each of these draws, of shape (tables, dim, rows)."""
         draws, n, rng = self.draws, len(self.missing), self._rng
+        if draws.categories is not None:
+            mixtures = whole_mixtures(draws, self.model, self._margins, np.unique(chosen), 0)
+            tables = [mixtures.select([t]) for t in np.unique(chosen, return_inverse=True)[1]]
+            rows = np.array([sample(each, n, rng)[1] for each in tables])
+            return (rows + 1e-6 * rng.random(rows.shape)).swapaxes(1, 2)
         picks = []
         for start, stop in zip(draws.bounds[chosen], draws.bounds[chosen + 1], strict=True):
             index = np.searchsorted(np.cumsum(draws.weights[start:stop]), rng.random(n))
@@ -94,7 +100,7 @@ class Replicas:
             return gaps
         theirs = self._positions(columns[:, complete], gaps[:, complete])
         ours, theirs = ndtri((self.observed[complete] + 0.5) / n), ndtri((theirs + 0.5) / n)
-        for j in np.setdiff1d(np.flatnonzero(~complete), [later for _, later in self._sequels]):
+        for j in np.flatnonzero(~complete):
             mask = self.missing[:, j]
             slopes = np.linalg.lstsq(ours.T, mask - mask.mean(), rcond=None)[0]
             if n * np.var(slopes @ ours) > np.var(mask) * (len(slopes) + 3 * len(slopes) ** 0.5):
@@ -112,9 +118,6 @@ class Replicas:
                 # Cells at one limit keep their order, since the data decide which are tied.
                 columns[:, j] += (1 - 1e-9) * side * np.minimum(met - side * columns[:, j], 0.0)
             gaps = self._gaps(columns)
-            for first, later in self._sequels:  # a category's next question is asked after a no
-                before = self._positions(columns[:, [first]], gaps[:, [first]])[:, 0]
-                gaps[:, later] = (before < 0) | (before >= len(self.ordered[later]))
             yield self._positions(columns, gaps)
 
     def values(self, positions: Integers) -> Floats:

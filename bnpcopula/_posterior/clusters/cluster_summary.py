@@ -141,7 +141,7 @@ def _simulated_tau(components: Floats, weights: Floats, n: int, rng: np.random.G
 
 def _codes(cluster: Cluster, table: Table, margins: Margins, own: Flags) -> Floats:
     """The rows with one label. A censored cell is drawn from beyond its limit."""
-    codes = table.codes[own]
+    codes = table.values[own]
     if table.censored is None or not table.censored[own].any():
         return codes
     few, width = evenly(len(codes), _MOST_CENSORED_ROWS), codes.shape[1]

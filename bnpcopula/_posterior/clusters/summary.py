@@ -80,7 +80,7 @@ def _describe_mixed(draws: Floats, weights: Floats, model: Model, table: Table) 
     labels = [table.labels[j] for j in columns]
     line = describe_component(margin(draws, columns), weights, model, labels)
     line = line if len(schema.ordered) > 1 else without_dependence(line)
-    return line | places(table.codes, schema)
+    return line | places(table.values, schema)
 
 
 def _describe(
