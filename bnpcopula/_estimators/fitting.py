@@ -17,7 +17,6 @@ from .._data.columns.support import closest
 from .._data.exceptions import warn
 from .._data.margins.codes import Codes
 from .._data.margins.joint import Margins
-from .._data.margins.line_fit import training_cells
 from .._data.table.tables import Table
 from .._kernels.forest import MISSING, learn_forest
 from .._kernels.layout import transforms_of
@@ -63,7 +62,8 @@ def _snapped(levels: Floats) -> Floats:
 
 
 def _cells_on_line(table: Table, margins: Margins, columns: Integers) -> Cells:
-    low, high = (ends[:, columns] for ends in training_cells(table, margins))
+    boxes = margins.boxes(table.values, table.censored, training=True)
+    low, high = (ends[:, columns] for ends in boxes)
     with np.errstate(invalid="ignore"):
         middle = (low + high) / 2
         point = high - low < 16 * _GRID * np.maximum(np.abs(middle), 1)

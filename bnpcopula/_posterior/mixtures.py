@@ -150,10 +150,7 @@ class Mixtures(NamedTuple):
 
 def margins_vary(margins: Margins) -> bool:
     """Whether any margin differs from draw to draw."""
-    return any(
-        getattr(each, "latents", None) is not None or len(getattr(each, "parameters", ())) > 1
-        for each in margins.columns
-    )
+    return any(each.varies for each in margins.columns)
 
 
 def fixed_mixtures(components: Floats, weights: Floats, bounds: Any, margins: Margins) -> Mixtures:

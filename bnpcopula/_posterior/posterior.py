@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._compiled.arrays import Floats, Integers
+from .._data.margins.joint import Margins
 from ..copulas._base import TailDependence
 from ..copulas._fitted import PredictiveCopula
 from ..copulas._two_levels import TwoLevelCopula
@@ -113,6 +114,11 @@ class Posterior(ClusterAnswers, CheckAnswers):
         logs = self.scoring.log_rows(*self.margins.boxes(values, censored))[0]
         return logs + self.margins.log_scales(values, censored)
 
+    def rough_log_density(self, margins: Margins, values: Floats, censored: Any) -> Floats:
+        """Under other margins, and from a few draws: enough to compare those margins."""
+        logs = self._small_mixture.log_rows(*margins.boxes(values, censored))[0]
+        return logs + margins.log_scales(values, censored)
+
     def margin_summary(self) -> pd.DataFrame:
         return margin_table(self.margins, self.table.labels)
 
@@ -161,4 +167,5 @@ class Posterior(ClusterAnswers, CheckAnswers):
 
     def replicates(self, n: int, count: int, rng: np.random.Generator) -> Floats:
         """Shape (count, n, columns): each table from one draw of the mixture and the margins."""
-        return scenarios.replicates(self.mixtures, n, count, rng)
+        mixtures = self.mixtures._replace(margins=self.margins.by_draw())
+        return scenarios.replicates(mixtures, n, count, rng)

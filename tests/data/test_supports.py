@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from bnpcopula._data.columns.inference import Facts, infer_support
-from bnpcopula._data.margins.line_fit import line_margin, line_margins, training_cells
+from bnpcopula._data.margins.line_fit import line_margin, line_margins
 from bnpcopula._data.margins.margin import margin_from
 from bnpcopula._data.table.tables import read_training_table
 
@@ -155,6 +155,6 @@ def test_the_map_is_the_same_however_far_a_group_lies(far):
 @pytest.mark.parametrize("name", ["rounded", "resampled", "heap", "floor"])
 def test_no_tie_is_a_point_in_training(name):
     table = read_training_table(LINES[name][:, None])[0]
-    low, high = training_cells(table, line_margins(table))
+    low, high = line_margins(table).boxes(table.values, training=True)
     _, places, counts = np.unique(table.values[:, 0], return_inverse=True, return_counts=True)
     assert (low < high)[counts[places] > 2].all()

@@ -16,8 +16,10 @@ from bnpcopula._data.margins.choice import (
     plain_margins,
     restored_margins,
 )
+from bnpcopula._data.margins.ensemble import Cells
 from bnpcopula._data.margins.margin import margin_from
 from bnpcopula._data.margins.ranked import Ranked
+from bnpcopula._data.margins.tail import pareto_draws
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -239,3 +241,22 @@ def test_the_forms_of_the_parameter():
 def test_bad_margins(choice, message):
     with pytest.raises(ValueError, match=message):
         margin_specs(choice, ["a", "b"])
+
+
+@pytest.mark.parametrize("shape_spread", [0.03, 0.5])
+def test_a_tail_of_a_few_rounded_cells_matches_its_posterior(shape_spread):
+    def log_prior(log_scale, shape):
+        return -(log_scale**2) - (shape / shape_spread) ** 2 / 2
+
+    lows, highs, counts = np.array([[0, 1, 2], [1, 2, np.inf], [3, 1, 1]])
+    cells = Cells(np.empty(0), np.empty(0), lows, highs, counts)
+    scales, shapes = pareto_draws(cells, log_prior, np.random.default_rng(0))
+    shape, log_scale = np.meshgrid(np.linspace(-5, 5, 150) * shape_spread, np.linspace(-3, 3, 150))
+    law = stats.genpareto(shape[..., None], 0, np.exp(log_scale)[..., None])
+    masses = law.sf(lows) - law.sf(highs)
+    weights = np.prod(masses**counts, axis=2) * np.exp(log_prior(log_scale, shape))
+    for draws, grid in ((shapes, shape), (np.log(scales), log_scale)):
+        mean = np.average(grid, weights=weights)
+        spread = np.sqrt(np.average((grid - mean) ** 2, weights=weights))
+        assert draws.mean() == pytest.approx(mean, abs=0.15 * spread)
+        assert draws.std() == pytest.approx(spread, rel=0.15)

@@ -15,12 +15,14 @@ import numpy as np
 from scipy.stats import rankdata
 
 from ..._compiled.arrays import Floats, evenly
+from .calibrated import Calibrated
 from .ensemble import N_DRAWS
 from .joint import Margins
 from .laws import is_discrete
 from .margin import Margin
 from .parametric import Parametric
-from .pareto import Tail, Tailed, log_pareto_density
+from .pareto import Tailed
+from .tail import Tail, log_pareto_density
 
 _MOST_ROWS, _SOME = 20_000, np.arange(1, 129)
 
@@ -42,10 +44,11 @@ def _parts(margin: Margin, values: Floats) -> list[tuple[Floats, Floats]]:
         )
         parts.append((margin.unrounded(np.array(0.999), np.arange(len(parameters))), logs))
     for tail in (Tail(**fields) for fields in getattr(margin, "tails", ())):
-        beyond = tail.side * (values - tail.threshold) > 0
+        own = margin.tail_values(values, tail.side) if isinstance(margin, Calibrated) else values
+        beyond = tail.side * (own - tail.threshold) > 0
         logs = np.full((len(_SOME), len(values)), np.nan)
         logs[:, beyond] = log_pareto_density(
-            tail.excess(values[beyond]), tail.scales[_SOME, None], tail.shapes[_SOME, None]
+            tail.excess(own[beyond]), tail.scales[_SOME, None], tail.shapes[_SOME, None]
         )
         parts.append((tail.side * tail.value(np.array(0.01), np.arange(N_DRAWS)), logs))
     return [(heaviness, _influences(heaviness, logs)) for heaviness, logs in parts]
@@ -71,7 +74,7 @@ def coupled(margins: Margins, rows: Floats, rng: np.random.Generator) -> Margins
     for margin in margins.columns:
         if isinstance(margin, Parametric) and len(margin.parameters) > 1:
             margin = replace(margin, parameters=margin.parameters[next(orders)])
-        elif isinstance(margin, Tailed):
+        elif isinstance(margin, Tailed | Calibrated):
             tails = [
                 tail | {name: tail[name][order] for name in ("scales", "shapes")}
                 for tail, order in zip(margin.tails, orders, strict=False)

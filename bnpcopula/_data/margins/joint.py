@@ -17,6 +17,14 @@ from .ranked import PseudoRanked
 RANK_REMEDY = "Fit with margins='rank' to work with raw values."
 
 
+def _beyond(margin: Margin, limits: Floats, sides: Any) -> tuple[Floats, Floats]:
+    """The intervals of censored cells. Where nothing lies past a limit, its own interval serves."""
+    low = np.where(sides > 0, margin.bottom(limits), margin.ends[0])
+    high = np.where(sides < 0, margin.top(limits), margin.ends[1])
+    own, empty = margin.interval(limits), low >= high
+    return np.where(empty & (sides > 0), own[0], low), np.where(empty & (sides < 0), own[1], high)
+
+
 @dataclass(frozen=True, eq=False)
 class Margins:
     """The methods of `Margin`, for arrays whose last axis is the column."""
@@ -46,25 +54,23 @@ class Margins:
     def quantiles(self, levels: Floats, draws: Integers | None = None) -> Floats:
         return self._each("quantile", levels, draws)
 
-    def boxes(self, rows: Floats, censored: Any = None) -> tuple[Floats, Floats]:
+    def boxes(
+        self, rows: Floats, censored: Any = None, training: bool = False
+    ) -> tuple[Floats, Floats]:
         """Each cell's interval, which is one point twice if it is exact, and all if missing."""
+        (start, end), (low, high) = self.columns[0].ends, np.empty((2, *rows.shape))
+        for j, margin in enumerate(self.columns):
+            interval = margin.training_interval if training else margin.interval
+            sides = np.zeros(len(rows)) if censored is None else censored[:, j]
+            low[sides == 0, j], high[sides == 0, j] = interval(rows[sides == 0, j])
+            if sides.any():
+                low[sides != 0, j], high[sides != 0, j] = _beyond(
+                    margin, rows[sides != 0, j], sides[sides != 0]
+                )
         if self.random_ties:
-            low, high = self.points(rows), self.points(rows)
-        else:
-            low, high = self._intervals(rows)
-        start, end = self.columns[0].ends
-        if censored is not None:
-            low = np.where(censored > 0, self.bottoms(rows), np.where(censored < 0, start, low))
-            high = np.where(censored < 0, self.tops(rows), np.where(censored > 0, end, high))
-            # Nothing may be known past a limit: the cell then keeps its own value's interval.
-            own, empty = self._intervals(rows), (censored != 0) & (low >= high)
-            low = np.where(empty & (censored > 0), own[0], low)
-            high = np.where(empty & (censored < 0), own[1], high)
+            exact, points = True if censored is None else censored == 0, self.points(rows)
+            low, high = np.where(exact, points, low), np.where(exact, points, high)
         return np.where(np.isnan(rows), start, low), np.where(np.isnan(rows), end, high)
-
-    def _intervals(self, rows: Floats) -> tuple[Floats, Floats]:
-        parts = [margin.interval(rows[:, j]) for j, margin in enumerate(self.columns)]
-        return np.column_stack([p[0] for p in parts]), np.column_stack([p[1] for p in parts])
 
     def log_scales(self, rows: Floats, censored: Any = None) -> Floats:
         """For each row, what turns the mixture's log measure of its `boxes` into its score."""

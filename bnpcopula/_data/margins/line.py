@@ -16,6 +16,9 @@ from ..._compiled.arrays import Floats, Integers
 from ..columns.support import Support, closest
 from .margin import Margin, spread_over
 
+COARSE_STEP = 0.3  # on the line. The density at its middle cannot stand for a wider cell's mass
+_NARROWEST = 1e-3  # of an interval on the line; a narrower one is a point, unless it is tied
+
 
 @dataclass(frozen=True, eq=False)
 class OnLine(Margin):
@@ -65,12 +68,18 @@ class Cuts(OnLine):
         return np.full(np.shape(values), -np.log(self.support.step or 1.0))
 
 
-def _through(values: Floats, knots: Floats, heights: Floats) -> Floats:
+def through(values: Floats, knots: Floats, heights: Floats) -> Floats:
     """Piecewise linear through the knots, and of slope 1 outside them."""
     if not len(knots):
         return values
     inner = np.clip(values, knots[0], knots[-1])
     return np.interp(inner, knots, heights) + (values - inner)
+
+
+def log_slopes(values: Floats, knots: Floats, heights: Floats) -> Floats:
+    """Of `through`."""
+    slopes = np.r_[1.0, np.diff(heights) / np.diff(knots), 1.0]
+    return np.log(slopes)[np.searchsorted(knots, values)]
 
 
 def _opened(values: Floats, edge: float, width: float, side: int) -> tuple[Floats, Floats]:
@@ -112,9 +121,8 @@ class Line(OnLine):
 
     def _smooth(self, values: Floats) -> tuple[Floats, Floats]:
         """The map before its jumps and its scaling, and the log of its slope."""
-        slopes = np.r_[1.0, np.diff(self.heights) / np.diff(self.knots), 1.0]
-        log_slope = np.log(slopes)[np.searchsorted(self.knots, values)]
-        values = _through(values, self.knots, self.heights)
+        log_slope = log_slopes(values, self.knots, self.heights)
+        values = through(values, self.knots, self.heights)
         with np.errstate(all="ignore"):
             for edge, width, side in zip(self.edges, self.widths, (-1, 1), strict=True):
                 values, more = _opened(values, edge, width, side)
@@ -135,7 +143,7 @@ class Line(OnLine):
             values = self.centre + self.spread * levels - np.cumsum((0.0, *self.jumps))[passed]
             for k, side in ((1, 1), (0, -1)):
                 values = _closed(values, self.edges[k], self.widths[k], side)
-            values = _through(values, self.heights, self.knots)
+            values = through(values, self.heights, self.knots)
         return np.maximum(values, np.r_[-np.inf, heaps][passed]) if len(heaps) else values
 
     def top(self, values: Floats, draws: Integers | None = None) -> Floats:
@@ -180,6 +188,21 @@ class Line(OnLine):
         whole = self.coarse | support.is_heap(values) | np.isinf(low) | np.isinf(high)
         whole &= low < high
         return np.where(whole, low, point), np.where(whole, high, point)
+
+    def training_interval(self, values: Floats) -> tuple[Floats, Floats]:
+        """It keeps the intervals of a fine grid, and gives one to every tie, since a component
+        could otherwise collapse onto it. Off a grid, that reaches half way to its nearer neighbour.
+        """
+        distinct, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+        low, high, points = self.bottom(distinct), self.top(distinct), self.point(distinct)
+        if not self.support.step and len(distinct) > 1:
+            gaps = low[1:] - high[:-1]
+            reach = np.fmin(np.r_[np.inf, gaps], np.r_[gaps, np.inf]) / 2
+            reach = np.where((counts > 1) & (low == high), np.minimum(reach, 0.5), 0.0)
+            low, high = low - reach, high + reach
+        with np.errstate(invalid="ignore"):
+            kept = (high - low >= _NARROWEST) | ((counts > 2) & (low < high))
+        return np.where(kept, low, points)[places], np.where(kept, high, points)[places]
 
     def point(self, values: Floats) -> Floats:
         low, high = self.interval(values)

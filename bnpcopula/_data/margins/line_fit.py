@@ -13,15 +13,14 @@ from ..columns.inference import crowding
 from ..columns.support import Support, closest, spread_of
 from ..table.tables import Table
 from .joint import Margins
-from .line import Cuts, Line
+from .line import COARSE_STEP, Cuts, Line
 
 _MOST_CUT_POINTS = 12  # of a bounded grid that is given cut points, like an ordinal column
 _FAR = 3.0  # a gap is far if it is this many times as long as any group beside it
 _MOST_FAR_GAPS = 50
 _PILED_SHARE = 0.05
 _WIDEST_JUMP = 4.0  # in spreads
-_COARSE_SHARE, _COARSE_STEP = 0.08, 0.3  # of the rows on one point of a grid; in spreads
-_NARROWEST = 1e-3  # of an interval on the line; a narrower one is a point, unless it is tied
+_COARSE_SHARE = 0.08  # of the rows, on one point of a grid
 
 
 def _cuts(support: Support, levels: Floats, values: Floats, sides: Any) -> Cuts:
@@ -131,10 +130,22 @@ def _standardised(line: Line, distinct: Floats, counts: Integers) -> Line:
     return replace(line, centre=float(centre), spread=float(spread))
 
 
+def _without_unheld_bounds(support: Support, values: Floats, sides: Any) -> Support:
+    """A bound that no row reaches, such as 0 for a concentration, is a limit and not a value."""
+    if not support.step or support.levels is not None:
+        return support
+    inner = support.nearest(np.array([support.low + support.step, support.high - support.step]))
+    values = support.nearest(values)
+    low = inner[0] if values.min() > support.low and not (sides < 0).any() else support.low
+    high = inner[1] if values.max() < support.high and not (sides > 0).any() else support.high
+    return support._replace(low=float(low), high=float(high))
+
+
 def line_margin(support: Support, values: Floats, sides: Any = None) -> Line | Cuts:
     """The margin of one column. ``values`` may hold NaN, and ``sides`` marks the censored ones."""
     known = ~np.isnan(values)
     values, sides = values[known], np.zeros(known.sum()) if sides is None else sides[known]
+    support = _without_unheld_bounds(support, values, sides)
     levels = support.levels
     if support.step and support.high - support.low < _MOST_CUT_POINTS * support.step:
         grid = np.arange(support.low, support.high + support.step / 2, support.step)
@@ -155,7 +166,7 @@ def line_margin(support: Support, values: Floats, sides: Any = None) -> Line | C
     line = _standardised(line, distinct, counts)
     commonest = counts[~support.is_heap(distinct)].max(initial=0)
     crowded = commonest >= max(_COARSE_SHARE * len(values), 10)
-    coarse = support.step and (crowded or support.step >= _COARSE_STEP * line.spread)
+    coarse = support.step and (crowded or support.step >= COARSE_STEP * line.spread)
     return replace(line, coarse=bool(coarse))
 
 
@@ -167,31 +178,3 @@ def line_margins(table: Table) -> Margins:
             for j, support in enumerate(table.supports)
         )
     )
-
-
-def _rounding_intervals(line: Line, values: Floats) -> tuple[Floats, Floats]:
-    """Off a grid, a tie reaches half way to its nearer neighbour."""
-    distinct, places, counts = np.unique(values, return_inverse=True, return_counts=True)
-    low, high, points = line.bottom(distinct), line.top(distinct), line.point(distinct)
-    if not line.support.step and len(distinct) > 1:
-        gaps = low[1:] - high[:-1]
-        reach = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf]) / 2
-        reach = np.where((counts > 1) & (low == high), np.minimum(reach, 0.5), 0.0)
-        low, high = low - reach, high + reach
-    kept = (high - low >= _NARROWEST) | ((counts > 2) & (low < high))
-    return np.where(kept, low, points)[places], np.where(kept, high, points)[places]
-
-
-def training_cells(table: Table, margins: Margins) -> tuple[Floats, Floats]:
-    """Each training cell's interval on the line: one point twice if it is exact.
-
-    Unlike `Margins.boxes`, it keeps the intervals of a fine grid, and gives one to every tie. A
-    component could otherwise collapse onto a tie.
-    """
-    low, high = margins.boxes(table.values, table.censored)
-    for j, margin in enumerate(margins.columns):
-        if isinstance(margin, Line):
-            sides = table.sides(j)
-            exact = ~np.isnan(table.values[:, j]) & (True if sides is None else sides == 0)
-            low[exact, j], high[exact, j] = _rounding_intervals(margin, table.values[exact, j])
-    return low, high

@@ -9,7 +9,7 @@ the point estimate. NaN passes through.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -50,6 +50,10 @@ class Margin(ABC):
         """What the likelihood takes each value to say: an interval, or one point twice."""
         return self.point(values), self.point(values)
 
+    def training_interval(self, values: Floats) -> tuple[Floats, Floats]:
+        """`interval` as the sampler needs it, for all of the column's exact training values."""
+        return self.interval(values)
+
     def log_scale(self, values: Floats) -> Floats:
         """What turns a cell's log density at its point, or log mass on its interval, to a score."""
         low, high = self.interval(values)
@@ -70,7 +74,7 @@ class Margin(ABC):
         return self
 
     def fields(self) -> dict[str, Any]:
-        return {"kind": self.kind, **vars(self)}
+        return {"kind": self.kind} | {each.name: getattr(self, each.name) for each in fields(self)}
 
 
 def margin_from(fields: dict[str, Any]) -> Margin:

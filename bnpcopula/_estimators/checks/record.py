@@ -60,6 +60,7 @@ def warn_of_quantiles(posterior: Posterior, column: int, quantiles: Floats) -> N
 
 def _near(margin: Margin, training: Floats) -> tuple[float, float]:
     """Within one training range of the training values, unless the margin has its own scale."""
+    margin = getattr(margin, "line", margin)
     if isinstance(margin, Scale):
         ends = margin.point(np.array([np.nanmin(training), np.nanmax(training)]))
         low, high = margin.unrounded(ends + np.array([-_FAR, _FAR]))

@@ -105,6 +105,7 @@ def _range(column: Description, condition: Any) -> tuple[float, float] | None:
         if code is None or not math.isfinite(code):
             return None
         column.check(pd.Series([condition]), np.array([code]))
+        column.check_seen(condition, code)
         return code, code
     if not column.is_ordered:
         raise ValueError(

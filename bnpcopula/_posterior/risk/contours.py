@@ -14,6 +14,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import expit, logit
 
 from ..._compiled.arrays import Flags, Floats, Integers
+from ..._data.margins.calibrated import Calibrated
 from ..._data.margins.joint import Margins
 from ..._data.margins.line import Line
 from ..._data.margins.parametric import Parametric
@@ -135,7 +136,7 @@ class Pair:
         """`values` before any rounding, whose steps would make a density rough."""
         points, values = self.points(places), self.values(places, draws)
         for j, margin in enumerate(self.margins.columns):
-            if isinstance(margin, Parametric):
+            if isinstance(margin, Parametric | Calibrated):
                 values[..., j] = margin.unrounded(points[..., j], draws)
             elif isinstance(margin, Line | Scale):
                 values[..., j] = margin.unrounded(points[..., j])

@@ -18,7 +18,7 @@ from ..._data.margins.margin import Margin
 from ..mixtures import Mixtures, margins_vary, on_real_line
 from ..prediction.scenarios import Given
 from .far_tails import FarTails, far_rows, far_tails
-from .probabilities import Chances, Event
+from .probabilities import Chances, Event, with_margin_draws
 from .shared_rows import Pool
 
 DOUBTFUL_SHAPE = 0.9  # the mean is infinite from 1, and hardly known a little before
@@ -268,7 +268,9 @@ def risk(mixtures: Mixtures, question: Question, n_rows: int, seed: int) -> Risk
     used[np.flatnonzero(~used)[: max(2 - used.sum(), 0)]] = True  # a copula needs two columns
     columns, rng = np.flatnonzero(used), np.random.default_rng(seed)
     question = Question(level, weights[:, columns], given and given.on(columns), means)
-    mixtures = mixtures.on(columns).thinned(max(1000 // len(columns), 200))
+    mixtures = with_margin_draws(mixtures.thinned(max(1000 // len(columns), 200)), given).on(
+        columns
+    )
     size = _pool_size(mixtures, question, n_rows)
     if not reweighted or Pool(mixtures, question.given, 256, rng).can_be_shared():
         scenarios = _shared(Pool(mixtures, question.given, size, rng), question, reweighted)

@@ -12,7 +12,8 @@ from ..._data.margins.joint import Margins
 from ..._data.margins.laws import parameter_names
 from ..._data.margins.margin import Margin
 from ..._data.margins.parametric import Parametric
-from ..._data.margins.pareto import Tail, Tailed
+from ..._data.margins.pareto import Tailed
+from ..._data.margins.tail import Tail
 from ..draws import Estimate, estimate
 
 

@@ -51,6 +51,11 @@ def _boxes(event: Event, tops: Floats, ends: tuple[float, float]) -> list[Box]:
     ]
 
 
+def with_margin_draws(mixtures: Mixtures, given: Given | None) -> Mixtures:
+    """A condition ties columns to each other too closely for each to draw its own tails."""
+    return mixtures._replace(margins=mixtures.margins.by_draw()) if given is None else mixtures
+
+
 class Chances:
     """The probability of one kind of event under each mixture, at any levels.
 
@@ -59,7 +64,7 @@ class Chances:
 
     def __init__(self, mixtures: Mixtures, event: Event, unseen: Box | None = None) -> None:
         self.event, self._unseen, self._ends = event, unseen, mixtures.margins.columns[0].ends
-        self.mixtures, self._given = mixtures, None
+        self.mixtures, self._given = with_margin_draws(mixtures, event.given), None
         if event.given is not None:
             self.mixtures, low, high, *_ = conditioned_draws(mixtures, event.given)
             count = None if margins_vary(mixtures.margins) else 1
