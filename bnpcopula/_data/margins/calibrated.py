@@ -19,9 +19,14 @@ from .tail import Tail
 
 
 def _softplus(line: Line, side: int) -> tuple[float, float]:
-    """The edge and the width, on the line, of the one that sends this side's bound to infinity."""
-    edge = line.edges[side > 0] + sum(line.jumps) * (side > 0)
-    return (edge - line.centre) / line.spread, line.widths[side > 0] / line.spread
+    """The edge and the width, on the line, of the one that sends this side's bound to infinity.
+
+    The width is 0 if the bound is further from the values than they are from each other.
+    """
+    (first, last), k = line.seen, int(side > 0)
+    is_near = abs((line.support.low, line.support.high)[k] - line.seen[k]) < last - first
+    edge = line.edges[k] + sum(line.jumps) * k
+    return (edge - line.centre) / line.spread, line.widths[k] * is_near / line.spread
 
 
 def onto_tail_scale(line: Line, levels: Floats, side: int) -> Floats:
