@@ -132,6 +132,10 @@ class Categorical(ABC):
     @abstractmethod
     def from_fields(cls, fields: dict[str, Any]) -> Categorical: ...
 
+    def cheaper(self, factor: int) -> Categorical:
+        """With about so many times fewer cases of a row."""
+        return self
+
     def codes(self, low: Floats, high: Floats) -> tuple[Integers, Flags]:
         """Each box's levels, `MISSING` where it allows several; and whether it is not empty."""
         shown = self.places != HIDDEN

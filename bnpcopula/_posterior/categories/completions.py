@@ -9,15 +9,13 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.stats import qmc
 
-from ..._compiled.arrays import Floats, Integers
+from ..._compiled.arrays import Flags, Floats, Integers
 from ..._kernels.boxes.cells import pieces, runs
-from ..._kernels.evaluation import log_sum
 from ..._kernels.forest import MISSING, OTHERS, ROOT, Forest
 
-# For each category, a log factor of the shape (component, row that lacks the category, level).
+# For some categories, a factor of the shape (component, row that lacks the category, level).
 Evidence = dict[int, Floats]
 
 
@@ -34,15 +32,6 @@ def every_completion(forest: Forest, codes: Integers) -> tuple[Integers, Integer
     return rows, np.where(codes[rows] == MISSING, digits, codes[rows])
 
 
-def summed(positions: Integers, values: np.ndarray) -> Floats:
-    """``values[positions].sum(axis=1)``, without holding its terms."""
-    starts = np.arange(0, positions.size + 1, positions.shape[1])
-    ones = np.ones(positions.size, values.dtype)
-    return (
-        sparse.csr_array((ones, positions.ravel(), starts), (len(positions), len(values))) @ values
-    )
-
-
 def parent_codes(forest: Forest, codes: Integers, j: int) -> Integers:
     """Which of category j's tables applies."""
     return (
@@ -51,15 +40,12 @@ def parent_codes(forest: Forest, codes: Integers, j: int) -> Integers:
 
 
 def log_chances(forest: Forest, chances: Floats, codes: Integers) -> Floats:
-    """Shape (component, row), for rows that lack no level."""
-    entries, parts = np.empty(codes.shape, np.int64), np.empty(codes.shape)
-    for j, (all_entries, all_parts) in enumerate(forest.lookups):
-        cells = parent_codes(forest, codes, j), codes[:, j]
-        entries[:, j], parts[:, j] = all_entries[cells], all_parts[cells]
-    used, which = np.unique(entries, return_inverse=True)
-    with np.errstate(divide="ignore"):
-        logs = summed(which.reshape(codes.shape), np.log(chances[:, used].T, order="C"))
-        return logs.T + np.log(parts).sum(axis=1)
+    """Shape (component, row), for codes that lack no level; (component or 1, row, category)."""
+    logs = np.zeros((len(chances), codes.shape[1]))
+    for j, (entries, parts) in enumerate(forest.lookups):
+        cells = parent_codes(forest, codes, j), codes[..., j]
+        logs += np.log(np.take_along_axis(chances, entries[cells], axis=1) * parts[cells])
+    return logs
 
 
 def _expected(forest: Forest, chances: Floats, j: int, factors: Floats) -> Floats:
@@ -84,31 +70,34 @@ def filtered(
     their ``evidence``; and the evidence for each missing level together with all that is below it.
     """
     gaps, total = codes == MISSING, np.zeros((len(chances), len(codes)))
-    below = {
-        j: evidence.get(j, 0.0) + np.zeros((len(chances), gaps[:, j].sum(), forest.n_levels[j]))
-        for j in forest.order
-    }
+    below = {j: factors.copy() for j, factors in evidence.items()}
+
+    def tell_parent(j: int, rows: Flags, factors: Floats) -> None:
+        parent = forest.parents[j]
+        if parent not in below:
+            below[parent] = np.ones((len(chances), gaps[:, parent].sum(), factors.shape[2]))
+        factors *= below[parent][:, rows[gaps[:, parent]]]
+        tops = factors.max(axis=2) + 1e-300  # taken out, or many children would underflow
+        below[parent][:, rows[gaps[:, parent]]] = factors / tops[..., None]
+        total[:, rows] += np.log(tops)
+
     for j in reversed(forest.order):
         (entries, parts), own, above = (
             forest.lookups[j],
             codes[:, j],
             parent_codes(forest, codes, j),
         )
-        known, open_above = ~gaps[:, j], above == MISSING
-        with np.errstate(divide="ignore"):
-            cells = above[known & ~open_above], own[known & ~open_above]
-            total[:, known & ~open_above] += np.log(chances[:, entries[cells]] * parts[cells])
-            tables = above[~known & ~open_above]
-            terms = np.log(chances[:, entries[tables]] * parts[tables])
-            total[:, ~known & ~open_above] += log_sum(terms + below[j][:, ~open_above[~known]], 2)
-            if open_above.any():
-                levels, parent = own[known & open_above], below[forest.parents[j]]
-                terms = chances[:, entries.T[levels]] * parts.T[levels]
-                parent[:, known[open_above]] += np.log(terms)
-                logs = below[j][:, open_above[~known]]
-                top = np.maximum(logs.max(axis=2, keepdims=True), -1e300)
-                means = _expected(forest, chances, j, np.exp(logs - top))
-                parent[:, ~known[open_above]] += top + np.log(means)
+        known, fixed = ~gaps[:, j], above != MISSING
+        cells = above[known & fixed], own[known & fixed]
+        total[:, known & fixed] += np.log(chances[:, entries[cells]] * parts[cells])
+        if (rows := known & ~fixed).any():
+            tell_parent(j, rows, chances[:, entries.T[own[rows]]] * parts.T[own[rows]])
+        if j in below and (rows := ~known & fixed).any():
+            tables = chances[:, entries[above[rows]]] * parts[above[rows]]
+            means = np.einsum("knl,knl->kn", tables, below[j][:, fixed[~known]])
+            total[:, rows] += np.log(means + 1e-300)
+        if j in below and (rows := ~known & ~fixed).any():
+            tell_parent(j, rows, _expected(forest, chances, j, below[j][:, ~fixed[~known]]))
     return total, below
 
 
@@ -125,25 +114,31 @@ def descended(
     ``below`` is from `filtered`, or empty. Where a uniform is NaN, the likeliest level is taken.
     """
     (members, rows), gaps = cases, codes == MISSING
-    out = codes[rows]
-    for j in forest.order:
+    out = codes.T.take(rows, axis=1).T  # a category's cells lie together
+    for j in (j for j in forest.order if gaps[:, j].any()):
         (entries, parts), count = forest.lookups[j], forest.n_levels[j]
-        lacking, ranks = np.flatnonzero(gaps[rows, j]), np.cumsum(gaps[:, j]) - 1
-        above, shape = parent_codes(forest, out, j), (len(chances), len(codes), len(entries))
-        for some in (lacking[part] for part in pieces(len(lacking), count, 2**22)):
-            keys = np.ravel_multi_index((members[some], rows[some], above[some]), shape)
-            which, keys = pd.factorize(keys)  # most cases share their table with others
-            k, i, tables = np.unravel_index(keys, shape)
-            masses = chances[k[:, None], entries[tables]] * parts[tables]
-            if below:
-                with np.errstate(divide="ignore"):
-                    logs = np.log(masses) + below[j][k, ranks[i]]
-                masses = np.exp(logs - np.maximum(logs.max(axis=1, keepdims=True), -1e300))
-            reach = masses.cumsum(axis=1) / (masses.sum(axis=1, keepdims=True) + 1e-300)
-            reach += np.arange(len(keys))[:, None]
-            found = np.searchsorted(reach.ravel(), which + uniforms[some, j]) - which * count
-            greedy = np.isnan(uniforms[some, j])
-            out[some, j] = np.where(greedy, masses.argmax(axis=1)[which], found.clip(0, count - 1))
+        lacking, ranks = np.flatnonzero(out[:, j] == MISSING), np.cumsum(gaps[:, j]) - 1
+        shape, above = (
+            (len(chances), len(codes), len(entries)),
+            parent_codes(forest, out, j)[lacking],
+        )
+        keys = np.ravel_multi_index((members[lacking], rows[lacking] * (j in below), above), shape)
+        owners, keys = pd.factorize(keys)  # most cases share their table with others
+        for part in pieces(len(keys), count):
+            k, i, tables = np.unravel_index(keys[part], shape)
+            masses = chances.take(k[:, None] * chances.shape[1] + entries[tables]) * parts[tables]
+            masses = masses * below[j][k, ranks[i]] if j in below else masses
+            reach = masses.cumsum(axis=1)
+            reach /= reach[:, -1:] + 1e-300
+            reach += np.arange(len(k))[:, None]
+            own = (owners >= part.start) & (owners < part.stop)
+            which, shares = owners[own] - part.start, uniforms[lacking[own], j]
+            found = (np.searchsorted(reach.ravel(), which + shares) - which * count).clip(
+                0, count - 1
+            )
+            greedy = np.isnan(shares)
+            found[greedy] = masses[which[greedy]].argmax(axis=1)
+            out[lacking[own], j] = found
     return out
 
 
@@ -171,5 +166,7 @@ def drawn_completions(
     logs = np.repeat(total[..., None] - np.log(shape[2]), shape[2], axis=2)
     for j, factors in evidence.items():
         gaps = codes[:, j] == MISSING
-        logs[:, gaps] -= np.take_along_axis(factors, found[..., j][:, gaps], axis=2)
+        logs[:, gaps] -= np.log(
+            np.take_along_axis(factors, found[..., j][:, gaps], axis=2) + 1e-300
+        )
     return found, logs

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..._compiled.arrays import Flags, Floats, Integers
 from ..._data.margins.codes import SPACING
@@ -27,16 +28,26 @@ from .completions import (
     n_completions,
     parent_codes,
     spread_uniforms,
-    summed,
 )
 from .merging import merged, with_more_columns
 
 _NEW = -1  # the member that an unseen component is
-_CASES = 32  # of a row: up to this many completions are all taken, and of more this many are drawn
+_CASES = 32  # up to this many completions of a row are all taken, and of more, this many drawn
 _MOST_LOCATIONS = 1024  # of one component, when categories are summed out
 _NUMBERS = 2**22  # held at a time
 _EVIDENCE_DF = 8.0  # so that a level which the rough guess dislikes is still tried
+_SLIGHT = 0.01  # effects with less than this share of every variance are no evidence
 _REMEMBERED = 8
+
+
+def mean_cases(forest: Forest, low: Floats, high: Floats) -> float:
+    """About how many `Cases` each of these boxes has."""
+    free = (np.isinf(low) & np.isinf(high))[:, forest.columns]
+    return float(np.minimum(n_completions(forest, np.where(free, MISSING, 0)), _CASES).mean())
+
+
+def _batches(rows: Integers, costs: Floats) -> list[Integers]:
+    return np.split(rows, np.flatnonzero(np.diff(np.cumsum(costs) // _NUMBERS)) + 1)[: len(rows)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +58,7 @@ class Levels(Categorical):
     owners: Integers  # each component's draw
     places: Integers
     numbers: Integers
+    most_cases: int = _CASES
     # Searches and matrices ask about the same levels many times.
     _remembered: dict[Any, Any] = field(default_factory=dict, init=False)
 
@@ -80,6 +92,9 @@ class Levels(Categorical):
         members = self.members[chosen] if new is None else np.where(new, _NEW, self.members[chosen])
         return replace(self, members=members, owners=self.owners[chosen])
 
+    def cheaper(self, factor: int) -> Levels:
+        return replace(self, most_cases=max(_CASES >> max(factor - 1, 0).bit_length(), 1))
+
     def on(self, columns: Any) -> tuple[Integers, Levels]:
         inner = positions_among(self.numbers, np.asarray(columns))
         numbers, inner = np.flatnonzero(inner != HIDDEN), inner[inner != HIDDEN]
@@ -88,10 +103,14 @@ class Levels(Categorical):
         return inner, replace(self, draws=draws, places=places, numbers=numbers)
 
     @cached_property
+    def _table_sizes(self) -> Integers:
+        """The entries of each category."""
+        return np.diff(self.forest.first_entries[self.forest.first_tables])
+
+    @cached_property
     def _dirichlets(self) -> Floats:
         """The parameters of the level probabilities; shape (component, entry)."""
-        forest, draws = self.forest, self.draws
-        sizes = np.diff(forest.first_entries[forest.first_tables])
+        draws, sizes = self.draws, self._table_sizes
         prior = np.repeat(draws.concentrations[self.owners], sizes, 1) * draws.pooled[self.owners]
         counts = draws.counts[self.members] * (self.members != _NEW)[:, None]
         return np.maximum(counts + prior, np.finfo(np.float32).tiny).astype(float)
@@ -133,36 +152,53 @@ class Levels(Categorical):
             owners, which = np.unique(owners, return_inverse=True)
         positions = effects.shape[1] * owners[:, None, None] + self.forest.first_levels[:-1] + codes
         flat = effects.reshape(effects.shape[0] * effects.shape[1], effects.shape[2])
-        sums = summed(positions.reshape(-1, codes.shape[2]), flat)
+        starts, ones = (
+            np.arange(0, positions.size + 1, codes.shape[2]),
+            np.ones(positions.size, flat.dtype),
+        )
+        sums = (
+            sparse.csr_array((ones, positions.ravel(), starts), (len(starts) - 1, len(flat))) @ flat
+        )
         return sums.reshape(*positions.shape[:2], effects.shape[2])[which]
+
+    @cached_property
+    def _effect_moments(self) -> tuple[Floats, Floats]:
+        """Mean and variance over all rows; shape (component, category, column)."""
+        used, which = np.unique(self.owners, return_inverse=True)
+        effects, shares = self.draws.effects[used], self.forest.shares[:, None]
+        means, squares = (
+            np.add.reduceat(effects**power * shares, self.forest.first_levels[:-1], axis=1)[which]
+            for power in (1, 2)
+        )
+        return means, np.maximum(squares - means**2, 0.0)
 
     def _evidence(self, components: Floats, codes: Integers, low: Floats, high: Floats) -> Evidence:
         """Roughly how well each missing level suits the row's numbers, if they were unrelated."""
-        forest, gaps, known = self.forest, codes == MISSING, np.isfinite(low) & np.isfinite(high)
-        effects, firsts = self.draws.effects[self.owners], forest.first_levels
-        means, squares = (
-            np.add.reduceat(effects**power * forest.shares[:, None], firsts[:-1], axis=1)
-            for power in (1, 2)
-        )
-        spreads, theirs = np.maximum(squares - means**2, 0.0), components[:, None]
+        gaps, known = codes == MISSING, np.isfinite(low) & np.isfinite(high)
+        (means, spreads), theirs = self._effect_moments, components[:, None]
+        effects, firsts = self.draws.effects, self.forest.first_levels
+        telling = (np.median(spreads / scales_of(theirs) ** 2, axis=0) > _SLIGHT).any(axis=1)
         low, high = (
             transformed(np.where(known, a, 0.0), *transforms_of(theirs)) for a in (low, high)
         )
         at_first = self._shifts(self.owners, np.maximum(codes, 0)[None])
         rests = (low + high) / 2 - locations_of(theirs) - at_first
-        rests -= gaps @ (means - effects[:, firsts[:-1]])
+        rests -= gaps @ (means - effects[self.owners[:, None], firsts[:-1]])
         variances = scales_of(theirs) ** 2 + (high - low) ** 2 / 12
         unexplained, found = gaps @ spreads, {}
-        for j in np.flatnonzero(gaps.any(axis=0)).tolist():
+        for j in np.flatnonzero(gaps.any(axis=0) & telling).tolist():
             rows = gaps[:, j]
-            own = (effects[:, firsts[j] : firsts[j + 1]] - means[:, j, None]).swapaxes(1, 2)
+            own = (effects[self.owners, firsts[j] : firsts[j + 1]] - means[:, j, None]).swapaxes(
+                1, 2
+            )
             others = np.maximum(unexplained[:, rows] - spreads[:, j, None], 0.0)
             precisions = known[rows] / (np.broadcast_to(variances, rests.shape)[:, rows] + others)
             pulls = precisions * rests[:, rows]
-            distances = precisions @ own**2 - 2 * pulls @ own
-            distances += (pulls * rests[:, rows]).sum(axis=2, keepdims=True)
+            weights = np.dstack([precisions, -2 * pulls, (pulls * rests[:, rows]).sum(axis=2)])
+            terms = np.concatenate([own**2, own, np.ones_like(own[:, :1])], axis=1)
+            bases = np.clip(weights @ terms, 0.0, 1e30) + _EVIDENCE_DF
             powers = (_EVIDENCE_DF + known[rows].sum(axis=1, keepdims=True)) / 2
-            found[j] = -powers * np.log1p(np.clip(distances, 0.0, 1e30) / _EVIDENCE_DF)
+            found[j] = (bases.min(axis=2, keepdims=True) / bases) ** powers
         return found
 
     def _completions(
@@ -172,7 +208,7 @@ class Levels(Categorical):
         forest, count = self.forest, len(self.members)
         if n_completions(forest, codes[:1]) <= size:
             owners, codes = every_completion(forest, codes)
-            return owners, codes[None], log_chances(forest, self.chances, codes)
+            return owners, codes[None], log_chances(forest, self.chances, codes[None])
         uniforms = (spread_uniforms(count, size, codes.shape[1])[:, None] + jitter) % 1.0
         found, logs = drawn_completions(forest, self.chances, codes, evidence, uniforms)
         owners = np.repeat(np.arange(len(codes)), size)
@@ -188,26 +224,33 @@ class Levels(Categorical):
         first takes the likeliest level at each step."""
         (codes, possible), (low, high) = self.codes(low, high), self.numeric_boxes(low, high)
         counts, width = n_completions(self.forest, codes), codes.shape[1] + low.shape[1]
-        for many in (False, True):
-            chosen = np.flatnonzero(possible & ((counts > _CASES) == many))
-            costs = np.minimum(counts[chosen], _CASES) * width + many * self.chances.shape[1]
-            batches = np.cumsum(costs) * len(components) // _NUMBERS
-            for rows in np.split(chosen, np.flatnonzero(np.diff(batches)) + 1)[: len(chosen)]:
-                evidence = (
-                    self._evidence(components, codes[rows], low[rows], high[rows]) if many else {}
-                )
-                jitter: Any = 0.0 if rng is None else rng.random((len(rows), 1, codes.shape[1]))
-                jitter = np.r_[np.nan, np.zeros(_CASES - 1)][:, None] if greedy else jitter
-                owners, found, logs = self._completions(codes[rows], _CASES, evidence, jitter)
-                if many and greedy:
-                    own = zip(self.chances[:, None], found, strict=True)
-                    logs = np.vstack([log_chances(self.forest, *each) for each in own])
-                boxes, shifts = (
-                    (low[rows[owners]], high[rows[owners]]),
-                    self._shifts(self.owners, found),
-                )
-                found = np.broadcast_to(found, (*logs.shape, codes.shape[1]))
-                yield Cases(rows, owners, *boxes, logs, shifts, found)
+        few = np.flatnonzero(possible & (counts <= self.most_cases))
+        for rows in _batches(few, counts[few] * width * len(components)):
+            yield self._cases(rows, low, high, *self._completions(codes[rows], self.most_cases, {}))
+        many = np.flatnonzero(possible & (counts > self.most_cases))
+        # The more components an answer averages over, the fewer draws each of them needs.
+        size = max(self.most_cases >> (0 if rng else min(len(components) // (2 * _CASES), 2)), 1)
+        costs = size * width + (codes[many] == MISSING) @ self._table_sizes
+        for rows in _batches(many, costs * len(components)):
+            jitter: Any = 0.0 if rng is None else rng.random((len(rows), 1, codes.shape[1]))
+            jitter = np.r_[np.nan, np.zeros(size - 1)][:, None] if greedy else jitter
+            evidence = self._evidence(components, codes[rows], low[rows], high[rows])
+            owners, found, logs = self._completions(codes[rows], size, evidence, jitter)
+            logs = log_chances(self.forest, self.chances, found) if greedy else logs
+            yield self._cases(rows, low, high, owners, found, logs)
+
+    def _cases(
+        self,
+        rows: Integers,
+        low: Floats,
+        high: Floats,
+        owners: Integers,
+        codes: Integers,
+        logs: Floats,
+    ) -> Cases:
+        boxes, shifts = (low[rows[owners]], high[rows[owners]]), self._shifts(self.owners, codes)
+        codes = np.broadcast_to(codes, (*logs.shape, codes.shape[2]))
+        return Cases(rows, owners, *boxes, logs, shifts, codes)
 
     def likeliest(self, mixture: Any, low: Floats, high: Floats) -> Integers:
         """Of the completions that any component suggests, the one that those together prefer."""

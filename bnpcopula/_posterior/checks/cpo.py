@@ -21,7 +21,7 @@ from ..._sampler.convergence import lpml_error
 from ..._sampler.mixing.pitman_yor import group_weight, new_group_weight
 from ..._sampler.model import Model, Partitions, Sample
 from ..categories.categorical import log_each_row
-from ..categories.levels import Levels
+from ..categories.levels import Levels, mean_cases
 
 _CELLS = 2**20  # components x rows held at a time
 _MOST_CELLS, _FEWEST_DRAWS = 8_000_000, 4  # components x rows x columns in all; draws of a chain
@@ -105,7 +105,8 @@ def ordinates(
     """The log measure of each training row's box, given the other rows."""
     partitions, n = sample.partitions, len(low)
     n_chains, length = partitions.traces["discount"].shape
-    affordable = int(_MOST_CELLS / low.size / partitions.traces["n_components"].mean())
+    cells = low.size * (mean_cases(forest, low, high) if forest else 1)
+    affordable = int(_MOST_CELLS / cells / partitions.traces["n_components"].mean())
     most = max(affordable, min(_BOX_DRAWS, 2 * affordable))
     intervals = np.delete(low < high, forest.columns if forest else [], axis=1)
     if intervals.sum(axis=1).max() > 2:  # such boxes are dear, and vary little between draws

@@ -17,10 +17,11 @@ from ..._sampler.model import Model
 from ..draws import Draws
 from ..mixtures import Mixtures, given_cells
 from .conditionals import Conditionals
-from .predictive import predictive_mixture
+from .predictive import capped, predictive_mixture
 
 # Components. Their noise is that of a mean of draws, far below a row's own spread.
 _MOST, _FEWEST, _CELLS = 64, 24, 768
+_EASY_LEVELS, _LEVEL_COMPONENTS = 8, 2**15  # past these, each level of a category gets less work
 _SURE, _WILD = 0.9, 0.25  # a probability, and a share of a column's training range
 
 
@@ -85,6 +86,11 @@ def level_chances(
 ) -> tuple[Floats, Flags]:
     """Shape (box, level) of a category, whose own cell is ignored; and the impossible boxes."""
     margin: Any = mixture.margins.columns[column]
+    if mixture.categories is not None and mixture.categories.has_effects:
+        mixture = mixture._replace(
+            categories=mixture.categories.cheaper(len(margin.levels) // _EASY_LEVELS)
+        )
+        mixture = capped(mixture, max(_LEVEL_COMPONENTS // len(margin.levels), _FEWEST))
 
     def logs_of(*box: Floats) -> Floats:
         ends = [np.repeat(end, len(margin.levels), axis=0) for end in box]

@@ -13,12 +13,14 @@ from ..._kernels.families.registry import kernel_tau
 from ..._kernels.layout import DF, THETA, joined
 from ..._sampler.component.base_measure import base_nodes
 from ..._sampler.model import Model
+from ..categories.levels import Levels
 from ..clusters.components import Aligned
 from ..draws import Draws
 from ..mixtures import Mixtures, fixed_mixtures
 
 MOST_DRAWS = 4000
 _MOVED_DRAWS, _MOVED_COMPONENTS = 400, 256  # where levels move each component, which costs more
+_MOST_CHANCES = 2**24  # level probabilities that are held at a time
 _FEWEST_DRAWS = 16
 _BIN = 0.002  # of atanh(tau). Pooling within it moves a log density by about 1e-6
 
@@ -58,6 +60,19 @@ def _capped(weights: Floats, count: int) -> tuple[Integers, Floats]:
     return np.r_[heavy, chosen], np.r_[weights[heavy], np.full(len(chosen), shares[n_heavy])]
 
 
+def capped(mixture: Mixtures, count: int) -> Mixtures:
+    """One mixture, in at most this many components."""
+    if len(mixture.weights) <= count:
+        return mixture
+    kept, weights = _capped(mixture.weights, count)
+    return mixture._replace(
+        components=mixture.components[kept],
+        weights=weights,
+        bounds=np.array([0, count]),
+        categories=mixture.categories and mixture.categories.select(kept),
+    )
+
+
 def unseen_components(model: Model, most: int | None = None) -> tuple[Floats, Floats]:
     """Weighted components that stand for the base measure."""
     nodes, shares = base_nodes(model)
@@ -88,11 +103,9 @@ def predictive_mixture(draws: Draws, model: Model, margins: Margins, most: int |
         )
     if not draws.has_effects:
         components, weights = _pooled(components, weights)
-    if most is not None and len(weights) > 2 * most:
-        kept, weights = _capped(weights, 2 * most)
-        components, categories = components[kept], categories and categories.select(kept)
     found = fixed_mixtures(components, weights / weights.sum(), [0, len(weights)], margins)
-    return found._replace(categories=categories)
+    found = found._replace(categories=categories)
+    return found if most is None else capped(found, 2 * most)
 
 
 def scoring_size(draws: Draws, model: Model) -> int | None:
@@ -103,7 +116,10 @@ def scoring_size(draws: Draws, model: Model) -> int | None:
 
 def whole_draws(draws: Draws) -> Integers:
     """Those that intervals and simulations are taken from."""
-    return evenly(draws.n_draws, _MOVED_DRAWS if draws.has_effects else MOST_DRAWS)
+    if not isinstance(draws.categories, Levels):
+        return evenly(draws.n_draws, MOST_DRAWS)
+    entries = len(draws.categories.forest.prior) * len(draws.sizes) // draws.n_draws
+    return evenly(draws.n_draws, min(max(_MOST_CHANCES // entries, _FEWEST_DRAWS), _MOVED_DRAWS))
 
 
 def deciding_draws(aligned: Aligned, n_rows: int) -> Aligned:

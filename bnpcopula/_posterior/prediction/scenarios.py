@@ -57,7 +57,7 @@ def _log_cases(mixtures: Mixtures, low: Floats, high: Floats) -> tuple[Floats, A
     owners, categories = mixtures.owners, mixtures.categories
     if categories is None:
         return log_each_box(mixtures.components, low[owners, None], high[owners, None]), None
-    cases = next(mixtures.cases(low[:1], high[:1]), None)
+    cases = next(mixtures.cases(low[:1], high[:1], np.random.default_rng(0)), None)
     if cases is None:
         return np.full((len(owners), 1), -np.inf), None
     low, high = categories.numeric_boxes(low, high)
