@@ -188,6 +188,7 @@ def read_cells(estimator: Any, X: Any, without: int | None = None) -> list[Any]:
     cells = columns_of(X)
     if not labels:
         validate_data(estimator, np.zeros((1, len(cells))), reset=False, skip_check_array=True)
+    without = without if len(cells) > 1 else None  # some column must give the number of rows
     return [None if j == without else column for j, column in enumerate(cells)]
 
 
