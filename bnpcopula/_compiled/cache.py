@@ -40,6 +40,19 @@ def cache_for(function: Any) -> Any:
     return caching.NullCache()
 
 
+def can_cache() -> bool:
+    """Whether there is a directory that compiled code can be written to."""
+
+    def stand_in() -> None:
+        pass
+
+    with suppress(OSError):
+        if isinstance(found := cache_for(stand_in), _ForgivingCache):
+            found._impl.locator.ensure_cache_path()  # for a zip archive, nothing has tried it yet
+            return True
+    return False
+
+
 @cache
 def _machine() -> str:
     """Machines that share a file system must not race for one file name."""

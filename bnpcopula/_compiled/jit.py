@@ -15,6 +15,7 @@ from numba.extending import register_jitable
 
 from .cache import cache_for
 from .generators import borrow_generators
+from .interrupts import interruptible
 from .linking import Apart, Compact, Entry, LinkOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -69,6 +70,7 @@ def entry(function: Function) -> Function:
         function
     )
     compiled._cache = cache
+    compiled.compile = interruptible()(compiled.compile)  # which also loads from the cache
     borrow_generators(compiled)
     return compiled
 
@@ -82,7 +84,8 @@ def callback(function: Callable[..., None], signature: Any) -> Any:
         function, sigutils.normalize_signature(signature), {}, {**_OPTIONS}, Entry
     )
     compiled._cache = cache
-    compiled.compile()
+    with interruptible():
+        compiled.compile()
     return compiled
 
 

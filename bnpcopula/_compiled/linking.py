@@ -2,10 +2,10 @@
 
 numba links each function with all its callees, optimises the lot and turns it into machine code, at
 every level of calls. Functions that only compiled code calls never run in that form, and the
-sampler's calls are eight deep, so this was most of the time that a first fit takes.
+sampler's calls are eight deep, so skipping that work shortens a first fit.
 
-That means replacing private methods of numba. If any is not as expected, none is replaced: the
-package then compiles in numba's usual way, which is only slower.
+That means replacing private methods of numba, so it is done only on the releases that it has been
+tested with. Any other compiles in numba's usual way, which is only slower.
 """
 
 from __future__ import annotations
@@ -13,24 +13,12 @@ from __future__ import annotations
 import gc
 from typing import Any
 
-from numba.core import codegen, compiler, cpu
+import numba
+from numba.core import codegen, compiler
 
-# Each method that is relied on, and the names that it must use.
-_HOOKS = {
-    (codegen, "JITCodeLibrary.finalize"): (
-        "_linking_libraries _get_module_for_linking _optimize_final_module"
-    ),
-    (codegen, "JITCodeLibrary._ensure_finalized"): "_finalized finalize",
-    (codegen, "JITCodeLibrary.add_ir_module"): "add_llvm_module",
-    (codegen, "JITCodeLibrary.add_llvm_module"): "_optimize_functions",
-    (codegen, "JITCodeLibrary._optimize_functions"): "_codegen _data_layout",
-    (codegen, "JITCodeLibrary._optimize_final_module"): "_final_module",
-    (codegen, "JITCodeLibrary.enable_object_caching"): "",
-    (codegen, "JITCodeLibrary.get_pointer_to_function"): "",
-    (cpu, "CPUContext.get_executable"): "get_pointer_to_function codegen set_env",
-    (compiler, "Compiler.compile_extra"): "state",
-    (compiler, "Compiler.define_pipelines"): "",
-}
+# To add a release, raise the last of these and run all tests with it, the slow ones too.
+_FIRST_TESTED, _LAST_TESTED = (0, 60), (0, 68)
+IS_TESTED = _FIRST_TESTED <= numba.version_info.short <= _LAST_TESTED
 # These serve features of Python that the package's compiled code does without.
 _IDLE_PASSES = {
     *("WithLifting", "InlineClosureLikes", "RewriteDynamicRaises", "MakeFunctionToJitFunction"),
@@ -38,19 +26,8 @@ _IDLE_PASSES = {
     *("LiteralPropagationSubPipelinePass", "RewriteSemanticConstants", "NopythonRewrites"),
     "InlineOverloads",
 }
-
-
-def _uses(owner: Any, path: str, names: str) -> bool:
-    for part in (*path.split("."), "__code__"):
-        owner = getattr(owner, part, None)
-    return owner is not None and set(names.split()) <= set(owner.co_names)
-
-
-HAS_HOOKS = all(_uses(*place, names) for place, names in _HOOKS.items())
-_HAS_PASS_BUILDER = _uses(
-    codegen, "JITCodeLibrary._optimize_final_module", "_module_pass_manager"
-) and _uses(codegen, "JITCPUCodegen._module_pass_manager", "_pass_builder")
-_Library: Any = codegen.JITCodeLibrary if HAS_HOOKS else object
+_HAS_PASS_BUILDER = numba.version_info.short >= (0, 62)
+_Library: Any = codegen.JITCodeLibrary if IS_TESTED else object
 
 
 class _WithoutMachineCode:
@@ -122,7 +99,7 @@ class _Whole(_Library):
 class _Lean(compiler.Compiler):
     def define_pipelines(self) -> Any:
         pipelines = super().define_pipelines()
-        for pipeline in pipelines if HAS_HOOKS else ():
+        for pipeline in pipelines if IS_TESTED else ():
             pipeline.passes = [p for p in pipeline.passes if p[0].__name__ not in _IDLE_PASSES]
         return pipelines
 
@@ -133,7 +110,7 @@ class LinkOnly(_Lean):
     attributes: tuple[str, ...] = ()
 
     def compile_extra(self, function: Any) -> Any:
-        if HAS_HOOKS:
+        if IS_TESTED:
             self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
             self.state.library.attributes = self.attributes
         return super().compile_extra(function)
@@ -151,7 +128,7 @@ class Entry(_Lean):
     """The ``pipeline_class`` of functions that get machine code."""
 
     def compile_extra(self, function: Any) -> Any:
-        if HAS_HOOKS:
+        if IS_TESTED:
             self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
             self.state.library.enable_object_caching()
         # Compiling makes millions of objects, and each collection that they set off also walks

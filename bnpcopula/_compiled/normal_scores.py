@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.polynomial import Chebyshev, chebyshev
+from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
+from scipy.fft import dct
 from scipy.special import erfcx, ndtri
 
 from .jit import entry, inline, internal
@@ -32,10 +33,18 @@ _TAIL_BOTTOM = (
 _TAIL_END = 6.6  # the second approximation holds a little beyond this score
 
 
+def chebyshev_series(values: NDArray[np.float64], axis: int = 0) -> NDArray[np.float64]:
+    """The coefficients of the polynomial that has these values at `chebyshev.chebpts1`."""
+    series = dct(np.flip(values, axis), axis=axis) / values.shape[axis]
+    series.swapaxes(0, axis)[0] /= 2
+    return series
+
+
 def _mills_series() -> tuple[tuple[float, ...], ...]:
     """(4 + z) P(Z > z) exp(z^2 / 2) in powers of (z - 4) / (z + 4), in three groups of eight."""
-    series = Chebyshev.interpolate(lambda v: 4 / (1 - v) * erfcx(8**0.5 * (1 + v) / (1 - v)), 23)
-    return tuple(map(tuple, chebyshev.cheb2poly(series.coef)[::-1].reshape(3, 8).tolist()))
+    v = chebyshev.chebpts1(24)
+    series = chebyshev_series(4 / (1 - v) * erfcx(8**0.5 * (1 + v) / (1 - v)))
+    return tuple(map(tuple, chebyshev.cheb2poly(series)[::-1].reshape(3, 8).tolist()))
 
 
 _MILLS_HIGH, _MILLS_MIDDLE, _MILLS_LOW = _mills_series()

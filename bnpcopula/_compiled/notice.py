@@ -10,9 +10,14 @@ from typing import Any
 
 from numba.core import event
 
+from .cache import can_cache
 from .sources import PACKAGE
 
 MESSAGE = "Compiling for this machine. It is slow only the first time: the result is cached."
+_WITHOUT_CACHE = (
+    "Compiling for this machine. To keep the result for later runs, set NUMBA_CACHE_DIR to a "
+    "directory that can be written to."
+)
 
 
 class _FirstCompilation(event.Listener):
@@ -23,7 +28,7 @@ class _FirstCompilation(event.Listener):
         module = started.data["dispatcher"].py_func.__module__ or ""
         if not self.said and module.startswith(f"{PACKAGE}."):
             self.said = True
-            self.say(MESSAGE)
+            self.say(MESSAGE if can_cache() else _WITHOUT_CACHE)
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -31,7 +36,7 @@ class _FirstCompilation(event.Listener):
 
 @contextmanager
 def announce_compiling(say: Callable[[str], object]) -> Iterator[None]:
-    """Call ``say(MESSAGE)`` once, if any thread starts to compile the package's code meanwhile."""
+    """Call ``say(message)`` once, if any thread starts to compile the package's code meanwhile."""
     with event.install_listener("numba:compile", _FirstCompilation(say)):
         yield
 

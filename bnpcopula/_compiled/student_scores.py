@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
-from numpy.polynomial import chebyshev, legendre
-from scipy.special import log_ndtr
+from numpy.polynomial import chebyshev
+from scipy.special import log_ndtr, roots_legendre
 
 from .arrays import Floats
 from .jit import inline, internal
+from .normal_scores import chebyshev_series
 from .pointers import Pointer, scratch
 from .vector_math import expm1, larger, log, log1p, smaller
 
@@ -33,18 +34,21 @@ _SPAN = math.log1p(_FAR / 4)
 
 def _log_tail(root: Floats, df: Floats) -> tuple[Floats, Floats]:
     """log P(T > x) up to a constant, where ``root`` is sqrt(y), and its slope in that."""
-    nodes, weights = legendre.leggauss(48)
+    nodes, weights = roots_legendre(48)
     length = np.sqrt(root**2 + 80) - root
     steps = length[..., None] * np.r_[0.0, (nodes + 1) / 2]
     w = np.maximum((root[..., None] + steps) ** 2 / df[..., None], 1e-300)
     density = np.exp(-steps * (root[..., None] + steps / 2)) * np.sqrt(w / -np.expm1(-w))
-    integral = density[..., 1:] @ weights * length
+    integral = (density[..., 1:] * weights).sum(axis=-1) * length
     return np.log(integral) - root**2 / 2, -2 * density[..., 0] / integral
 
 
 @cache
 def _tables() -> Floats:
-    """[direction, Chebyshev term in 1 / sqrt(df), power of the scaled log(1 + square / 4)]."""
+    """[direction, Chebyshev term in 1 / sqrt(df), power of the scaled log(1 + square / 4)].
+
+    They use no matrix product or solver, whose last digits change with the threads of BLAS.
+    """
     across, along = chebyshev.chebpts1(_DF_TERMS), chebyshev.chebpts1(_POWERS)
     df, given = np.meshgrid(4 / (across + 1) ** 2, 2 * np.sqrt(np.expm1(_SPAN * (along + 1) / 2)))
     constant = _log_tail(np.zeros_like(df), df)[0] + math.log(2)
@@ -54,11 +58,8 @@ def _tables() -> Floats:
         root -= (value - constant - log_ndtr(-given)) / slope
         value = log_ndtr(-score)
         score += (value - target) * np.exp(value + score**2 / 2) * math.sqrt(2 * math.pi)
-    tables = np.zeros((2, _DF_TERMS, _POWERS))
-    for table, found in zip(tables, (root, score), strict=True):
-        series = chebyshev.chebfit(along, (found / given) ** 2 - 1, _POWERS - 1)
-        table[:] = chebyshev.chebfit(across, series.T, _DF_TERMS - 1)
-    return tables
+    ratios = (np.array([root, score]) / given) ** 2 - 1
+    return np.ascontiguousarray(chebyshev_series(chebyshev_series(ratios, 1), 2).swapaxes(1, 2))
 
 
 @intrinsic

@@ -12,6 +12,7 @@ from contextlib import ExitStack, suppress
 import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
 
+from .._compiled.cache import can_cache
 from .._compiled.notice import announce_compiling, off_the_clock
 from .._kernels.boxes.rows import log_rows
 from .._kernels.draws.simulation import draw_rows
@@ -33,8 +34,10 @@ def _compile_kernels(model: Model) -> None:
 
 
 def compile_in_parallel(model: Model) -> None:
-    """It starts no process if the sampler is in the cache. If that process fails, the kernels are
-    simply compiled here when they are needed."""
+    """It starts no process if the sampler is in the cache, or if there can be no cache. If that
+    process fails, the kernels are simply compiled here when they are needed."""
+    if not can_cache():
+        return
     pending: list[Future] = []
     with off_the_clock(), ExitStack() as stack:
 
