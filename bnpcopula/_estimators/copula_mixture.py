@@ -36,10 +36,10 @@ class BayesianCopulaMixture(MixtureEstimator):
         position. The rest is inferred, and `column_summary` shows the result. A column may
         hold numbers, dates, or levels with or without an order.
     n_clusters : "auto", int or None, default="auto"
-        The clusters to report. The density may need several components for one skewed or curved
-        group, and "auto" joins those into one cluster. A number joins components until that many
-        clusters are left, and warns if the model has too few. None reports each component.
-        Densities and probabilities are the same whichever you choose.
+        The clusters to report. "auto" gives the groups that the model's draws agree on, with the
+        pieces of a curved or evenly spread group joined; None does not join those. A number joins
+        groups, or cuts the largest, until there are that many, and `summary` marks the cuts.
+        Densities are the same whichever you choose, and `recluster` changes it without a new fit.
     discount, strength : float or None, default=None
         The Poisson-Dirichlet parameters a in [0, 1) and b > -a. None learns one, a number
         fixes it. Larger values favour more components. Both 0 fits a single one.
@@ -207,3 +207,23 @@ class BayesianCopulaMixture(MixtureEstimator):
         of_run["component_penalty_"] = model.penalty * float(beyond.mean())
         self._commit_posterior(clustered(posterior, wanted), columns | of_run)
         return self
+
+    def recluster(self, n_clusters: int | str | None) -> BayesianCopulaMixture:
+        """A fitted copy with another ``n_clusters``, from the same draws. This one is unchanged.
+
+        Parameters
+        ----------
+        n_clusters : "auto", int or None
+            As for the constructor. `plotting.plot_cluster_tree` shows the choices.
+
+        Returns
+        -------
+        BayesianCopulaMixture
+            What `fit` would have given with that ``n_clusters`` and the same seed.
+        """
+        posterior = clustered(self._posterior, checked_n_clusters(n_clusters))
+        other = object.__new__(type(self))  # copy() would pack and unpack the draws
+        vars(other).update(vars(self))
+        columns = tables.recorded_columns(posterior.table.labels)
+        other._commit_posterior(posterior, columns | {"n_clusters": n_clusters})
+        return other

@@ -32,21 +32,6 @@ from .risk.probabilities import Chances, Event
 class Posterior(ClusterAnswers, CheckAnswers):
     """Arguments are in the data's units, with columns by position, and are already checked."""
 
-    # TODO: delete these two once the clusters read categories
-    def with_clusters(self, wanted: Any) -> Any:
-        if not (draws := self.draws).has_effects:
-            return super().with_clusters(wanted)
-        from dataclasses import replace
-
-        from .clusters.clusters import Clusters
-
-        parts = draws.components, draws.weights, draws.owners, 0 * draws.owners
-        return replace(self, clusters=Clusters(*parts, np.ones(1)))
-
-    @property
-    def thetas(self) -> Floats:
-        return np.full(1, np.nan) if self.draws.has_effects else super().thetas
-
     @cached_property
     def _affordable(self) -> Mixtures:
         """The draws that a probability is computed for."""
@@ -161,9 +146,7 @@ class Posterior(ClusterAnswers, CheckAnswers):
     ) -> tuple[Floats, Integers]:
         mixtures = self._predicting if self._is_pooled or given else self.mixtures
         values, rows = scenarios.sample(mixtures, n, rng, given)
-        # Drawn given the row, since small components and new components have no reported number.
-        reach = self._membership(rows, rows).cumsum(axis=1)
-        return values, (reach[:, :-1] < rng.random((n, 1))).sum(axis=1)
+        return values, self.drawn_labels(values, rows, rng)
 
     def replicates(self, n: int, count: int, rng: np.random.Generator) -> Floats:
         """Shape (count, n, columns): each table from one draw of the mixture and the margins."""

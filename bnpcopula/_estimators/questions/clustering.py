@@ -12,8 +12,10 @@ from ..._compiled.arrays import Floats, Integers
 from ..._data.arguments import check_choice, is_integer
 from ..._data.exceptions import warn
 from ..._posterior.clusters.partition import LOSSES
+from ..._posterior.clusters.segments import Segment
 from ..._posterior.posterior import Posterior
 from ...copulas import Copula
+from ...copulas._columns import on_columns
 from .fitted import FittedMixture
 
 _MAX_SUMMARY_CLUSTERS = 1000
@@ -33,10 +35,22 @@ def clustered(posterior: Posterior, wanted: int | str | None) -> Posterior:
     posterior = posterior.with_clusters(wanted)
     if isinstance(wanted, int) and (found := len(posterior.weights)) < wanted:
         warn(
-            f"n_clusters is {wanted}, but the model tells only {found} apart in these rows, and "
-            "reports those. Use n_clusters='auto', or KMeans to cut a group into parts."
+            f"n_clusters is {wanted}, but the rows are too few or too alike for more than {found}, "
+            "which are reported. Ask for fewer."
         )
     return posterior
+
+
+def within(posterior: Posterior, cluster: Any) -> Posterior | Segment:
+    """What answers a question that has this ``cluster`` argument."""
+    if cluster is None:
+        return posterior
+    if not is_integer(cluster) or not 0 <= cluster < len(posterior.weights):
+        raise ValueError(
+            f"cluster must be None or a label from 0 to {len(posterior.weights) - 1}, as in "
+            f"labels_; got {cluster!r}."
+        )
+    return posterior.within(int(cluster))
 
 
 class ClusterQuestions(FittedMixture):
@@ -46,7 +60,11 @@ class ClusterQuestions(FittedMixture):
     @property
     def components_(self) -> list[Copula]:
         """The clusters' copulas, as `bnpcopula.copulas` objects, the heaviest first."""
-        return self._posterior.copulas()
+        posterior, schema = self._posterior, self._schema
+        found = (
+            c.copula() or posterior.group_of(k).copula for k, c in enumerate(posterior.reported)
+        )
+        return [on_columns(copula, schema.labels, schema.ordered) for copula in found]
 
     def fit_predict(self, X: ArrayLike, y: None = None, *, censored: Any = None) -> Integers:
         """Fit, and return ``labels_``."""
@@ -94,12 +112,13 @@ class ClusterQuestions(FittedMixture):
             each column, ``centre_<label>`` (their median) and ``spread_<label>`` (half the length
             of their central 68%, which is a normal's standard deviation), in the data's units;
             and ``n_rows``. For a column of levels, the centre is the commonest, and the spread is
-            the share of the rows that have another. Dependence leaves out the categories that
-            have no order. ``stability``, from 0 to 1, says how steadily the cluster holds
-            together: the share of rows that it has in common with its best match in a posterior
-            draw (the Jaccard index), on average. A cluster of several components has the family
-            "mixture". Its ``tau`` is the mean over pairs of columns, and its ``theta`` the
-            correlation of a Gaussian copula with that tau.
+            the share of the rows that have another. Dependence is that of the numeric columns,
+            among rows with the same levels. ``stability``, from 0 to 1, is the share of rows that
+            the cluster has in common with its best match in a posterior draw (the Jaccard index),
+            on average. ``border`` is "gap" if the model itself sets the cluster apart, "cut" if it
+            is a part of a larger one, made to reach ``n_clusters``, and "none" for a lone cluster.
+            A cluster that is not one component has the family "mixture". Its ``tau`` is the mean
+            over pairs of columns, and its ``theta`` the correlation of a Gaussian copula with it.
         """
         posterior = self._posterior
         if partition is None:
@@ -115,6 +134,19 @@ class ClusterQuestions(FittedMixture):
                 f"partition has more than {_MAX_SUMMARY_CLUSTERS} clusters. Pass cluster labels."
             )
         return posterior.summary(labels)
+
+    def cluster_profile(self) -> pd.DataFrame:
+        """Which columns set the clusters apart, and where each cluster lies in them.
+
+        Returns
+        -------
+        DataFrame
+            A row a column, the most telling first. ``separation`` is the share of the doubt about
+            a row's label that this column alone removes (Goodman and Kruskal's tau, less what
+            chance gives): 0 if the column is alike in all clusters, and 1 if it settles the label.
+            ``overall``, ``cluster_0``, ``cluster_1``, ... hold its median or its commonest level.
+        """
+        return self._posterior.profile()
 
     def partition(self, loss: str = "binder") -> Integers:
         """The partition of the training rows with the least expected loss, found by SALSO.

@@ -13,7 +13,9 @@ from ..._posterior.dependence import measures as dependence
 from ..._posterior.draws import Estimate
 from ...copulas import Copula
 from ...copulas._base import TailDependence
+from ...copulas._columns import on_columns
 from ..checks import risk_warnings as doubts
+from .clustering import within
 from .fitted import FittedMixture, Pair
 from .risk_arguments import check_not_fixed, read_optional_given
 
@@ -22,17 +24,19 @@ class DependenceQuestions(FittedMixture):
     @property
     def copula_(self) -> Copula:
         """The posterior predictive copula, with all the methods of a `copulas.Copula`."""
-        return self._posterior.copula
+        return on_columns(self._posterior.copula, self._schema.labels, self._schema.ordered)
 
-    def _concordance(self, measure: int, pair: Pair, given: Any) -> Estimate:
+    def _concordance(self, measure: int, pair: Pair, given: Any, cluster: Any) -> Estimate:
         posterior, columns = self._posterior, self._pair(pair)
         doubts.of_pairs(posterior)
         if (given := read_optional_given(posterior, given)) is not None:
             check_not_fixed(posterior, given, columns)
             doubts.of_given(posterior, given, columns, margins=False)
-        return posterior.concordance(measure, columns, given)
+        return within(posterior, cluster).concordance(measure, columns, given)
 
-    def kendall_tau(self, pair: Pair = DEFAULT_PAIR, given: Any = None) -> Estimate:
+    def kendall_tau(
+        self, pair: Pair = DEFAULT_PAIR, given: Any = None, *, cluster: int | None = None
+    ) -> Estimate:
         """Kendall's tau of two columns under the whole mixture, as ``(mean, low, high)``.
 
         Parameters
@@ -40,19 +44,25 @@ class DependenceQuestions(FittedMixture):
         pair : pair of labels or positions, default=the first two columns
         given : dict or Series, default=None
             Conditions, as for `exceedance_probability`: the answer is for rows that meet them.
+        cluster : int, default=None
+            A label, as in ``labels_``: the answer is within that cluster.
 
         Returns
         -------
         Estimate
             The posterior mean, and a 95% credible interval.
         """
-        return self._concordance(dependence.TAU, pair, given)
+        return self._concordance(dependence.TAU, pair, given, cluster)
 
-    def spearman_rho(self, pair: Pair = DEFAULT_PAIR, given: Any = None) -> Estimate:
+    def spearman_rho(
+        self, pair: Pair = DEFAULT_PAIR, given: Any = None, *, cluster: int | None = None
+    ) -> Estimate:
         """Spearman's rho of two columns under the whole mixture; see `kendall_tau`."""
-        return self._concordance(dependence.RHO, pair, given)
+        return self._concordance(dependence.RHO, pair, given, cluster)
 
-    def tail_dependence(self, pair: Pair = DEFAULT_PAIR, given: Any = None) -> TailDependence:
+    def tail_dependence(
+        self, pair: Pair = DEFAULT_PAIR, given: Any = None, *, cluster: int | None = None
+    ) -> TailDependence:
         """Tail dependence of two columns: ``(lower, upper)``, each ``(mean, low, high)``.
 
         It is a limit, so it is 0 for normal groups however many joint extremes they show; for a
@@ -63,8 +73,9 @@ class DependenceQuestions(FittedMixture):
 
         Parameters
         ----------
-        pair, given
-            As for `kendall_tau`. The conditions must be on other columns than the pair.
+        pair, given, cluster
+            As for `kendall_tau`. The conditions must be on other columns than the pair. One side of
+            a straight cut has lost its tails, and is refused.
         """
         posterior, columns = self._posterior, self._pair(pair)
         given = read_optional_given(posterior, given)
@@ -76,9 +87,11 @@ class DependenceQuestions(FittedMixture):
         sides = np.isin(range(self.n_features_in_), columns) * np.array([[-1], [1]])
         doubts.of_joint_tails(posterior, sides)
         doubts.of_given(posterior, given, columns, margins=False)
-        return posterior.tail_dependence(columns, given)
+        return within(posterior, cluster).tail_dependence(columns, given)
 
-    def dependence_matrix(self, measure: str = "tau", given: Any = None) -> pd.DataFrame:
+    def dependence_matrix(
+        self, measure: str = "tau", given: Any = None, *, cluster: int | None = None
+    ) -> pd.DataFrame:
         """The posterior mean of one measure of dependence, for every pair of columns.
 
         Parameters
@@ -90,6 +103,8 @@ class DependenceQuestions(FittedMixture):
             from 0 to 1, and for a normal pair is the size of the correlation.
         given : dict or Series, default=None
             As for `kendall_tau`. The columns that it names are left out.
+        cluster : int, default=None
+            As for `kendall_tau`.
 
         Returns
         -------
@@ -113,6 +128,6 @@ class DependenceQuestions(FittedMixture):
         else:
             doubts.of_pairs(posterior)
         doubts.of_given(posterior, given, free, margins=False)
-        values = posterior.pair_means(index, free, given)
+        values = within(posterior, cluster).pair_means(index, free, given)
         labels = pd.Index([posterior.table.labels[j] for j in free])
         return pd.DataFrame(dependence.symmetric(values, len(free)), labels, labels)

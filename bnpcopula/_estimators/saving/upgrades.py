@@ -17,6 +17,7 @@ from ..._data.margins.ranked import Ranked
 from ..._kernels.layout import pack, with_room_for_transforms
 from ..._sampler.convergence import QUANTITIES, r_hat
 from .old_categories import plain_schema, with_user_columns
+from .old_clusters import with_cluster_positions
 from .old_columns import old_schema, was_discrete, with_described_columns
 from .old_draws import with_flat_draws
 
@@ -99,7 +100,9 @@ def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
         posterior.pop("pipeline_names", None)
         model = posterior["model"] = dict(posterior["model"])
         model["transforms"] = model.pop("bends", ())
-        state["_fitted_posterior"] = with_user_columns(with_flat_draws(posterior))
+        state["_fitted_posterior"] = with_cluster_positions(
+            with_user_columns(with_flat_draws(posterior))
+        )
     return state
 
 

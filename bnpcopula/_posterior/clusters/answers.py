@@ -9,15 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..._compiled.arrays import Floats, Integers
-from ...copulas._base import Copula
+from ..._compiled.arrays import Flags, Floats, Integers, evenly
+from ..draws import Draws
 from ..fit import Fit
 from ..prediction import predictive
-from .cluster_summary import Cluster, summary_of_clusters
-from .clusters import Clusters, find_clusters, probe_rows, without_empty
+from .centres import places
+from .cluster_summary import Cluster, CutCluster
 from .components import membership
+from .cuts import Cuts
+from .hierarchy import Hierarchy, on_model_scale
 from .known_rows import known_censoring
 from .partition import salso
+from .profile import profile
+from .segments import Segment
 from .summary import summary_given_partition, summary_of_draws
 
 if TYPE_CHECKING:
@@ -25,57 +29,89 @@ if TYPE_CHECKING:
 
 
 class ClusterAnswers(Fit):
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        return Hierarchy(replace(self))  # a copy, so that nothing refers to itself
+
     def with_clusters(self, wanted: int | str | None) -> Self:
         """The same posterior, reporting clusters. ``wanted`` is ``n_clusters``."""
-        rng = np.random.default_rng(self.seed)
-        values, censored = self.table.values, self.table.censored
-        probes = probe_rows(len(values), rng)
-        boxes = self.margins.boxes(values[probes], None if censored is None else censored[probes])
-        clusters = find_clusters(self.draws, *boxes, wanted, rng)
-        while True:
-            found = replace(self, clusters=clusters)
-            if len(np.unique(found.labels)) == clusters.n_clusters:
-                return found
-            clusters = without_empty(clusters, found.labels)
+        return replace(self, clusters=self.hierarchy.clusters(wanted), aligned=None)
 
-    @cached_property
-    def _reported_draws(self) -> Clusters:
-        found = self.clusters if self.aligned is None else Clusters.of_components(self.aligned)
-        assert found is not None
-        return found
+    def group_of(self, label: int) -> Self:
+        """The posterior of the components that a cluster is made of, or is cut from."""
+        if self.aligned is None:
+            assert self.clusters is not None
+            found = self.restricted(*self.clusters.groups.part(self.clusters.group[label]))
+            return replace(found, clusters=None)
+        components, weights, origins = self.aligned
+        ones = np.ones(len(weights))
+        sizes: Any = ones * max(weights[:, label].mean() * self.draws.n_rows, 1)
+        origins = evenly(self.draws.n_draws, len(ones)) if origins is None else origins
+        parts = components[:, label].copy(), sizes, ones, np.arange(len(ones) + 1)
+        return replace(self, draws=Draws(*parts, 0 * ones, 0 * ones, origins), aligned=None)
+
+    def within(self, label: int) -> Self | Segment:
+        """What answers questions of dependence, of probability and of samples, in one cluster."""
+        group = self.group_of(label)
+        if self.clusters is None or self.clusters.share[label] == 1:
+            return group
+
+        def holds(values: Floats) -> Flags:
+            return self._cut_shares(values)[:, label] > 0.5
+
+        return Segment(group.mixtures, holds, self.weights[label] * self.draws.n_rows, self.seed)
+
+    def _cluster(self, label: int) -> Cluster:
+        shared = self.group_of(label), self.draws.n_rows
+        if self.clusters is None:
+            assert self.aligned is not None
+            return Cluster(*shared, self.aligned.weights[:, label])
+        totals = self.clusters.groups.totals[:, self.clusters.group[label]]
+        if (share := self.clusters.share[label]) == 1:
+            return Cluster(*shared, totals)
+        segment = self.within(label)
+        assert isinstance(segment, Segment)
+        return CutCluster(*shared, totals, share, segment)
 
     @cached_property
     def reported(self) -> list[Cluster]:
         """What each label stands for, the heaviest first."""
-        found, shared = (
-            self._reported_draws,
-            (self.table.schema.ordered, self.draws.n_rows, self.seed),
-        )
-        return [Cluster(found, k, *shared) for k in range(found.n_clusters)]
+        return list(map(self._cluster, range(len(self.weights))))
 
     @cached_property
     def labels(self) -> Integers:
         return self.membership(self.table.values).argmax(axis=1)
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
-        return self._reported_draws.totals.mean(axis=0)
+        if self.clusters is not None:
+            return self.clusters.weights
+        return np.ones(1) if self.aligned is None else self.aligned.weights.mean(axis=0)
 
     @property
     def thetas(self) -> Floats:
         return np.array([cluster.theta() for cluster in self.reported])
 
-    def copulas(self) -> list[Copula]:
-        return [cluster.copula() for cluster in self.reported]
+    def _rows_by_cluster(self) -> list[Floats]:
+        return [cluster.completed(self.labels == k) for k, cluster in enumerate(self.reported)]
 
     def summary(self, labels: Any = None) -> pd.DataFrame:
-        fit = self.model, self.table, self.margins
-        if labels is None and self.aligned is None:
-            return summary_of_clusters(self.reported, self.labels, *fit)
-        if labels is None and self.aligned is not None:
-            return summary_of_draws(self.aligned, *fit)
-        rng = np.random.default_rng(self.seed)
-        return summary_given_partition(labels, self.draws, *fit, rng)
+        if labels is not None:
+            return summary_given_partition(labels, self, np.random.default_rng(self.seed))
+        if self.clusters is None:
+            assert self.aligned is not None
+            return summary_of_draws(self.aligned, self.model, self.table, self.margins)
+        each = zip(self.reported, self._rows_by_cluster(), strict=True)
+        lines = [cluster.describe() | places(rows, self.table.schema) for cluster, rows in each]
+        table = pd.DataFrame(lines).rename_axis("component")
+        table["n_rows"] = np.bincount(self.labels, minlength=len(table))
+        table["stability"] = self.clusters.stability
+        if self.clusters.is_cut is not None:
+            table["border"] = np.where(self.clusters.is_cut, "cut", "gap" if lines[1:] else "none")
+        return table
+
+    def profile(self) -> pd.DataFrame:
+        return profile(self._rows_by_cluster(), self.table.schema)
 
     def partition(self, loss: str) -> Integers:
         return salso(self.label_draws, loss, self.seed)
@@ -85,9 +121,23 @@ class ClusterAnswers(Fit):
             return np.ones((len(values), 1))
         if censored is None and self.aligned is None:
             censored = known_censoring(self.table, values)
-        return self._membership(*self.margins.boxes(values, censored))
+        return self._membership(values, *self.margins.boxes(values, censored))
 
-    def _membership(self, low: Floats, high: Floats) -> Floats:
-        if self.aligned is None:
-            return self._reported_draws.membership(low, high, self.draws.n_rows)
-        return membership(predictive.deciding_draws(self.aligned, self.draws.n_rows), low, high)
+    def drawn_labels(self, values: Floats, rows: Floats, rng: np.random.Generator) -> Integers:
+        """For simulated rows, given each: small and new components have no label of their own."""
+        if len(self.weights) == 1:
+            return np.zeros(len(rows), np.int64)
+        reach = self._membership(values, rows, rows).cumsum(axis=1)
+        return (reach[:, :-1] < rng.random((len(rows), 1))).sum(axis=1)
+
+    def _cut_shares(self, values: Floats) -> Floats:
+        assert self.clusters is not None and self.clusters.cuts is not None
+        return Cuts(**self.clusters.cuts).shares(on_model_scale(self, values))
+
+    def _membership(self, values: Floats, low: Floats, high: Floats) -> Floats:
+        clusters, n_rows = self.clusters, self.draws.n_rows
+        if clusters is None:
+            assert self.aligned is not None
+            return membership(predictive.deciding_draws(self.aligned, n_rows), low, high)
+        shares = clusters.groups.membership(self.log_mixtures, low, high, n_rows)[:, clusters.group]
+        return shares if clusters.cuts is None else shares * self._cut_shares(values)

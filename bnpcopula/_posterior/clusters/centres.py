@@ -22,8 +22,8 @@ def has_named_levels(column: Description) -> bool:
     return column.kind == "category" or isinstance(column.coding, Levels)
 
 
-def _place(column: Description, codes: Floats) -> tuple[Any, Any]:
-    if not len(codes):
+def centre_and_spread(column: Description, codes: Floats) -> tuple[Any, Any]:
+    if not len(codes := codes[~np.isnan(codes)]):
         return np.nan, np.nan
     if has_named_levels(column):
         levels, counts = np.unique(codes, return_counts=True)
@@ -44,6 +44,6 @@ def places(codes: Floats, schema: Schema) -> dict[str, Any]:
     """
     line: dict[str, Any] = {}
     for column, own in zip(schema.columns, codes.T, strict=True):
-        centre, spread = _place(column, own[~np.isnan(own)])
+        centre, spread = centre_and_spread(column, own)
         line |= {f"centre_{column.label}": centre, f"spread_{column.label}": spread}
     return line

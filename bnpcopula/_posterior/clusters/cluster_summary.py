@@ -6,48 +6,48 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ..._compiled.arrays import Flags, Floats, Integers, evenly
-from ..._data.margins.joint import Margins
-from ..._data.table.tables import Table
-from ..._kernels.boxes.rows import log_each_row
-from ..._kernels.draws.in_boxes import draw_in_boxes
+from ..._compiled.arrays import Flags, Floats
 from ..._kernels.draws.simulation import draw_mixture
 from ..._kernels.families.registry import family_names
 from ..._kernels.layout import FAMILY, THETA, dim_of, margin
-from ..._sampler.model import Model
+from ...copulas import Elliptical, Gaussian
 from ...copulas._base import Copula
 from ...copulas._derived import as_copula
 from ...copulas._fitted import PredictiveCopula
-from ..dependence.measures import component_tau, tail_level
-from .centres import places
-from .clusters import Clusters
+from ..dependence.measures import TAU, component_tau, symmetric, tail_level
+from ..fit import Fit
+from ..mixtures import fixed_mixtures
+from ..prediction.imputations import drawn_cases
+from ..prediction.scenarios import rows_of
 from .components import kindred, likeliest_form, representative
-from .summary import describe_component, in_order, with_interval, without_dependence
+from .segments import Segment
+from .summary import describe_component, with_interval, without_copula, without_dependence
 
 _WHOLE = 0.9  # a component with this share of a cluster's weight stands for it
 _MIXTURE_DRAWS = 48
 _SIMULATED_ROWS, _SIMULATED_CELLS = 20_000, 200_000
-_MOST_CENSORED_ROWS = 5000
 
 
 class Cluster:
-    """One cluster's components in all draws. Its dependence is that of the ``ordered`` columns."""
+    """One cluster's components in the draws that have it. ``weights`` are its own in all draws.
 
-    def __init__(
-        self, clusters: Clusters, label: int, ordered: list[int], n_rows: int, seed: int
-    ) -> None:
-        self.whole = clusters.select(clusters.owners == label)
-        self.n_rows, self.seed = n_rows, seed
-        self.columns, self.parts = in_order(ordered, self.whole.components), self.whole
-        if len(self.columns) < dim_of(self.whole.components):
-            self.parts = self.whole._replace(components=margin(self.whole.components, self.columns))
-        self.has_pair = len(ordered) > 1
-        self.weights = clusters.totals[:, label]
-        shares = self.parts.weights / self.weights[self.parts.draws]
-        self.alone = self.parts.components[shares >= _WHOLE]
-        self.share_alone = len(self.alone) / len(self.weights)
+    ``columns`` are those of the copula that is described. Where categories move the numbers, it is
+    that of the numbers among rows with the same levels.
+    """
+
+    def __init__(self, group: Fit, n_rows: int, weights: Floats) -> None:
+        self.group, self.n_rows, self.weights, self.seed = group, n_rows, weights, group.seed
+        self.weight = float(weights.mean())
+        draws, ordered = group.draws, group.table.schema.ordered
+        self.whole = draws._replace(weights=draws.weights * weights[weights > 0][draws.owners])
+        self.parts = self.whole._replace(categories=None)
+        self.columns = group.numbers.tolist() if draws.has_effects else ordered
+        self.has_pair = len(self.columns) > 1
+        if self.has_pair and len(self.columns) < dim_of(draws.components):
+            self.parts = self.parts._replace(components=margin(draws.components, ordered))
+        self.alone = self.parts.components[draws.weights >= _WHOLE]
+        self.share_alone = len(self.alone) / draws.n_draws
 
     @property
     def is_mixture(self) -> bool:
@@ -60,17 +60,26 @@ class Cluster:
         return representative(self.alone)
 
     @property
+    def has_copula(self) -> bool:
+        return dim_of(self.parts.components) > 1
+
+    @property
     def family(self) -> str:
+        if not self.has_copula:
+            return "none"
         return "mixture" if self.is_mixture else family_names()[int(self.typical[FAMILY])]
 
     def _pooled(self) -> tuple[Floats, Floats]:
         few = self.parts.thinned(_MIXTURE_DRAWS)
         return few.components, few.weights / few.weights.sum()
 
-    def copula(self) -> Copula:
+    def copula(self) -> Copula | None:
+        """Of the columns that have an order. None if the components alone do not give it."""
+        if self.group.draws.has_effects or not self.has_copula:
+            return None
         if not self.is_mixture:
             return as_copula(self.typical)
-        n_own = max(int(self.n_rows * self.weights.mean()), 1)
+        n_own = max(int(self.n_rows * self.weight), 1)
         return PredictiveCopula(*self._pooled(), tail_level(n_own))
 
     def _mean_tau(self) -> float:
@@ -94,19 +103,23 @@ class Cluster:
         if not self.is_mixture:
             return component_tau(kindred(self.alone))
         few, rng = self.parts.thinned(_MIXTURE_DRAWS), np.random.default_rng(self.seed)
-        size = int(np.clip(10 * self.n_rows * self.weights.mean(), 1000, _SIMULATED_ROWS))
-        members = (few.draws == t for t in range(few.n_draws))
+        size = int(np.clip(10 * self.n_rows * self.weight, 1000, _SIMULATED_ROWS))
+        members = (few.owners == t for t in range(few.n_draws))
         return np.array(
             [_simulated_tau(few.components[own], few.weights[own], size, rng) for own in members]
         )
 
-    def describe(self, model: Model, labels: list[Any]) -> dict[str, Any]:
-        line = self._describe(model, [labels[j] for j in self.columns])
+    def describe(self) -> dict[str, Any]:
+        if not self.has_copula:
+            return without_copula(self.weights, self.weight)
+        line = self._describe()
         return line if self.has_pair else without_dependence(line)
 
-    def _describe(self, model: Model, columns: list[Any]) -> dict[str, Any]:
+    def _describe(self) -> dict[str, Any]:
+        model, labels = self.group.model, self.group.table.labels
         if not self.is_mixture:
-            line = describe_component(self.alone, self.weights, model, columns)
+            names = [labels[j] for j in self.columns] if self.has_pair else labels
+            line = describe_component(self.alone, self.weights, model, names)
             if "family_probability" in line:
                 line["family_probability"] *= self.share_alone
             return line
@@ -116,50 +129,71 @@ class Cluster:
         taus = self.taus()
         return (
             line
-            | with_interval("weight", self.weights)
+            | with_interval("weight", self.weights, self.weight)
             | with_interval("theta", np.sin(np.pi / 2 * taus), self.theta())
             | with_interval("tau", taus, self._mean_tau())
             | {"reflected": ()}
         )
 
-    def completed(self, low: Floats, high: Floats) -> Floats:
-        """A row of this cluster in each box."""
+    def completed(self, own: Flags) -> Floats:
+        """These training rows. A censored cell is drawn from beyond its limit."""
+        table, margins = self.group.table.of_rows(own), self.group.margins
+        if table.censored is None or not table.censored.any():
+            return table.values
+        values, rows = table.values.copy(), table.censored.any(axis=1)
         few, rng = self.whole.thinned(8), np.random.default_rng(self.seed)
-        logs = log_each_row(few.components, low, high) + np.log(few.weights)[:, None]
-        chosen = (logs + rng.gumbel(size=logs.shape)).argmax(axis=0)
-        return draw_in_boxes(few.components[chosen], low, high, rng)
+        mixture = fixed_mixtures(few.components, few.weights, [0, len(few.weights)], margins)
+        mixture = mixture._replace(categories=few.categories)
+        box = margins.boxes(values[rows], table.censored[rows])
+        drawn = rows_of(mixture, *drawn_cases(mixture, *box, rng)[:2], rng, *box)
+        values[rows] = np.where(table.censored[rows] != 0, margins.quantiles(drawn), values[rows])
+        return values
 
 
-def _simulated_tau(components: Floats, weights: Floats, n: int, rng: np.random.Generator) -> float:
-    """Kendall's tau of a mixture, as the mean over all pairs of columns."""
-    dim = dim_of(components)
-    n = min(n, _SIMULATED_CELLS // dim)
-    rows = draw_mixture(components, rng.choice(len(weights), n, p=weights / weights.sum()), rng)
-    sums = [np.sign(rows[lag:] - rows[:-lag]).sum(axis=1) for lag in range(1, 9)]
+class CutCluster(Cluster):
+    """One side of a cut, which has this ``share`` of its group."""
+
+    is_mixture = True
+
+    @property
+    def has_copula(self) -> bool:
+        return self.has_pair
+
+    def __init__(
+        self, group: Fit, n_rows: int, totals: Floats, share: float, segment: Segment
+    ) -> None:
+        super().__init__(group, n_rows, totals)
+        self.segment, self.weight, self.share_alone = segment, share * self.weight, 0.0
+        counts = group.draws.n_rows * np.array([share, 1 - share])
+        self.weights = totals * np.random.default_rng(self.seed).beta(*counts, len(totals))
+
+    def _mean_tau(self) -> float:
+        size = min(_SIMULATED_ROWS, _SIMULATED_CELLS // len(self.group.table.labels))
+        return _mean_pair_tau(self.segment.pooled(size)[1][:, self.columns])
+
+    def taus(self) -> Floats:
+        return np.array(
+            [_mean_pair_tau(rows[:, self.columns]) for _, rows in self.segment.tables()]
+        )
+
+    def copula(self) -> Copula | None:
+        """The Gaussian copula with its taus, or the nearest that there is."""
+        if len(ordered := self.group.table.schema.ordered) < 2:
+            return None
+        taus = self.segment.pair_means(TAU, ordered, None)
+        values, vectors = np.linalg.eigh(np.sin(np.pi / 2 * symmetric(taus, len(ordered))))
+        root = vectors * np.sqrt(values.clip(1e-6))
+        root /= np.linalg.norm(root, axis=1, keepdims=True)
+        return Elliptical(root @ root.T) if len(ordered) > 2 else Gaussian(root[0] @ root[1])
+
+
+def _mean_pair_tau(rows: Floats) -> float:
+    """Kendall's tau of independent rows, as the mean over all pairs of columns."""
+    dim, sums = rows.shape[1], [np.sign(rows[k:] - rows[:-k]).sum(axis=1) for k in range(1, 9)]
     return float((np.mean(np.concatenate(sums) ** 2) - dim) / (dim * (dim - 1)))
 
 
-def _codes(cluster: Cluster, table: Table, margins: Margins, own: Flags) -> Floats:
-    """The rows with one label. A censored cell is drawn from beyond its limit."""
-    codes = table.values[own]
-    if table.censored is None or not table.censored[own].any():
-        return codes
-    few, width = evenly(len(codes), _MOST_CENSORED_ROWS), codes.shape[1]
-    codes, values, censored = codes[few], table.values[own][few], table.censored[own][few]
-    rows = censored.any(axis=1)
-    drawn = margins.quantiles(cluster.completed(*margins.boxes(values[rows], censored[rows])))
-    codes[rows] = np.where(censored[rows, :width] != 0, drawn[:, :width], codes[rows])
-    return codes
-
-
-def summary_of_clusters(
-    clusters: list[Cluster], labels: Integers, model: Model, table: Table, margins: Margins
-) -> pd.DataFrame:
-    schema = table.schema
-    lines = [
-        cluster.describe(model, table.labels)
-        | places(_codes(cluster, table, margins, labels == k), schema)
-        | {"n_rows": int((labels == k).sum()), "stability": cluster.parts.stability[k]}
-        for k, cluster in enumerate(clusters)
-    ]
-    return pd.DataFrame(lines).rename_axis("component")
+def _simulated_tau(components: Floats, weights: Floats, n: int, rng: np.random.Generator) -> float:
+    n = min(n, _SIMULATED_CELLS // dim_of(components))
+    chosen = rng.choice(len(weights), n, p=weights / weights.sum())
+    return _mean_pair_tau(draw_mixture(components, chosen, rng))

@@ -8,7 +8,7 @@ claim (after Stephens, 2000), which compares any family with any other.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -51,6 +51,7 @@ class Aligned(NamedTuple):
 
     components: Floats  # (draw, component, parameter)
     weights: Floats  # (draw, component), summing to 1 in each draw
+    origins: Any = None  # each draw's position among all of the fit's, if that was recorded
 
 
 def normalised(log_terms: Floats, weights: Floats) -> Floats:
@@ -106,19 +107,20 @@ def align(draws: Draws, low: Floats, high: Floats | None = None) -> Aligned:
     frequencies = np.bincount(counts)
     count = int(np.argmax(2 * frequencies >= frequencies.max()))
     matching = np.flatnonzero(counts == count)
-    counted &= np.isin(draws.owners, matching[evenly(len(matching), _MOST_DRAWS)])
+    origins = matching[evenly(len(matching), _MOST_DRAWS)]
+    counted &= np.isin(draws.owners, origins)
     components = draws.components[counted].reshape(-1, count, draws.components.shape[1])
     weights = draws.weights[counted].reshape(-1, count)
     weights = np.maximum(weights, 1e-300)
     weights /= weights.sum(axis=1, keepdims=True)
     if count == 1:
-        return Aligned(components, weights)
+        return Aligned(components, weights, origins)
     chosen = evenly(len(low), max(min(64 * count, _PROBE_CELLS // weights.size), 64))
     low, high = (ends[chosen] for ends in _as_boxes(components, low, high))
     order = _matching(components, weights, _probes(components, low, high))
     heaviest = np.argsort(-np.take_along_axis(weights, order, axis=1).mean(axis=0), kind="stable")
     index = np.arange(len(weights))[:, None], order[:, heaviest]
-    return Aligned(components[index], weights[index])
+    return Aligned(components[index], weights[index], origins)
 
 
 def membership(aligned: Aligned, low: Floats, high: Floats | None = None) -> Floats:

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._compiled.arrays import Floats, evenly
+from ..._compiled.arrays import Flags, Floats, evenly
 from ..._data.margins.joint import Margins
 from ..._data.table.tables import Table
 from ..._kernels.boxes.probability import canonical
 from ..._kernels.families.registry import family_names
-from ..._kernels.layout import DF, FAMILY, FULL, THETA, dim_of, exponents_of, margin, reflections_of
+from ..._kernels.layout import DF, FAMILY, FULL, THETA, exponents_of, reflections_of
 from ..._kernels.own_margins import rows_at
 from ..._sampler.model import Cells, Model, Schedule
 from ..._sampler.run import sample_posterior
 from ..dependence.measures import component_tau
-from ..draws import Draws, estimate
+from ..draws import estimate
+from ..fit import Fit
 from .centres import has_named_levels, places
 from .components import Aligned, kindred, likeliest_form, representative
 
@@ -63,24 +64,16 @@ def describe_component(
     return line
 
 
-def in_order(ordered: list[int], components: Floats) -> list[int]:
-    """The columns that a reported copula covers: those with an order, if there are two."""
-    return ordered if len(ordered) > 1 else list(range(dim_of(components)))
+def without_copula(weights: Floats, weight: float | None = None) -> dict[str, Any]:
+    """Of a cluster with fewer than two numeric columns."""
+    unknown = np.full(1, np.nan)
+    line = {"family": "none"} | with_interval("weight", weights, weight)
+    return line | with_interval("theta", unknown) | with_interval("tau", unknown)
 
 
 def without_dependence(line: dict[str, Any]) -> dict[str, Any]:
     """Tau and theta mean nothing for levels that have no order."""
     return line | {name: np.nan for name in line if name.startswith(("theta", "tau"))}
-
-
-def _describe_mixed(draws: Floats, weights: Floats, model: Model, table: Table) -> dict[str, Any]:
-    """For the rows of ``table``, which has levels or dates."""
-    schema = table.schema
-    columns = in_order(schema.ordered, draws)
-    labels = [table.labels[j] for j in columns]
-    line = describe_component(margin(draws, columns), weights, model, labels)
-    line = line if len(schema.ordered) > 1 else without_dependence(line)
-    return line | places(table.values, schema)
 
 
 def _describe(
@@ -98,36 +91,39 @@ def summary_of_draws(
     return pd.DataFrame(lines).rename_axis("component")
 
 
-def summary_given_partition(
-    labels: Any,
-    draws: Draws,
-    model: Model,
-    table: Table,
-    margins: Margins,
-    rng: np.random.Generator,
-) -> pd.DataFrame:
+def _single_copula(fit: Fit, own: Flags, rng: np.random.Generator) -> tuple[Floats, Model]:
+    """Draws of one component, for the numeric columns of these rows."""
+    table, numbers = fit.table.of_rows(own), fit.numbers
+    rows, box = fit.rows[own], fit.margins.boxes(table.values, table.censored)
+    rows, low, high = (np.ascontiguousarray(each[:, numbers]) for each in (rows, *box))
+    full = fit.model.full and len(numbers) > 2
+    model = fit.model._replace(dim=len(numbers), full=full, discount=0.0, strength=0.0)
+    cells = Cells(low, high, False) if (low < high).any() else None
+    with np.errstate(invalid="ignore"):  # a lone row has no leave-one-out density
+        sample = sample_posterior(rows, model, _CONDITIONAL_RUN, rng, 1, cells=cells)
+    return canonical(sample.components), model
+
+
+def summary_given_partition(labels: Any, fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
     """Given the partition, each cluster is a single copula with prior G0."""
     codes, names = pd.factorize(labels, sort=True)
-    sizes, single = np.bincount(codes), model._replace(discount=0.0, strength=0.0)
+    sizes, table, n = np.bincount(codes), fit.table, len(codes)
     order, lines = np.argsort(-sizes, kind="stable"), []
-    a, b = draws.discount, draws.strength
-    rows, (low, high) = margins.points(table.values), margins.boxes(table.values, table.censored)
-    is_mixed = any(has_named_levels(c) or not c.is_number for c in table.schema.columns)
+    a, b = fit.draws.discount, fit.draws.strength
+    is_mixed = fit.categories is not None or any(
+        has_named_levels(column) or not column.is_number for column in table.schema.columns
+    )
+    columns = [table.labels[j] for j in fit.numbers]
     for k in order:
-        own = codes == k
-        cells = Cells(low[own], high[own], False) if (low[own] < high[own]).any() else None
-        with np.errstate(invalid="ignore"):  # a lone row has no leave-one-out density
-            sample = sample_posterior(rows[own], single, _CONDITIONAL_RUN, rng, 1, cells=cells)
-        mass, others = (
-            rng.gamma(sizes[k] - a),
-            rng.gamma(np.maximum(b + a + len(rows) - sizes[k], 0)),
-        )
+        sampled = _single_copula(fit, codes == k, rng) if len(columns) > 1 else None
+        mass, others = rng.gamma(sizes[k] - a), rng.gamma(np.maximum(b + a + n - sizes[k], 0))
         weights = mass / np.maximum(mass + others, 1e-300)
-        components = canonical(sample.components)
-        if model.own_margins and is_mixed:
-            line = _describe_mixed(components, weights, model, table.of_rows(own))
-        else:
-            line = _describe(components, weights, model, table.labels, margins)
-        line["weight"] = float(np.mean((sizes[k] - a) / (b + len(rows))))
-        lines.append(line)
+        line = without_copula(weights)
+        if sampled:
+            line = describe_component(sampled[0], weights, sampled[1], columns)
+        if fit.model.own_margins and sampled and not is_mixed:
+            line |= _places(sampled[0], fit.margins, columns)
+        elif fit.model.own_margins:
+            line |= places(table.values[codes == k], table.schema)
+        lines.append(line | {"weight": float(np.mean((sizes[k] - a) / (b + n)))})
     return pd.DataFrame(lines, index=pd.Index(names[order], name="component"))

@@ -47,7 +47,7 @@ def _of_tables(measure: int, cells: Integers, shares: Floats, side: int) -> Floa
     return extrapolated(np.pad(cdfs, [(0, 0), (1, 0), (1, 0)]))[measure]
 
 
-def _of_rows(measure: int, rows: Floats, two_level: list[bool]) -> list[float]:
+def of_rows(measure: int, rows: Floats, two_level: list[bool]) -> list[float]:
     """For every pair of the first columns, of which ``two_level`` marks the categories."""
     found, shares = (
         simulated_concordance(measure, rows[:, : len(two_level)]),
@@ -78,14 +78,14 @@ def concordance(
     )
     if not pool.can_be_shared():
         apart = _pool(mixtures, list(pair), given, 16 * _ROWS, seed).apart()
-        return np.array([_of_rows(measure, rows, flags)[0] for rows in apart])
+        return np.array([of_rows(measure, rows, flags)[0] for rows in apart])
     few = slice(_REWEIGHTED_ROWS)
     shares = np.vstack([np.ones(_REWEIGHTED_ROWS), pool.ratios(few)])
     if any(flags):
         rough = latent_concordance(pool.rows[few, :2], flags, shares)[measure]
     else:
         rough = _of_tables(measure, _cells(pool.rows[few], _COARSE), shares, _COARSE)
-    return np.clip(rough[1:] + _of_rows(measure, pool.rows, flags) - rough[0], -1, 1)
+    return np.clip(rough[1:] + of_rows(measure, pool.rows, flags) - rough[0], -1, 1)
 
 
 def _student_tails(components: Floats, below: Flags, above: Flags, held: Flags) -> Floats:
@@ -191,4 +191,4 @@ def pair_means(
     if len(pairs) <= 3:
         return [concordance(index, mixtures, pair, given, seed).mean() for pair in pairs]
     rows = _pool(mixtures, columns, given, _size(given), seed).rows
-    return _of_rows(index, rows, list(map(mixtures.is_category, columns)))
+    return of_rows(index, rows, list(map(mixtures.is_category, columns)))

@@ -34,6 +34,12 @@ def _dependence(first: Integers, second: Integers) -> float:
     return float(np.sqrt(-np.expm1(-2 * max(information, 0.0))))
 
 
+def of_values(values: Floats, is_category: list[bool]) -> list[float]:
+    """For every pair of the first columns, of which ``is_category`` marks the categories."""
+    bins = [_bins(values[:, j], flag) for j, flag in enumerate(is_category)]
+    return list(itertools.starmap(_dependence, itertools.combinations(bins, 2)))
+
+
 def pair_values(
     mixtures: Mixtures, columns: list[int], given: Given | None, seed: int
 ) -> list[float]:
@@ -41,5 +47,4 @@ def pair_values(
     used = with_given(columns, given)
     mixtures, size = mixtures.viewing(used), min(_ROWS, _CELLS // len(used))
     values = sample(mixtures, size, np.random.default_rng(seed), given and given.on(used))[0]
-    bins = [_bins(values[:, j], mixtures.is_category(j)) for j in range(len(columns))]
-    return list(itertools.starmap(_dependence, itertools.combinations(bins, 2)))
+    return of_values(values, list(map(mixtures.is_category, range(len(columns)))))

@@ -13,7 +13,7 @@ from .cells import warn_if_impossible
 from .scenarios import rows_of
 
 
-def _drawn_cases(
+def drawn_cases(
     mixture: Mixtures, low: Floats, high: Floats, rng: np.random.Generator
 ) -> tuple[Integers, Any, Flags]:
     """For each row a component and its levels, given its box; and whether the row can occur."""
@@ -52,10 +52,10 @@ def sample_imputations(
             if t == 0 or margins_vary(margins):
                 boxes = given_cells(margins, seen, mixtures.draws[[draw]])
             (low[t], high[t]), own = boxes, mixtures.select([draw])
-            members, codes, possible = _drawn_cases(own, low[t], high[t], rng)
+            members, codes, possible = drawn_cases(own, low[t], high[t], rng)
             if (lost := ~possible).any():
                 low[t, lost], high[t, lost] = margins.columns[0].ends
-                members[lost], codes[lost], _ = _drawn_cases(own, low[t, lost], high[t, lost], rng)
+                members[lost], codes[lost], _ = drawn_cases(own, low[t, lost], high[t, lost], rng)
                 impossible[rows] |= lost
             chosen.append(mixtures.bounds[draw] + members)
             levels.append(codes)

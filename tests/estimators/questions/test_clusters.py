@@ -77,10 +77,11 @@ def test_a_number_gives_that_many_and_never_joins_across_a_gap_first(two, count)
     assert count == 1 or not set(fit.labels_[truth == 0]) & set(fit.labels_[truth == 1])
 
 
-def test_more_clusters_than_the_model_tells_apart_warns():
+def test_more_clusters_than_there_are_distinct_rows_warns():
+    rows = np.random.default_rng(0).integers(2, size=(100, 2))
     with pytest.warns(AssumptionWarning, match="n_clusters is 30, but"):
-        fit = short(n_clusters=30, n_iter=60).fit(np.random.default_rng(0).normal(size=(100, 2)))
-    assert fit.n_components_ == len(set(fit.labels_)) < 30
+        fit = short(n_clusters=30, n_iter=60).fit(rows)
+    assert fit.n_components_ == len(set(fit.labels_)) == 4
 
 
 @pytest.mark.parametrize("value", [0, 2.0, True, "many", [2]])
