@@ -11,24 +11,19 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._compiled.arrays import Floats, Integers
 from .._compiled.notice import announce_compiling, working_seconds
-from .._data.columns.support import closest
 from .._data.exceptions import warn
-from .._data.margins.codes import Codes
 from .._data.margins.joint import Margins
 from .._data.table.tables import Table
-from .._kernels.forest import MISSING, learn_forest
 from .._kernels.layout import transforms_of
 from .._posterior.checks.cpo import ordinates
 from .._posterior.posterior import Posterior
-from .._sampler.model import Categories, Cells, Model, Sample, Schedule
+from .._sampler.model import Cells, Model, Sample, Schedule
 from .._sampler.run import Run
 from .checks.steadiness import named_answers, unsteady_message
 from .finishing import finished
+from .sampler_input import SamplerInput, with_own_margins
 from .saving import warm_start
-
-_GRID = 2.0**-20
 
 
 def without_empty_rows(table: Table) -> tuple[Table, Any]:
@@ -53,49 +48,6 @@ def _progress_bar() -> Iterator[Any]:
         announce_compiling(lambda message: tqdm.write(message, file=sys.stderr)),
     ):
         yield bar
-
-
-def _snapped(levels: Floats) -> Floats:
-    """A change of units moves the last digits, and a chain would blow that up into another run."""
-    unit = _GRID * 2.0 ** np.maximum(np.frexp(levels)[1] - 1, 0)
-    return np.round(levels / unit) * unit
-
-
-def _cells_on_line(table: Table, margins: Margins, columns: Integers) -> Cells:
-    boxes = margins.boxes(table.values, table.censored, training=True)
-    low, high = (ends[:, columns] for ends in boxes)
-    with np.errstate(invalid="ignore"):
-        middle = (low + high) / 2
-        point = high - low < 16 * _GRID * np.maximum(np.abs(middle), 1)
-    return Cells(
-        _snapped(np.where(point, middle, low)), _snapped(np.where(point, middle, high)), False
-    )
-
-
-def _categories(table: Table) -> Categories | None:
-    columns = [j for j, column in enumerate(table.schema.columns) if column.is_categorical]
-    if not columns:
-        return None
-    levels, values = [table.supports[j].levels for j in columns], table.values[:, columns]
-    codes = np.where(
-        np.isnan(values), MISSING, np.column_stack(list(map(closest, levels, values.T)))
-    )
-    return Categories(
-        learn_forest(np.array(columns), codes, np.array(list(map(len, levels)))), codes
-    )
-
-
-def _with_codes(margins: Margins, table: Table, columns: Integers) -> Margins:
-    own = (
-        Codes.of(table.supports[j]) if j in columns else m for j, m in enumerate(margins.columns)
-    )
-    return replace(margins, columns=tuple(own))
-
-
-def _on_numbers(model: Model, count: int) -> Model:
-    """Fewer than two numeric columns have no copula to choose."""
-    families = model.families if count > 1 else ("gaussian",)
-    return model._replace(dim=count, families=families, full=model.full and count > 2)
 
 
 def _with_typical_transforms(model: Model, sample: Sample, run: Run) -> Model:
@@ -125,16 +77,12 @@ def fit_posterior(
     user has been told that the model is wrong; ``known_misfit`` is what they were told of a pair.
     """
     began, (seen, kept) = working_seconds(), without_empty_rows(table)
-    categories, numbers = _categories(seen) if model.own_margins else None, np.arange(model.dim)
-    if forest := categories and categories.forest:
-        margins, numbers = (
-            _with_codes(margins, seen, forest.columns),
-            np.delete(numbers, forest.columns),
-        )
-    model = _on_numbers(model, len(numbers))
-    rows = np.ascontiguousarray(margins.points(seen.values)[:, numbers])
-    if model.own_margins:
-        rows, cells = _snapped(rows), _cells_on_line(seen, margins, numbers)
+    rows, cells, model, margins, categories = (
+        with_own_margins(seen, margins, model)
+        if model.own_margins
+        else SamplerInput(margins.points(seen.values), cells, model, margins)
+    )
+    forest = categories.forest if categories else None
     key = warm_start.fingerprint(seen.values, seen.censored, cells, model, schedule.n_chains)
     run = (
         warm_start.resumed(getattr(estimator, "_chains", None), key)
