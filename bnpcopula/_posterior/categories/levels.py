@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ..._compiled.arrays import Flags, Floats, Integers
 from ..._data.margins.codes import SPACING
+from ..._kernels.boxes.cells import pieces
 from ..._kernels.forest import MISSING, Forest
-from ..._kernels.layout import locations_of, margin, scales_of, transforms_of
-from ..._kernels.transforms import transformed
+from ..._kernels.layout import locations_of, margin
 from ..._sampler.model import CategoryDraws
 from .categorical import HIDDEN, Atoms, Cases, Categorical, positions_among
 from .completions import (
@@ -29,14 +28,13 @@ from .completions import (
     parent_codes,
     spread_uniforms,
 )
+from .effects import Effects
 from .merging import merged, with_more_columns
 
 _NEW = -1  # the member that an unseen component is
 _CASES = 32  # up to this many completions of a row are all taken, and of more, this many drawn
-_MOST_LOCATIONS = 1024  # of one component, when categories are summed out
+_MOST_LOCATIONS, _ROWS_A_LOCATION = 1024, 6  # of one component, when categories are summed out
 _NUMBERS = 2**22  # held at a time
-_EVIDENCE_DF = 8.0  # so that a level which the rough guess dislikes is still tried
-_SLIGHT = 0.01  # effects with less than this share of every variance are no evidence
 _REMEMBERED = 8
 
 
@@ -58,6 +56,7 @@ class Levels(Categorical):
     owners: Integers  # each component's draw
     places: Integers
     numbers: Integers
+    n_rows: int  # in training
     most_cases: int = _CASES
     # Searches and matrices ask about the same levels many times.
     _remembered: dict[Any, Any] = field(default_factory=dict, init=False)
@@ -71,9 +70,9 @@ class Levels(Categorical):
     ) -> Levels:
         """On all of the table's columns."""
         columns = np.arange(len(forest.columns) + draws.effects.shape[2])
-        return cls(
-            forest, draws, members, owners, forest.columns, np.delete(columns, forest.columns)
-        )
+        n_rows = int(draws.counts[members[owners == owners[0]], : forest.first_entries[1]].sum())
+        numbers = np.delete(columns, forest.columns)
+        return cls(forest, draws, members, owners, forest.columns, numbers, n_rows)
 
     def fields(self) -> dict[str, Any]:
         parts = {"forest": self.forest.fields(), "draws": self.draws._asdict()}
@@ -145,61 +144,9 @@ class Levels(Categorical):
             logs[:, known] += np.log(part / total / self.chances[k, entry])
         return logs
 
-    def _shifts(self, owners: Integers, codes: Integers) -> Floats:
-        """The summed effects in these draws, for codes of shape (owner or 1, case, category)."""
-        effects, which = self.draws.effects, np.arange(len(owners))
-        if len(codes) == 1:
-            owners, which = np.unique(owners, return_inverse=True)
-        positions = effects.shape[1] * owners[:, None, None] + self.forest.first_levels[:-1] + codes
-        flat = effects.reshape(effects.shape[0] * effects.shape[1], effects.shape[2])
-        starts, ones = (
-            np.arange(0, positions.size + 1, codes.shape[2]),
-            np.ones(positions.size, flat.dtype),
-        )
-        sums = (
-            sparse.csr_array((ones, positions.ravel(), starts), (len(starts) - 1, len(flat))) @ flat
-        )
-        return sums.reshape(*positions.shape[:2], effects.shape[2])[which]
-
     @cached_property
-    def _effect_moments(self) -> tuple[Floats, Floats]:
-        """Mean and variance over all rows; shape (component, category, column)."""
-        used, which = np.unique(self.owners, return_inverse=True)
-        effects, shares = self.draws.effects[used], self.forest.shares[:, None]
-        means, squares = (
-            np.add.reduceat(effects**power * shares, self.forest.first_levels[:-1], axis=1)[which]
-            for power in (1, 2)
-        )
-        return means, np.maximum(squares - means**2, 0.0)
-
-    def _evidence(self, components: Floats, codes: Integers, low: Floats, high: Floats) -> Evidence:
-        """Roughly how well each missing level suits the row's numbers, if they were unrelated."""
-        gaps, known = codes == MISSING, np.isfinite(low) & np.isfinite(high)
-        (means, spreads), theirs = self._effect_moments, components[:, None]
-        effects, firsts = self.draws.effects, self.forest.first_levels
-        telling = (np.median(spreads / scales_of(theirs) ** 2, axis=0) > _SLIGHT).any(axis=1)
-        low, high = (
-            transformed(np.where(known, a, 0.0), *transforms_of(theirs)) for a in (low, high)
-        )
-        at_first = self._shifts(self.owners, np.maximum(codes, 0)[None])
-        rests = (low + high) / 2 - locations_of(theirs) - at_first
-        rests -= gaps @ (means - effects[self.owners[:, None], firsts[:-1]])
-        variances = scales_of(theirs) ** 2 + (high - low) ** 2 / 12
-        unexplained, found = gaps @ spreads, {}
-        for j in np.flatnonzero(gaps.any(axis=0) & telling).tolist():
-            rows = gaps[:, j]
-            own = (effects[self.owners, firsts[j] : firsts[j + 1]] - means[:, j, None]).swapaxes(
-                1, 2
-            )
-            others = np.maximum(unexplained[:, rows] - spreads[:, j, None], 0.0)
-            precisions = known[rows] / (np.broadcast_to(variances, rests.shape)[:, rows] + others)
-            pulls = precisions * rests[:, rows]
-            weights = np.dstack([precisions, -2 * pulls, (pulls * rests[:, rows]).sum(axis=2)])
-            terms = np.concatenate([own**2, own, np.ones_like(own[:, :1])], axis=1)
-            bases = np.clip(weights @ terms, 0.0, 1e30) + _EVIDENCE_DF
-            powers = (_EVIDENCE_DF + known[rows].sum(axis=1, keepdims=True)) / 2
-            found[j] = (bases.min(axis=2, keepdims=True) / bases) ** powers
-        return found
+    def _effects(self) -> Effects:
+        return Effects(self.forest, self.draws.effects, self.owners)
 
     def _completions(
         self, codes: Integers, size: int, evidence: Evidence, jitter: Any = 0.0
@@ -234,7 +181,7 @@ class Levels(Categorical):
         for rows in _batches(many, costs * len(components)):
             jitter: Any = 0.0 if rng is None else rng.random((len(rows), 1, codes.shape[1]))
             jitter = np.r_[np.nan, np.zeros(size - 1)][:, None] if greedy else jitter
-            evidence = self._evidence(components, codes[rows], low[rows], high[rows])
+            evidence = self._effects.evidence(components, codes[rows], low[rows], high[rows])
             owners, found, logs = self._completions(codes[rows], size, evidence, jitter)
             logs = log_chances(self.forest, self.chances, found) if greedy else logs
             yield self._cases(rows, low, high, owners, found, logs)
@@ -248,7 +195,7 @@ class Levels(Categorical):
         codes: Integers,
         logs: Floats,
     ) -> Cases:
-        boxes, shifts = (low[rows[owners]], high[rows[owners]]), self._shifts(self.owners, codes)
+        boxes, shifts = (low[rows[owners]], high[rows[owners]]), self._effects.shifts(codes)
         codes = np.broadcast_to(codes, (*logs.shape, codes.shape[2]))
         return Cases(rows, owners, *boxes, logs, shifts, codes)
 
@@ -279,11 +226,21 @@ class Levels(Categorical):
         return self._remembered[name]
 
     def _locations(self, codes: Integers) -> tuple[Floats, Floats]:
-        """Probabilities and shifts, by (component, completion)."""
-        room = _NUMBERS // (len(self.members) * (len(codes) + len(self.numbers)))
-        size = 1 << int(np.log2(np.clip(room, _CASES, _MOST_LOCATIONS)))
-        _, found, logs = self._completions(codes[None], size, {})
-        return np.exp(logs), self._shifts(self.owners, found)
+        """Probabilities and shifts, by (component, completion).
+
+        Their noise widens intervals, so the narrower ones of a large table get more of them.
+        """
+        count, width = len(self.members), len(codes) + len(self.numbers)
+        room = _NUMBERS // (count * width)
+        wanted = np.clip(self.n_rows // _ROWS_A_LOCATION, room, _ROWS_A_LOCATION * room)
+        size, parts = 1 << int(np.log2(np.clip(wanted, _CASES, _MOST_LOCATIONS))), []
+        for part in pieces(count, size * width, _NUMBERS):
+            some = self.select(np.arange(count)[part])
+            jitter = np.random.default_rng(part.start).random(len(codes))
+            _, found, logs = some._completions(codes[None], size, {}, jitter)
+            parts.append((np.exp(logs), some._effects.shifts(found)))
+        chances, shifts = map(np.concatenate, zip(*parts, strict=True))
+        return chances, shifts
 
     def _merged(self, components: Floats, codes: Integers, columns: Integers) -> Atoms:
         components = margin(components, columns)
@@ -318,7 +275,8 @@ class Levels(Categorical):
 
     def moved(self, components: Floats, chosen: Integers, codes: Integers) -> Floats:
         components = components[chosen]
-        locations_of(components)[:] += self._shifts(self.owners[chosen], codes[:, None])[:, 0]
+        effects = replace(self._effects, owners=self.owners[chosen])
+        locations_of(components)[:] += effects.shifts(codes[:, None])[:, 0]
         return components
 
     def rows(self, codes: Integers, points: Floats, rng: np.random.Generator) -> Floats:
