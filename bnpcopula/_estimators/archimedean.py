@@ -8,12 +8,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._data.arguments import Seed, check_choice, make_generator
-from .._data.exceptions import warn
 from .._data.margins.choice import margin_specs
 from .._data.table import tables
 from .._sampler.component.base_measure import base_measure
 from .base import MixtureEstimator
-from .checks.assumptions import dependence_problems, margin_problems
 from .fitting import fit_posterior, without_empty_rows
 from .likelihood import Likelihood
 from .parameters import check_execution, checked_model, checked_schedule, checked_ties
@@ -231,15 +229,11 @@ class ArchimedeanPDMixture(MixtureEstimator):
         margins = likelihood.margins_before(ties, rng)
         margins.check(table.values, table.labels)
         # Before sampling, so that the user of a long fit can stop it.
-        doubts = [] if likelihood.ranked else list(margin_problems(seen, margins))
-        doubts += (of_pairs := list(dependence_problems(seen, model)))
-        for message in doubts:
-            warn(message)
+        doubted = likelihood.warn_of_ties(margins)
         posterior, of_run = fit_posterior(
             *(self, table, margins, likelihood.cells(margins), model, schedule, rng),
             margins_after=lambda sample: likelihood.margins_after(margins, sample.latents, rng),
-            doubted=bool(doubts),
-            known_misfit=next(iter(of_pairs), None),
+            doubted=doubted,
         )
         settled = {"margins_": likelihood.margin_names, "likelihood_": likelihood.name}
         self._commit_posterior(posterior, columns | settled | of_run)

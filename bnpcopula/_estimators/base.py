@@ -12,6 +12,7 @@ from .._compiled.arrays import Floats
 from .._data.columns.summary import column_table
 from .._posterior.checks.diagnostics import monitored
 from .._posterior.posterior import Posterior
+from .questions.checking import CheckQuestions
 from .questions.clustering import ClusterQuestions
 from .questions.dependence import DependenceQuestions
 from .questions.prediction import PredictionQuestions
@@ -23,6 +24,7 @@ from .questions.scoring import ScoreQuestions
 class MixtureEstimator(
     ClusterQuestions,
     ScoreQuestions,
+    CheckQuestions,
     DependenceQuestions,
     RiskQuestions,
     PredictionQuestions,

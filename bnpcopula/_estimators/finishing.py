@@ -1,8 +1,6 @@
-"""The last step of ``fit``: compare the posterior with the data."""
+"""The last step of ``fit``: make each column follow the data, and say what the fit still misses."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,21 +8,17 @@ from .._data.exceptions import warn
 from .._data.table.tables import Table
 from .._posterior.posterior import Posterior
 from .calibrating import with_calibrated_margins
-from .checks.assumptions import pair_misfit, tail_misfit
+from .checks import misfit
 
 
-def finished(
-    posterior: Posterior,
-    seen: Table,
-    rng: np.random.Generator,
-    may_warn: bool,
-    known_misfit: str | None,
-) -> Posterior:
-    """``seen`` has no empty rows. ``known_misfit`` is what the user has been told of a pair."""
+def finished(posterior: Posterior, seen: Table, may_warn: bool) -> Posterior:
+    """``seen`` has no empty rows. ``may_warn``: a misfit cannot be put down to a known cause."""
     if posterior.model.own_margins:
         posterior = with_calibrated_margins(posterior, seen, np.random.default_rng(posterior.seed))
+    # A margin that the user chose is as wrong after a short run as after a long one.
+    found = misfit.in_columns(posterior, may_warn or not posterior.model.own_margins)
     if may_warn:
-        known_misfit = pair_misfit(seen, posterior.model, posterior.draws, rng)
-        if misfit := known_misfit or tail_misfit(posterior):
-            warn(misfit)
-    return replace(posterior, pair_misfit=known_misfit) if known_misfit else posterior
+        found = found or misfit.in_pairs(posterior) or misfit.in_corners(posterior)
+    if found:
+        warn(found)
+    return posterior

@@ -68,13 +68,12 @@ def fit_posterior(
     rng: np.random.Generator,
     margins_after: Callable[[Sample], Margins] | None = None,
     doubted: bool = False,
-    known_misfit: str | None = None,
 ) -> tuple[Posterior, dict[str, Any]]:
     """The posterior, and the fitted attributes that describe its run. The estimator is only read.
 
     ``cells`` are those of the rows `without_empty_rows`; with own margins they come from
     ``margins``. ``margins_after`` gives the margins, if they come from the draws. ``doubted``: the
-    user has been told that the model is wrong; ``known_misfit`` is what they were told of a pair.
+    user has been told that the model is wrong.
     """
     began, (seen, kept) = working_seconds(), without_empty_rows(table)
     rows, cells, model, margins, categories = (
@@ -119,5 +118,5 @@ def fit_posterior(
         warn(unsteady, ConvergenceWarning)
     # A run cut short may misfit by that alone, and its remedy is to go on.
     is_whole = converged or (schedule.n_iter is None and schedule.max_time is None)
-    posterior = finished(posterior, seen, rng, is_whole and not doubted, known_misfit)
+    posterior = finished(posterior, seen, is_whole and not doubted)
     return posterior, {"n_iter_": sample.n_iter, "converged_": converged, "_chains": chains}

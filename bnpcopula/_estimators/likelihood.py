@@ -10,6 +10,7 @@ import numpy as np
 
 from .._compiled.arrays import Floats
 from .._data.columns.support import Support
+from .._data.exceptions import warn
 from .._data.margins import ranks
 from .._data.margins.choice import Law, check_margin, fitted_margin
 from .._data.margins.joint import Margins
@@ -138,6 +139,24 @@ class Likelihood(NamedTuple):
             broken = ranks.learn_ranks(self.table.values, ties, rng)._asdict()
         own = np.random.default_rng(copy.deepcopy(rng).integers(2**63))  # the chains' seeds stay
         return Margins(tuple(self._margin(j, r, own) for j, r in enumerate(ranked)), broken)
+
+    def warn_of_ties(self, margins: Margins) -> bool:
+        """Whether the pseudo-likelihood has to take heavily tied cells for exact ones."""
+        if self.ranked:
+            return False
+        tied, (low, high) = [], margins.boxes(self.table.values, self.table.censored)
+        for name, points, exact in zip(self.table.labels, low.T, (low == high).T, strict=True):
+            if exact.sum() >= 20 and tied_share(points[exact]) > TIED_PAIRS:
+                counts = np.unique(points[exact], return_counts=True)[1]
+                share = counts.max() / counts.sum()
+                tied.append(f"{name!r} ({len(counts)} values, {share:.0%} of rows on one)")
+        if tied:
+            warn(
+                f"Heavily tied column: {', '.join(tied)}. The pseudo-likelihood gives tied rows "
+                "one rank, and can mistake that for dependence or for a cluster. Pass "
+                "likelihood='rank'."
+            )
+        return bool(tied)
 
     def cells(self, margins: Margins) -> Cells | None:
         values, censored = self.table.values, self.table.censored

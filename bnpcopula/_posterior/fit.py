@@ -42,7 +42,6 @@ class Fit:
     doubtful_cpo: float = 0.0  # the share of rows whose CPO cannot be trusted
     clusters: Clusters | None = None
     answers: dict[str, Floats] | None = None  # those that the run watched, by (chain, draw)
-    pair_misfit: str | None = None  # the fit's warning, if it clearly misses some pair's tau
 
     @classmethod
     def from_sample(

@@ -17,6 +17,7 @@ except ImportError as error:
 
 from ._chains import plot_autocorrelation, plot_trace
 from ._clusters import plot_clusters
+from ._columns import plot_columns
 from ._components import plot_n_components, plot_theta
 from ._density import plot_density
 from ._dependence import plot_dependence
@@ -27,6 +28,7 @@ from ._return_periods import plot_return_periods
 __all__ = [
     "plot_autocorrelation",
     "plot_clusters",
+    "plot_columns",
     "plot_density",
     "plot_dependence",
     "plot_fit",

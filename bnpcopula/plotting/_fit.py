@@ -11,7 +11,6 @@ from scipy.stats import rankdata
 
 from .._compiled.arrays import Floats
 from .._data.table.labels import DEFAULT_PAIR
-from .._posterior.checks.goodness import TABLE_CELLS
 from ._canvas import LITERAL, axes_grid, legend, scatter_rows, shortened
 from ._view import View
 
@@ -38,17 +37,14 @@ def plot_fit(
     """
     view = View(model)
     scale, columns = view.scale(scale, shared="normal"), view.pair(pair)
-    replicas = view.posterior.replicas(TABLE_CELLS)
-    count = int(np.clip(4e6 / replicas.observed.size, 100, 400))
-    positions = np.concatenate(
-        [batch[:, columns] for batch in (replicas.observed[None], *replicas.batches(count))]
-    )
+    check = view.posterior.thorough_check()
+    positions, count = check.positions[:, columns], len(check.positions) - 1
 
     def looked_up(by_position: list[Floats], chosen: Any) -> Floats:
         parts = [np.r_[own, np.nan][positions[chosen, k]] for k, own in enumerate(by_position)]
         return np.stack(parts, axis=-1)
 
-    ordered = [replicas.ordered[j] for j in columns]
+    ordered = [check.ordered[j] for j in columns]
     ranks = looked_up([rankdata(own) / (len(own) + 1) for own in ordered], slice(None))
     if (~np.isnan(ranks[0]).any(axis=1)).sum() < 2:
         first, second = (view.names[j] for j in columns)

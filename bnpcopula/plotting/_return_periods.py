@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .._compiled.arrays import Floats
 from .._data.table.labels import DEFAULT_PAIR
-from .._estimators.checks import risk_warnings
+from .._estimators.checks import extrapolation, misfit
 from .._estimators.questions.levels import read_period, read_positive
 from .._estimators.questions.risk_arguments import check_not_fixed, read_event
 from .._posterior.risk.contours import Contour
@@ -77,7 +77,7 @@ def plot_return_periods(
     view.dress(axes, columns, "data")
     scatter_rows(axes, rows, color="0.45")
     colours = colormaps["plasma"](np.linspace(0, 0.75, len(chances)))
-    risk_warnings.of_period(posterior, min(chances.values()), event, columns)
+    misfit.of_period(posterior, min(chances.values()), event, columns)
     handles: list[Any] = []
     labels, framed = [], [rows]
     model_pair = posterior.pair(event, (columns[0], columns[1]))
@@ -92,7 +92,7 @@ def plot_return_periods(
     for period, colour in zip(sorted(chances), colours, strict=True):
         contour = model_pair.contour(chances[period])
         if not contour.known.any():
-            risk_warnings.of_unreached_period(posterior, period, event, columns, "its contour")
+            extrapolation.of_unreached_period(posterior, period, event, columns, "its contour")
             continue
         line = line_of(contour)
         labels.append(f"{period:,g} year{'s' * (period != 1)}")

@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from bnpcopula import AssumptionWarning
 from bnpcopula._data.columns.inference import infer_support
 from bnpcopula._data.margins.choice import (
     Law,
@@ -208,8 +207,6 @@ def test_ranks_without_latents_get_the_uncertainty_of_order_statistics():
 
 def test_a_distribution_that_does_not_suit_its_column():
     values = stats.lognorm(1).rvs(300, random_state=0)
-    with pytest.warns(AssumptionWarning, match=r"'x' does not follow stats\.norm"):
-        margin_of(stats.norm, values)
     for choice in (stats.beta(2, 2), stats.poisson):
         with pytest.raises(ValueError, match=r"Column 'x' holds .* cannot take"):
             margin_of(choice, values)

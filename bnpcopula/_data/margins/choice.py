@@ -10,7 +10,6 @@ from scipy import stats
 
 from ..._compiled.arrays import Floats
 from ..columns.inference import infer_support
-from ..exceptions import warn
 from ..table.labels import column_indices
 from . import laws, parametric, parametric_fit, pareto
 from .margin import Margin
@@ -148,19 +147,14 @@ def check_margin(spec: Spec, values: Floats, censored: Any, label: Any) -> None:
         )
 
 
-def clear_gap(margin: Parametric, values: Floats, censored: Any) -> float:
+def clear_gap(margin: Parametric, values: Floats) -> float:
     """The largest gap between the margin's cdf and the column's; 0 if chance could explain it.
 
     They are compared between neighbouring values, so that rounding is no misfit.
     """
-    known = ~np.isnan(values)
-    marks = np.zeros(known.sum()) if censored is None else censored[known]
-    values, distinct = values[known], np.unique(values[known])
+    distinct, counts = np.unique(values, return_counts=True)
     cuts = distinct[:-1] / 2 + distinct[1:] / 2
-    least = np.searchsorted(np.sort(values[marks <= 0]), cuts) / len(values)
-    most = (np.searchsorted(np.sort(values[marks >= 0]), cuts) + (marks < 0).sum()) / len(values)
-    levels = margin.top(cuts)
-    gap = np.maximum(levels - most, least - levels).max(initial=0.0)
+    gap = np.abs(margin.top(cuts) - np.cumsum(counts)[:-1] / len(values)).max(initial=0.0)
     # Kolmogorov's 0.1% point, which is lower once parameters are fitted.
     limit = max((1.95 if len(margin.parameters) == 1 else 1.5) / np.sqrt(len(values)), 0.04)
     return float(gap * (gap > limit))
@@ -183,11 +177,6 @@ def fitted_margin(
         raise ValueError(
             f"stats.{spec.name} could not be fitted to column {label!r}. "
             "Use 'pareto', which assumes only the tails."
-        )
-    if gap := clear_gap(margin, values, censored):
-        warn(
-            f"Column {label!r} does not follow stats.{margin.name}: their cdfs differ by up to "
-            f"{gap:.2f}. Use 'pareto' for it, which assumes only the tails."
         )
     return margin
 

@@ -14,7 +14,7 @@ from ..._posterior.draws import Estimate
 from ...copulas import Copula
 from ...copulas._base import TailDependence
 from ...copulas._columns import on_columns
-from ..checks import risk_warnings as doubts
+from ..checks import misfit
 from .clustering import within
 from .fitted import FittedMixture, Pair
 from .risk_arguments import check_not_fixed, read_optional_given
@@ -28,10 +28,10 @@ class DependenceQuestions(FittedMixture):
 
     def _concordance(self, measure: int, pair: Pair, given: Any, cluster: Any) -> Estimate:
         posterior, columns = self._posterior, self._pair(pair)
-        doubts.of_pairs(posterior)
+        misfit.of_pairs(posterior)
         if (given := read_optional_given(posterior, given)) is not None:
             check_not_fixed(posterior, given, columns)
-            doubts.of_given(posterior, given, columns, margins=False)
+            misfit.of_given(posterior, given, columns, margins=False)
         return within(posterior, cluster).concordance(measure, columns, given)
 
     def kendall_tau(
@@ -85,8 +85,8 @@ class DependenceQuestions(FittedMixture):
                 "on other columns, or use exceedance_probability."
             )
         sides = np.isin(range(self.n_features_in_), columns) * np.array([[-1], [1]])
-        doubts.of_joint_tails(posterior, sides)
-        doubts.of_given(posterior, given, columns, margins=False)
+        misfit.of_joint_tails(posterior, sides)
+        misfit.of_given(posterior, given, columns, margins=False)
         return within(posterior, cluster).tail_dependence(columns, given)
 
     def dependence_matrix(
@@ -124,10 +124,10 @@ class DependenceQuestions(FittedMixture):
                 f"there are {len(free)}. For categories, use measure='information'."
             )
         if side := {"lower": -1, "upper": 1}.get(measure):
-            doubts.of_joint_tails(posterior, side * np.isin(range(self.n_features_in_), free)[None])
+            misfit.of_joint_tails(posterior, side * np.isin(range(self.n_features_in_), free)[None])
         else:
-            doubts.of_pairs(posterior)
-        doubts.of_given(posterior, given, free, margins=False)
+            misfit.of_pairs(posterior)
+        misfit.of_given(posterior, given, free, margins=False)
         values = within(posterior, cluster).pair_means(index, free, given)
         labels = pd.Index([posterior.table.labels[j] for j in free])
         return pd.DataFrame(dependence.symmetric(values, len(free)), labels, labels)

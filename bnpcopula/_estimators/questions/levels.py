@@ -18,7 +18,7 @@ from ..._data.table import tables
 from ..._data.table.labels import column_indices
 from ..._posterior.posterior import Posterior
 from ..._posterior.prediction.scenarios import Given
-from ..checks.record import warn_if_beyond, warn_if_far_outside
+from ..checks.extrapolation import warn_if_beyond, warn_if_far_outside
 
 _LEVEL = "A probability of being above or below a level"
 

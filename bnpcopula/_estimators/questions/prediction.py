@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..._compiled.arrays import Floats
 from ..._data.arguments import Seed, check_integer, make_generator
-from ..checks import record
+from ..checks import extrapolation, misfit
 from . import levels as asked
 from .categories import imputed, level_codes, level_probabilities
 from .fitted import FittedMixture
+from .rules import Rule, completed
 
 
 class PredictionQuestions(FittedMixture):
@@ -32,7 +33,7 @@ class PredictionQuestions(FittedMixture):
             NaN where that cell is missing. Near 0 or 1, the cell is a surprise.
         """
         column, rows = self._column(column), self._read(X)
-        record.warn_if_far_outside(self._posterior, rows)
+        extrapolation.warn_if_far_outside(self._posterior, rows)
         return self._posterior.conditional_cdf(rows, column)
 
     def conditional_quantile(self, X: ArrayLike, column: Any, q: ArrayLike) -> Floats:
@@ -57,9 +58,9 @@ class PredictionQuestions(FittedMixture):
             asked.read_probabilities("q", q),
         )
         rows, described = self._read(X, without=column), self._schema.columns[column]
-        record.warn_if_far_outside(posterior, rows)
+        extrapolation.warn_if_far_outside(posterior, rows)
         found = posterior.conditional_quantiles(rows, column, shares)
-        record.warn_of_quantiles(posterior, column, found)
+        extrapolation.warn_of_quantiles(posterior, column, found)
         found = described.array(described.support.nearest(found))
         return found if np.ndim(q) else found[:, 0]
 
@@ -83,7 +84,7 @@ class PredictionQuestions(FittedMixture):
         posterior, schema, column = self._posterior, self._schema, self._column(column, False)
         levels = schema.columns[column].values(level_codes(posterior, schema, column)).tolist()
         rows = self._read(X, without=column)
-        record.warn_if_far_outside(posterior, rows)
+        extrapolation.warn_if_far_outside(posterior, rows)
         return pd.DataFrame(
             level_probabilities(posterior, schema, rows, column),
             X.index if isinstance(X, pd.DataFrame) else None,
@@ -101,10 +102,12 @@ class PredictionQuestions(FittedMixture):
         range, or to the value that the cell passes with a probability of 90% if that is further.
         """
         rows, schema = self._read(X), self._schema
-        record.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])
+        extrapolation.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])
         return schema.filled(X, imputed(self._posterior, schema, rows))
 
-    def sample_imputations(self, X: Any, n_draws: int = 20, random_state: Seed = None) -> list[Any]:
+    def sample_imputations(
+        self, X: Any, n_draws: int = 20, random_state: Seed = None, *, where: Rule | None = None
+    ) -> list[Any]:
         """Copies of ``X`` whose missing cells are drawn at random, for multiple imputation.
 
         Each copy takes one posterior draw of the model, and draws each row's gaps together, given
@@ -119,6 +122,9 @@ class PredictionQuestions(FittedMixture):
             The number of copies.
         random_state : int, Generator, RandomState or None, default=None
             None gives new copies on every call.
+        where : callable, default=None
+            A rule, as for `sample`. A row with gaps is completed again until it meets the rule.
+            Rows without gaps are left as they are.
 
         Returns
         -------
@@ -127,7 +133,11 @@ class PredictionQuestions(FittedMixture):
         """
         count, rng = check_integer("n_draws", n_draws, 1), make_generator(random_state)
         rows = self._read(X)
-        record.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])
-        filled = self._posterior.sample_imputations(rows, count, rng)
-        schema = self._schema
-        return [schema.filled(X, codes) for codes in schema.nearest(filled)]
+        extrapolation.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])
+        posterior, schema = self._posterior, self._schema
+        misfit.doubt(misfit.in_columns(posterior, np.c_[np.isnan(rows).any(axis=0)]))
+        if where is None:
+            filled = schema.nearest(posterior.sample_imputations(rows, count, rng))
+        else:
+            filled = completed(where, posterior, rows, count, rng)
+        return [schema.filled(X, codes) for codes in filled]

@@ -11,14 +11,14 @@ from ..._compiled.arrays import Floats
 from ..._data.columns.description import Description
 from ..._data.exceptions import warn
 from ..._data.table.labels import DEFAULT_PAIR
-from ..._posterior.checks.misfit import TAILS
 from ..._posterior.draws import Estimate
 from ..._posterior.risk import contours, probabilities
 from ..._posterior.risk.losses import Question, Risk, open_record
 from ..._posterior.risk.probabilities import Event
-from ..checks import risk_warnings as doubts
+from ..checks import extrapolation, misfit
 from . import levels as asked
 from . import risk_arguments as read
+from .clustering import within
 from .fitted import FittedMixture, Pair
 
 
@@ -62,12 +62,18 @@ class RiskQuestions(FittedMixture):
         posterior = self._posterior
         event = read.read_event(posterior, "all", "low", given)
         rows, single = read.read_event_levels(self, "X", X, event)
-        doubts.of_levels(posterior, rows, event)
+        misfit.of_levels(posterior, rows, event)
         result = posterior.chances(event, intervals=False).at(rows).mean
         return float(result[0]) if single else result
 
     def exceedance_probability(
-        self, levels: Any, how: str = "all", given: Any = None, tail: Any = "high"
+        self,
+        levels: Any,
+        how: str = "all",
+        given: Any = None,
+        tail: Any = "high",
+        *,
+        cluster: int | None = None,
     ) -> Estimate:
         """The probability that columns pass their levels, as ``(mean, low, high)``.
 
@@ -84,6 +90,8 @@ class RiskQuestions(FittedMixture):
         tail : {"high", "low"} or dict of these, default="high"
             "high": a column passes its level by being above it. "low": by being at most that.
             Columns that a dict leaves out are "high".
+        cluster : int, default=None
+            A label, as in ``labels_``: only rows of that cluster.
 
         Returns
         -------
@@ -93,8 +101,9 @@ class RiskQuestions(FittedMixture):
         posterior = self._posterior
         event = read.read_event(posterior, how, tail, given)
         rows, single = read.read_event_levels(self, "levels", levels, event)
-        doubts.of_levels(posterior, rows, event)
-        return _estimate(np.transpose(posterior.chances(event).at(rows)), single)
+        source = within(posterior, cluster)
+        misfit.of_levels(posterior, rows, event)
+        return _estimate(np.transpose(source.chances(event).at(rows)), single)
 
     def return_period(
         self,
@@ -154,7 +163,7 @@ class RiskQuestions(FittedMixture):
         wanted = [asked.read_period(each, events_per_year) for each in periods]
         event = read.read_event(posterior, "all", tail, given)
         read.check_not_fixed(posterior, event.given, [j])
-        doubts.of_period(posterior, min(wanted), event, [j])
+        misfit.of_period(posterior, min(wanted), event, [j])
         chances = posterior.chances(event)
         found = np.array(
             [contours.return_level(chances, posterior.predictive, p, j) for p in wanted]
@@ -166,7 +175,7 @@ class RiskQuestions(FittedMixture):
         )
         if held.any():
             what = "it" if held[0] else "its interval"
-            doubts.of_unreached_period(posterior, periods[rarest], event, [j], what)
+            extrapolation.of_unreached_period(posterior, periods[rarest], event, [j], what)
         elif there.mean[0] > 1.1 * wanted[rarest]:
             warn(
                 f"No level of column {posterior.names[j]!r} is as rare as once in "
@@ -214,10 +223,10 @@ class RiskQuestions(FittedMixture):
             asked.read_period(period, events_per_year),
         )
         read.check_not_fixed(posterior, event.given, columns)
-        doubts.of_period(posterior, chance, event, columns)
+        misfit.of_period(posterior, chance, event, columns)
         found = posterior.pair(event, columns).design_event(chance)
         if not found.known[0]:
-            doubts.of_unreached_period(posterior, period, event, columns, "the event")
+            extrapolation.of_unreached_period(posterior, period, event, columns, "the event")
         codes = found.levels
         if interval:
             events = posterior.pair(event, columns, most_draws=300).design_events(chance)
@@ -235,17 +244,17 @@ class RiskQuestions(FittedMixture):
         posterior, means = self._posterior, method != "value_at_risk"
         level = float(asked.read_probabilities("level", level, single=True)[0])
         given = read.read_optional_given(posterior, given)
+        extrapolation.of_percentiles(posterior, method, weights)
         if means:
-            doubts.of_low_level(posterior, method, level, weights)
-        side = int(level >= 1 - TAILS[-1]) - int(level <= TAILS[-1] and not means)
-        doubts.of_joint_tails(posterior, side * np.sign(weights), given)
-        doubts.of_given(posterior, given, np.flatnonzero(weights.any(axis=0)).tolist())
+            extrapolation.of_low_level(method, level, weights)
+        side = 1 if level >= 0.5 or means else -1
+        misfit.of_tails(posterior, 1 - level if side > 0 else level, side * np.sign(weights), given)
         found = posterior.risk(Question(level, weights, given, means))
         alone = (weights != 0) & ((weights != 0).sum(axis=1, keepdims=True) == 1) & (not means)
         alone &= given is None or given.low < given.high
         if alone.any(axis=1).all():
             found = found._replace(n_beyond=np.inf)
-        doubts.of_risk(posterior, found, shortfall=means)
+        extrapolation.of_risk(posterior, found, shortfall=means)
         # One column's quantile is solved for, so that it inverts exceedance_probability exactly.
         for k, j in np.argwhere(alone).tolist():
             chances = posterior.chances(Event("all", weights[k] < 0, given))

@@ -7,27 +7,52 @@ from typing import Any
 
 import numpy as np
 
-from ..._compiled.arrays import Integers
+from ..._compiled.arrays import Floats, Integers
 from ..._data.arguments import Seed, check_integer, make_generator
+from ..checks import misfit
 from . import levels as asked
+from .clustering import within
 from .fitted import FittedMixture
+from .rules import Rule, meeting
 
 Sampled = tuple[Any, Integers]
+_MOST_CELLS = 10**10  # more than any memory holds
 
 
 class SampleQuestions(FittedMixture):
-    def _sample(self, n_samples: int, random_state: Seed, given: Any, as_frame: bool) -> Sampled:
-        n_samples, rng = check_integer("n_samples", n_samples, 1), make_generator(random_state)
-        ranges = None if given is None else asked.read_ranges(self._schema, given)
-        conditions = None if given is None else asked.read_given(self._posterior, given)
-        rows, labels = self._posterior.sample(n_samples, rng, conditions)
-        schema = self._schema
-        codes = schema.nearest(rows)
-        codes = codes if ranges is None else np.clip(codes, *ranges)
+    def _sample(
+        self,
+        n_samples: int,
+        random_state: Seed,
+        given: Any,
+        as_frame: bool,
+        where: Rule | None,
+        cluster: int | None = None,
+    ) -> Sampled:
+        posterior, schema, rng = self._posterior, self._schema, make_generator(random_state)
+        n_samples = check_integer("n_samples", n_samples, 1, _MOST_CELLS // len(schema.columns))
+        ranges = (-np.inf, np.inf) if given is None else asked.read_ranges(schema, given)
+        conditions = None if given is None else asked.read_given(posterior, given)
+        source = within(posterior, cluster)
+        misfit.of_columns(posterior)
+
+        def draw(places: Integers) -> Floats:
+            rows, labels = source.sample(len(places), rng, conditions)
+            labels = labels if cluster is None else np.full(len(rows), cluster)
+            return np.column_stack([np.clip(schema.nearest(rows), *ranges), labels])
+
+        found = meeting(where, schema, draw, np.arange(n_samples))
+        codes, labels = found[:, :-1].copy(), found[:, -1].astype(np.int64)
         return schema.frame(codes) if as_frame else schema.array(codes), labels
 
     def sample(
-        self, n_samples: int = 1, random_state: Seed = None, as_frame: bool = False
+        self,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        as_frame: bool = False,
+        *,
+        where: Rule | None = None,
+        cluster: int | None = None,
     ) -> Sampled:
         """Independent rows from the posterior predictive.
 
@@ -39,6 +64,12 @@ class SampleQuestions(FittedMixture):
         as_frame : bool, default=False
             Give a DataFrame with the training labels and dtypes. Otherwise a table with levels
             or dates comes as an array of objects.
+        where : callable, default=None
+            A rule between columns: a function from a DataFrame of rows to booleans, such as
+            ``lambda rows: rows["end"] >= rows["start"]``. Rows that fail are drawn again. A rule
+            that holds in under one row of a thousand is refused.
+        cluster : int, default=None
+            A label, as in ``labels_``: only rows of that cluster.
 
         Returns
         -------
@@ -48,7 +79,7 @@ class SampleQuestions(FittedMixture):
         labels : ndarray of shape (n_samples,)
             Each row's reported component.
         """
-        return self._sample(n_samples, random_state, None, as_frame)
+        return self._sample(n_samples, random_state, None, as_frame, where, cluster)
 
     def sample_conditional(
         self,
@@ -56,6 +87,8 @@ class SampleQuestions(FittedMixture):
         n_samples: int = 1,
         random_state: Seed = None,
         as_frame: bool = False,
+        *,
+        where: Rule | None = None,
     ) -> Sampled:
         """Like `sample`, with some columns held at values, or within ranges.
 
@@ -65,10 +98,12 @@ class SampleQuestions(FittedMixture):
             From column labels or positions to a value, or to a range ``(low, high)`` that
             includes its ends. An end may be infinite, or None. Levels and dates are given as
             they are in the table.
-        n_samples, random_state, as_frame
+        n_samples, random_state, as_frame, where
             As for `sample`.
         """
-        return self._sample(n_samples, random_state, {} if given is None else given, as_frame)
+        return self._sample(
+            n_samples, random_state, {} if given is None else given, as_frame, where
+        )
 
     def sample_replicates(
         self, n_samples: int, n_draws: int, random_state: Seed = None
@@ -88,6 +123,10 @@ class SampleQuestions(FittedMixture):
         -------
         ndarray of shape (n_draws, n_samples, n_features)
         """
-        sizes = check_integer("n_samples", n_samples, 1), check_integer("n_draws", n_draws, 1)
         rng, schema = make_generator(random_state), self._schema
-        return schema.array(schema.nearest(self._posterior.replicates(*sizes, rng)))
+        n_samples = check_integer("n_samples", n_samples, 1, _MOST_CELLS // len(schema.columns))
+        n_draws = check_integer(
+            "n_draws", n_draws, 1, _MOST_CELLS // len(schema.columns) // n_samples
+        )
+        misfit.of_columns(self._posterior)
+        return schema.array(schema.nearest(self._posterior.replicates(n_samples, n_draws, rng)))

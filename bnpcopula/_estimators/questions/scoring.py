@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._compiled.arrays import Floats, evenly
@@ -17,7 +16,7 @@ from ..._data.margins.parametric import Parametric
 from ..._data.margins.ranked import Ranked
 from ..._data.margins.uniformity import is_clearly_not_uniform
 from ..._posterior.posterior import Posterior
-from ..checks import record
+from ..checks import extrapolation
 from . import levels as asked
 from .fitted import FittedMixture
 
@@ -29,7 +28,7 @@ def _is_clearly_wrong(margin: Margin, values: Floats, dim: int) -> bool:
     values = values[evenly(len(values), _MOST_CHECKED)]
     if isinstance(margin, Uniform):
         return is_clearly_not_uniform(values, 10 * dim)
-    return isinstance(margin, Parametric) and clear_gap(margin, values, None) > 0
+    return isinstance(margin, Parametric) and clear_gap(margin, values) > 0
 
 
 def _ranks_for_wrong_margins(posterior: Posterior) -> dict[int, Margin]:
@@ -102,7 +101,7 @@ class ScoreQuestions(FittedMixture):
             As for `fit`. Such a cell counts as all the values beyond its limit.
         """
         posterior, (rows, sides, terms) = self._posterior, self._read_scored(X, censored)
-        record.warn_if_far_outside(posterior, rows, predicting=False)
+        extrapolation.warn_if_far_outside(posterior, rows, predicting=False)
         fair = fair_scores(posterior, rows, sides)
         return terms + (posterior.log_density(rows, sides) if fair is None else fair)
 
@@ -124,26 +123,3 @@ class ScoreQuestions(FittedMixture):
         scores = self.score_samples(X, censored=censored)
         warn_of_lost_flags(self._posterior, censored)
         return float(np.average(scores, weights=asked.read_row_weights(sample_weight, len(scores))))
-
-    def goodness_of_fit(self) -> pd.DataFrame:
-        """Compare the dependence in the training data with that in tables drawn from the fit.
-
-        The tables are ranked, and given the data's ties, gaps and censoring, so the margins play
-        no part. From more than 100,000 cells, a random sample of rows is used.
-
-        Returns
-        -------
-        DataFrame
-            A row a check: a Cramér-von Mises distance over all pairs of columns; the rows in each
-            of a pair's four corners, beyond the 5th or 95th percentile of both columns (10th or
-            90th, under 200 rows); and Kendall's tau. Each but the first is for the pair that
-            fits it worst, which it names. ``observed`` is the data's value, ``expected`` the
-            mean in the tables, and ``low`` and ``high`` hold 95% of them. A ``p_value`` under
-            0.05 is evidence of misfit; it allows for the choice of pair.
-        """
-        if len(self._schema.ordered) < 2:
-            raise ValueError(
-                "goodness_of_fit compares pairs of columns that have an order, and this table has "
-                "no such pair. Check its categories with conditional_proba on held-out rows."
-            )
-        return self._posterior.goodness()

@@ -4,31 +4,34 @@ from __future__ import annotations
 
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
-from ..checks import goodness
 from ..fit import Fit
-from .column_misfit import ColumnShares, count_shares
 from .diagnostics import diagnostic_table
-from .misfit import Corners, count_corners
-from .simulated_tables import Replicas
+from .predictive_check import PredictiveCheck
 
 
 class CheckAnswers(Fit):
-    def replicas(self, most_cells: int) -> Replicas:
-        most_rows = max(most_cells // len(self.table.labels), 2000)
-        return Replicas(self.draws, self.model, self.table, self.margins, self.seed, most_rows)
-
-    def goodness(self) -> pd.DataFrame:
-        return goodness.goodness_table(self.replicas(goodness.TABLE_CELLS))
+    def _checked(
+        self, most_cells: int, all_cells: float, counts: tuple[int, int]
+    ) -> PredictiveCheck:
+        """On at least 2,000 rows, with as many replicates as ``all_cells`` affords."""
+        gaps = np.isnan(self.table.values)
+        rows = np.random.default_rng(self.seed).permutation(np.flatnonzero(~gaps.all(axis=1)))
+        # A column that is seldom observed must not be left empty.
+        rows = np.union1d(rows[: max(most_cells // gaps.shape[1], 2000)], gaps.argmin(axis=0))
+        count = int(np.clip(all_cells / len(rows) / gaps.shape[1], *counts))
+        return PredictiveCheck(self.mixtures, self.table.of_rows(rows), count, self.seed)
 
     @cached_property
-    def corners(self) -> Corners:
-        return count_corners(self.replicas(goodness.TABLE_CELLS), goodness.TABLE_CELLS)
+    def check(self) -> PredictiveCheck:
+        """Quick enough for every fit, and for the questions that may warn."""
+        return self._checked(40_000, 3e5, (12, 40))
 
-    @cached_property
-    def column_shares(self) -> ColumnShares:
-        return count_shares(self.draws, self.table, self.margins)
+    def thorough_check(self) -> PredictiveCheck:
+        """With enough replicates for p-values and bands."""
+        return self._checked(100_000, 4e6, (199, 499))
 
     def diagnostics(self) -> pd.DataFrame:
         return diagnostic_table(self.answers, self.arrays, self.model, self.acceptance)

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from bnpcopula._estimators.checks.assumptions import tail_misfit
+from bnpcopula._estimators.checks.misfit import in_corners
 from bnpcopula._kernels.boxes.concordance import table_tau
 from bnpcopula.copulas import Clayton, Elliptical, Frank, Gumbel
 from tests.helpers import quick
@@ -32,7 +32,7 @@ def test_the_table_holds_the_datas_own_figures_and_passes_the_true_family(frame)
     assert table.observed["tau of rain and flow"] == pytest.approx(frame.corr("kendall").iloc[0, 1])
     expected = 900 * (Gumbel(2).cdf([0.95, 0.95]) - 0.9)
     assert table.expected["rain high, flow high"] == pytest.approx(expected, abs=1.5)
-    assert table.p_value.min() > 0.01 and tail_misfit(model._posterior) is None
+    assert table.p_value.min() > 0.01 and in_corners(model._posterior) is None
     pd.testing.assert_frame_equal(model.goodness_of_fit(), table)
 
 
@@ -40,7 +40,7 @@ def test_frank_fails_on_gumbel_data_and_the_message_says_what_to_try(frame):
     model = fitted("frank", frame)
     line = model.goodness_of_fit().loc["rain high, flow high"]
     assert line.observed > line.high and line.p_value < 0.01
-    message = tail_misfit(model._posterior)
+    message = in_corners(model._posterior)
     assert "'rain' in its top" in message and "too low" in message and "family='all'" in message
 
 
@@ -57,9 +57,10 @@ def test_replicates_have_the_datas_ties_and_gaps():
     rows[:, 2] = np.floor(4 * rows[:, 2])
     rows[rows[:, 0] > 0.7, 1] = np.nan
     model = fitted("clayton", rows)
-    replicas = model._posterior.replicas(10_000)
-    for table in (replicas.observed, *next(replicas.batches(3))):
-        values = replicas.values(table)
+    check = model._posterior.check
+    for table in check.positions[:4]:
+        pairs = zip(check.ordered, table, strict=True)
+        values = np.column_stack([np.r_[ordered, np.nan][own] for ordered, own in pairs])
         assert_array_equal(np.sort(values, axis=0), np.sort(rows, axis=0))
         assert np.isnan(values[values[:, 0] > 0.75, 1]).mean() > 0.95
     assert model.goodness_of_fit().p_value.min() > 0.01
@@ -80,7 +81,7 @@ def test_replicates_are_censored_as_the_data_are(side):
 def test_the_smallest_tables_have_an_answer(rows):
     model = quick().fit(rows)
     assert np.isfinite(model.goodness_of_fit()).all(axis=None)
-    assert tail_misfit(model._posterior) is None
+    assert in_corners(model._posterior) is None
 
 
 def test_tau_of_a_table_counts_concordant_pairs():

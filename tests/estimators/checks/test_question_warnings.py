@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
+from scipy.stats import kstest, norm
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -89,19 +89,45 @@ def test_a_covariate_that_the_fit_does_not_follow():
     assert model.kendall_tau(given={"t": 0.5}).mean == pytest.approx(0.3, abs=0.05)
 
 
-def test_a_probability_that_rests_on_a_missed_column_is_in_doubt():
+def test_every_answer_that_rests_on_a_missed_column_is_in_doubt():
     uniforms = Frank(3).sample(2000, 0)
     rows = pd.DataFrame({"even": 10 * uniforms[:, 0] - 5, "bell": norm.ppf(uniforms[:, 1])})
-    one_bell = silently(short("gaussian", discount=0, strength=0).fit, rows)
+    with pytest.warns(AssumptionWarning, match="misses column 'even'.*stats.norm.*'pareto'"):
+        two_bells = quick(margins=norm).fit(rows)
     for ask in (
-        lambda: one_bell.exceedance_probability({"even": 4.8}),
-        lambda: one_bell.return_level(50, "even", tail="low"),
+        lambda: two_bells.exceedance_probability({"even": 4.8}),
+        lambda: two_bells.return_level(50, "even", tail="low"),
+        lambda: two_bells.value_at_risk(0.99),
+        lambda: two_bells.sample(5),
+        lambda: two_bells.sample_imputations(rows[:2] * [np.nan, 1]),
     ):
-        with pytest.warns(AssumptionWarning, match="'even' is above .* Fit ArchimedeanPDMixture"):
+        with pytest.warns(AssumptionWarning, match="in doubt. The fit misses column 'even'"):
             ask()
-    assert one_bell.exceedance_probability({"bell": 2}).mean == pytest.approx(0.023, abs=0.006)
-    by_ranks = quick().fit(rows).exceedance_probability({"even": 4.8})
-    assert by_ranks.low < 0.02 < by_ranks.high
+    assert two_bells.exceedance_probability({"bell": 2}).mean == pytest.approx(0.023, abs=0.006)
+    table = two_bells.column_fit()
+    assert table.p_value["even"] < 0.01 < table.p_value["bell"]
+    assert table.distance["even"] == pytest.approx(kstest(rows["even"], norm(0, 2.89).cdf)[0], 0.25)
+    assert table.observed["even"] == pytest.approx(
+        (rows["even"] <= table.value["even"]).mean(), 0.3
+    )
+    mended = quick(margins="pareto").fit(rows).exceedance_probability({"even": 4.8})
+    assert mended.low < 0.02 < mended.high
+
+
+def test_a_joint_tail_of_three_columns_is_counted_as_it_is_asked():
+    """Each pair is independent, so no check of pairs can see it."""
+    rows = np.random.default_rng(0).random((2000, 3))
+    rows[:, 2] = (0.98 + rows[:, 0] - rows[:, 1]) % 1
+    model = silently(quick(n_iter=200).fit, 10 * rows)
+    with pytest.warns(AssumptionWarning, match="top 10% and column 1 .* and column 2 .*too low"):
+        model.exceedance_probability(np.quantile(10 * rows, 0.9, axis=0))
+
+
+@pytest.mark.parametrize("method", ["value_at_risk", "expected_shortfall", "risk_contributions"])
+def test_a_sum_of_percentiles_is_called_one(method):
+    ranked = make_pipeline(PseudoObservations(), quick("gumbel")).fit(CLAIMS)[-1]
+    with pytest.warns(AssumptionWarning, match=f"{method} adds up percentiles.*raw columns"):
+        getattr(ranked, method)(0.9)
 
 
 def test_gaps_limits_and_ties_are_no_misfit_of_a_column():
@@ -112,3 +138,4 @@ def test_gaps_limits_and_ties_are_no_misfit_of_a_column():
     for column, level, truth in (0, 1, 1.5), (1, 1, 1), (2, 0.3, 0.3):
         chance = model.exceedance_probability({column: level}).mean
         assert chance == pytest.approx(norm.sf(truth), abs=0.03)
+    assert model.column_fit().p_value.min() > 0.05
