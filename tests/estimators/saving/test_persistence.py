@@ -148,3 +148,35 @@ def test_format_3_opens_with_every_kind_of_column_and_the_imputer():
         spans = numbers.select_dtypes("timedelta")  # saved in the unit that pandas 3 gives them
         found = numbers.astype(dict.fromkeys(spans, "m8[us]")).to_numpy(float)
         assert_allclose(found, answers["summary"], atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_format_4_opens_with_categories_and_cut_clusters():
+    saved = pickle.loads((SAVED / "format_4.pickle").read_bytes())
+    for model, columns, levels, answers in saved["models"]:
+        X = pd.DataFrame(columns)
+        for method in ("score_samples", "predict_proba"):
+            assert_allclose(getattr(model, method)(X), answers[method], rtol=0.02, atol=0.02)
+        found = model.conditional_quantile(X, "cost", [0.1, 0.9])
+        assert_allclose(found, answers["quantiles"], rtol=0.02, atol=0.02)
+        assert_allclose(model.exceedance_probability(levels), answers["exceedance"], atol=0.01)
+        assert_allclose(model.kendall_tau(("x", "cost")), answers["kendall_tau"], atol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_the_yes_no_columns_of_format_3_keep_their_answers_when_saved_again():
+    """Its category has rare levels that share a group, and another has a single level."""
+    model, columns, answers = pickle.loads((SAVED / "format_3_categories.pickle").read_bytes())
+    model, X = pickle.loads(pickle.dumps(model)), pd.DataFrame(columns)
+    for method in ("score_samples", "predict_proba"):
+        assert_allclose(getattr(model, method)(X), answers[method], atol=1e-4)
+    assert_allclose(model.conditional_proba(X, "site"), answers["levels"], atol=1e-4)
+    assert_allclose(model.conditional_quantile(X, "cost", [0.1, 0.9]), answers["quantiles"])
+    assert model.impute(X)["site"].tolist() == answers["sites"]
+    assert_allclose(model.kendall_tau(("flag", "x")), answers["tau"], atol=1e-4)
+    found = model.exceedance_probability({"x": 3.0}, given={"site": "e"})
+    assert_allclose(found, answers["exceedance"], atol=1e-4)
+    drawn = model.sample_conditional({"x": 7.0}, 20_000, 0, as_frame=True)[0]["site"]
+    assert drawn.value_counts(normalize=True).to_dict() == pytest.approx(
+        answers["shares"], abs=0.015
+    )
