@@ -24,6 +24,7 @@ _ROWS_A_LEVEL = 0.5  # Jeffreys' prior for a root's probabilities
 _PRIOR_ROWS = np.geomspace(0.01, 1e4, 25)  # what a child's prior may be worth
 _LINK_COST = 5.0  # of log Bayes factor; among many pairs, some look linked by chance
 _MOST_ROWS = 20_000  # that choose the links
+_MOST_PAIRS = 2**22  # of the levels of two linked columns, since `lookups` holds them all
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +105,8 @@ def _parents(codes: Integers, n_levels: Integers, shares: list[Floats]) -> Integ
     """The maximum spanning forest (Chow and Liu, 1968). A root has its tree's fewest levels."""
     codes, gains = codes[evenly(len(codes), _MOST_ROWS)], np.zeros((len(shares), len(shares)))
     for j, k in itertools.combinations(range(len(shares)), 2):
+        if n_levels[j] * n_levels[k] > _MOST_PAIRS:
+            continue
         first, second, counts = _pairs(codes[:, j], codes[:, k], n_levels[k])
         both = (
             _evidence(first, second, counts, shares[k]),

@@ -28,7 +28,7 @@ COMPANY, LEVELS = "company", "levels"  # of a probe: its group's share, and its 
 _MOST_COLUMNS, _MOST_PAIRS, _MOST_TAIL_PAIRS, _MOST_COMPONENTS = 8, 10, 3, 48
 _TAIL, _LIGHT_PAIR = 0.1, 0.005
 # Errors too small to matter, at the usual tol.
-TAU_FLOOR, RELATIVE_FLOOR, PROBABILITY_FLOOR, COMPANY_FLOOR = 0.003, 0.01, 1e-4, 0.03
+TAU_FLOOR, RELATIVE_FLOOR, PROBABILITY_FLOOR, COMPANY_FLOOR = 0.003, 0.01, 1e-4, 0.05
 
 
 class Question(NamedTuple):

@@ -137,12 +137,12 @@ def judge(answers: Floats, floors: Floats, log_likelihood: Floats, n_rows: int) 
     """``answers`` has the shape (answer, chain, draw). A spread below its floor counts as that."""
     shares = np.array([mc_error(each) for each in answers])
     shares = np.nan_to_num(shares / np.maximum(answers.std(axis=(1, 2)), floors), nan=1.0)
-    worst, count = int(shares.argmax()), len(log_likelihood)
+    worst, count = int(shares.argmax()), answers.shape[1]
     if min(answers.shape[2], log_likelihood.shape[1]) < 4:
         return Verdict(worst, 1.0, False, 0.0)
     early, late = _halves(answers[worst]).mean(axis=1).reshape(2, count)
     apart = count > 1 and np.var(early + late, ddof=1) > 9 * np.mean((late - early) ** 2)
-    early, late = _halves(log_likelihood).reshape(2, count, -1)
+    early, late = _halves(log_likelihood).reshape(2, -1)
     climb = (late.mean() - early.mean()) / max(_SLIGHT_CLIMB * n_rows, late.std())
     return Verdict(worst, float(shares[worst]), bool(apart), float(climb))
 

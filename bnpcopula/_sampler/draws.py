@@ -32,6 +32,10 @@ class Stage(NamedTuple):
         draws = [segment._replace(labels=None) for segment in segments]
         return cls(n_draws * thin, n_draws, draws, labelled)
 
+    @property
+    def log_likelihoods(self) -> Floats:
+        return np.array([each.traces[:, TRACES.index("log_likelihood")] for each in self.draws])
+
     def halved(self) -> Stage:
         every_other = np.arange(0, len(self.draws[0].traces), 2)
         draws = [segment.select(every_other) for segment in self.draws]
@@ -74,11 +78,6 @@ def _join(stages: list[list[Segment]]) -> tuple[dict[str, Floats], Floats, Integ
     components, sizes = np.ascontiguousarray(atoms[:, COMPONENT:]), atoms[:, SIZE].astype(np.int64)
     traces["mean_tau"] = mean_tau(components, sizes, traces["n_components"].astype(np.int64))
     return traces, components, sizes, atoms[:, WEIGHT].copy()
-
-
-def log_likelihoods(stages: list[Stage]) -> Floats:
-    column = TRACES.index("log_likelihood")
-    return np.hstack([[segment.traces[:, column] for segment in stage.draws] for stage in stages])
 
 
 def _cpo(stages: list[Stage], places: Integers) -> tuple[Floats | None, float]:

@@ -39,10 +39,6 @@ class Model(NamedTuple):
     def is_single_copula(self) -> bool:
         return self.discount == 0 and self.strength == 0
 
-    def n_parameters(self, has_matrix: Any) -> Any:
-        """Of a component. Correlations count half, being partly shared."""
-        return 2 + 2 * self.dim * self.own_margins + has_matrix * self.dim * (self.dim - 1) / 4
-
 
 class Schedule(NamedTuple):
     """None leaves a number to the runner; ``n_iter=None`` runs until the answers are steady."""
@@ -125,6 +121,9 @@ class Sample(NamedTuple):
     n_iter: int
     doubtful_cpo: float = 0.0  # the share of rows whose ordinate cannot be trusted
     categories: CategoryDraws | None = None
+    # With own margins, for each column: a typical skew and tail, and its centre and unit after that
+    # transform. They place the components that no row has shown yet.
+    transforms: tuple[tuple[float, float, float, float], ...] = ()
 
 
 def least_counted_size(n_rows: int) -> float:

@@ -1,4 +1,10 @@
-"""Run the chains of one fit, through joblib, for a given length or until the answers are steady."""
+"""Run the chains of one fit, through joblib, for a given length or until the answers are steady.
+
+The posterior of a real table has many modes, and a chain with own margins may keep to one however
+long it runs. Such a run goes on by *restarts*: each chain begins anew, is burnt in, and adds a few
+draws to those that it has. Its answers then average over modes, and their errors count each start
+once (Margossian and others, 2022).
+"""
 
 from __future__ import annotations
 
@@ -13,13 +19,13 @@ from joblib import Parallel, delayed, effective_n_jobs
 from .._compiled.arrays import Floats
 from .._compiled.notice import working_seconds
 from .._kernels.evaluation import log_mixture
-from .._kernels.layout import width
+from .._kernels.layout import transforms_of, width
 from .answers import Panel, Question
 from .chain import Chain
 from .component.base_measure import base_nodes
 from .component.columns import describe_columns
 from .convergence import Verdict, judge
-from .draws import Stage, answered, gather, log_likelihoods
+from .draws import Stage, answered, gather
 from .marginal.tuning import pace
 from .model import USUAL_THIN, USUAL_TOL, Categories, Cells, Model, Sample, Schedule
 from .precompile import compile_in_parallel
@@ -38,15 +44,15 @@ _FEW_CELLS = 1000  # on these, twice as many cost nothing
 _KEPT_DRAWS, _KEPT_NUMBERS = 1200, 4_000_000  # beyond these a longer run thins more
 _MOST_DRAWS = 40_000  # however small tol is
 _WARM_UP_SHARE, _SAMPLING_SHARE = 0.3, 0.75  # of max_time, by which each has ended
+_SLOW_SWEEPS = 25  # for one independent draw; beyond these, restarts give more for their time
 _FINISHING_SWEEPS = 80  # of one chain take about as long as the rows' labels and scores do
 
 Request = tuple[int, int, int]  # the draws, thinning and label draws of a `Chain.sample`
 
 
-def sweep_cap(n_cells: int, model: Model, tol: float) -> int:
+def sweep_cap(n_cells: int, tol: float) -> int:
     """The most sweeps that a chain makes by itself. Errors fall with the root of their number."""
-    work = 3e7 if model.full or model.own_margins else 6e7
-    return int(max(work / (n_cells + 3000), 300) * max((USUAL_TOL / tol) ** 2, 1))
+    return int(max(6e7 / (n_cells + 3000), 300) * max((USUAL_TOL / tol) ** 2, 1))
 
 
 def log_new_density(rows: Floats, model: Model) -> Floats:
@@ -90,8 +96,6 @@ class Run:
         categories: Categories | None = None,
     ) -> None:
         columns = None
-        if model.dim < 2:  # there is no copula
-            model = model._replace(families=("gaussian",), full=False)
         if model.own_margins:
             cells = cells or Cells(rows, rows, False)
             columns = describe_columns(cells)
@@ -103,11 +107,12 @@ class Run:
         new = log_new_density(rows, model) if cells is None and not model.full else None
         self.task = Task(rows, cells, model, new, columns, categories)
         self.n_label_draws = max(min(max_label_draws, _LABEL_CELLS // len(rows)) // n_chains, 1)
-        self.seeds = rng.integers(2**63, size=(n_chains, 2))
+        self.generators = list(map(np.random.default_rng, rng.integers(2**63, size=(n_chains, 2))))
         self.chains: Sequence[Any] = []
         self.stages: list[Stage] = []
         self.n_sweeps = self.thin = 0
         self.out_of_time = False
+        self.restarted = False  # if so, each stage comes from a start of its own
 
     @property
     def questions(self) -> list[Question]:
@@ -120,8 +125,8 @@ class Run:
 
     @property
     def answers(self) -> Floats:
-        """Shape (question, chain, draw)."""
-        return np.concatenate([stage.answers for stage in self.stages], axis=2)
+        """Shape (question, chain, draw). Each start counts as a chain."""
+        return np.concatenate([stage.answers for stage in self.stages], 1 if self.restarted else 2)
 
     def cap(self, tol: float) -> int:
         """`sweep_cap`, less what a crowd of components adds to a sweep's cost."""
@@ -129,17 +134,23 @@ class Run:
         if self.task.model.own_margins:
             crowd = np.mean([chain.now["n_atoms"] for chain in self.chains]) / _FEW_COMPONENTS
             cost = max(cost, float(crowd))
-        return int(sweep_cap(self.task.n_cells, self.task.model, tol) / cost)
+        return int(sweep_cap(self.task.n_cells, tol) / cost)
 
     def verdict(self) -> Verdict:
         answers = self.answers
         floors = [
             q.least_spread(own.mean()) for q, own in zip(self.questions, answers, strict=True)
         ]
-        return judge(answers, np.array(floors), log_likelihoods(self.stages), len(self.order))
+        fits = np.concatenate([s.log_likelihoods for s in self.stages], 0 if self.restarted else 1)
+        return judge(answers, np.array(floors), fits, len(self.order))
 
     def sample(self) -> Sample:
-        return gather(self.stages, np.argsort(self.order), self.n_sweeps)
+        sample = gather(self.stages, np.argsort(self.order), self.n_sweeps)
+        if self.task.columns is None:
+            return sample
+        skews, tails = (np.median(part, axis=0) for part in transforms_of(sample.components))
+        numbers = np.column_stack([skews, tails, *self.task.columns.standardisers(skews, tails)])
+        return sample._replace(transforms=tuple(map(tuple, numbers.tolist())))
 
     def carry_on(self, schedule: Schedule, n_jobs: int | None = None, bar: Any = None) -> None:
         # Asked outright, since joblib forgets a configured n_jobs when it switches to threads.
@@ -161,6 +172,7 @@ class _Driver:
         self.run, self.schedule, self.parallel, self.monitor = run, schedule, parallel, monitor
         self.began, self.seconds = working_seconds(), schedule.max_time or math.inf
         self.seconds_a_sweep = 0.0  # of all chains together; 0 until it has been measured
+        self.seconds_a_start = 0.0  # likewise
         self.chains_a_job = math.ceil(schedule.n_chains / parallel.n_jobs)
 
     def drive(self) -> None:
@@ -169,30 +181,32 @@ class _Driver:
         usual = pace(task.model, task.cells, len(task.rows))
         if n_iter is not None:
             usual = n_iter // 3, USUAL_THIN
-        burn_in = 0 if run.chains else usual[0] if burn_in is None else burn_in
+        self.burn_in = usual[0] if burn_in is None else burn_in
+        burn_in = 0 if run.chains else self.burn_in
         thin = thin or usual[1]
         run.thin = run.thin or (thin if n_iter is None else min(thin, n_iter - burn_in))
         n_draws = _FIRST_DRAWS * (2 if task.n_cells < _FEW_CELLS else 1)
-        least = max(max(n_draws // n_chains, 16) * run.thin, run.n_kept // 2)
-        wanted = least if n_iter is None else n_iter - burn_in
+        self.least = max(n_draws // n_chains, 16) * thin
+        wanted = max(self.least, run.n_kept // 2) if n_iter is None else n_iter - burn_in
         if not run.chains:
-            self._warm_up(burn_in, wanted * (1 if n_iter else 3))
+            self._start(wanted * (1 if n_iter else 3))
         if n_iter is None:
             self._until_steady(wanted, run.n_sweeps + run.cap(tol))
             return
+        run.restarted = False
         self._sample_all(wanted, 0, _BATCHES, -(-wanted * n_chains // (run.thin * _KEPT_DRAWS)))
         run.n_sweeps = min(run.n_sweeps, first + n_iter)  # the last draw may have been rounded up
 
-    def _warm_up(self, n_sweeps: int, later: int) -> None:
-        run, count = self.run, self.schedule.n_chains
+    def _start(self, later: float) -> None:
+        """New chains, after their burn-in."""
+        run, count, began = self.run, self.schedule.n_chains, working_seconds()
         seconds = _WARM_UP_SHARE * self.seconds / self.chains_a_job
-        run.chains = [
-            partial(warm_chain, run.task, np.random.default_rng(seed), n_sweeps, seconds)
-            for seed in run.seeds
-        ]
-        self.monitor.expect(count * n_sweeps, count * later)
+        generators = [chain.rng for chain in run.chains] or run.generators
+        run.chains = [partial(warm_chain, run.task, g, self.burn_in, seconds) for g in generators]
+        self.monitor.expect(count * self.burn_in, count * later)
         self._advance([])
-        run.n_sweeps = min(n_sweeps, *(int(chain.now["sweep"]) for chain in run.chains))
+        run.n_sweeps += min(self.burn_in, *(int(chain.now["sweep"]) for chain in run.chains))
+        self.seconds_a_start = working_seconds() - began
 
     def _advance(self, requests: list[Request]) -> list[Stage]:
         tasks = (delayed(_work)(chain, requests, self.monitor) for chain in self.run.chains)
@@ -200,8 +214,9 @@ class _Driver:
         by_request = zip(requests, zip(*segments, strict=True), strict=True)
         return [Stage.of(list(each), request[1]) for request, each in by_request]
 
-    def _affordable(self, n_sweeps: int) -> int:
-        """As many of them as there is time for. Whatever the time, a fit gets its first draws."""
+    def _affordable(self, n_sweeps: int, before: float = 0.0) -> int:
+        """As many of them as there is time for, if these seconds are needed ``before``. Whatever
+        the time, a fit gets its first draws."""
         if self.seconds == math.inf:
             return n_sweeps
         if not self.seconds_a_sweep:
@@ -209,7 +224,7 @@ class _Driver:
         one_sweep = self.seconds_a_sweep / self.chains_a_job
         afterwards = _FINISHING_SWEEPS * one_sweep * self.run.task.model.own_margins
         end = min(_SAMPLING_SHARE * self.seconds, self.seconds - afterwards)
-        left = end - (working_seconds() - self.began)
+        left = end - before - (working_seconds() - self.began)
         draws = min(left / self.seconds_a_sweep, 4 * self.run.n_kept) // self.run.thin
         self.run.out_of_time = draws < 2
         return int(min(n_sweeps, max(draws, 0) * self.run.thin))
@@ -237,7 +252,7 @@ class _Driver:
         """For more sweeps: let the burn-in grow with the run, and thin a long one further."""
         run, schedule, model = self.run, self.schedule, self.run.task.model
         longest = (run.n_sweeps + more) // (2 if climbing else 4)
-        while schedule.burn_in is None and len(run.stages) > 1:
+        while schedule.burn_in is None and not run.restarted and len(run.stages) > 1:
             if run.n_sweeps - run.n_kept + run.stages[0].n_sweeps > longest:
                 break
             run.stages.pop(0)
@@ -249,12 +264,41 @@ class _Driver:
         while (run.n_kept + more) // run.thin > max(most, 128):
             run.stages, run.thin = [stage.halved() for stage in run.stages], 2 * run.thin
 
-    def _until_steady(self, least: int, cap: int) -> None:
+    def _is_stuck(self, verdict: Verdict) -> bool:
+        run, (tol, count) = self.run, (self.schedule.tol, self.schedule.n_chains)
+        slow = run.n_kept * count * verdict.error**2 > _SLOW_SWEEPS
+        return run.task.model.own_margins and slow and not verdict.is_climbing(tol)
+
+    def _restart(self, verdict: Verdict, cap: int) -> bool:
+        """Once more, for every chain. False if the cap or the clock leaves no room."""
+        run, tol = self.run, self.schedule.tol
+        if verdict.is_climbing(tol) and self.schedule.burn_in is None:
+            self.burn_in += self.least
+        kept = run.stages[-1].n_sweeps if run.restarted else self.least
+        if run.n_sweeps + self.burn_in + kept > cap:
+            return False
+        if self._affordable(2 * kept, self.seconds_a_start) < 2 * kept:
+            run.out_of_time = True
+            return False
+        later = min(run.n_sweeps * ((verdict.error / tol) ** 2 - 1), cap - run.n_sweeps)
+        if not run.restarted and [stage.n_sweeps for stage in run.stages] != [kept]:
+            run.stages = []  # no start may outweigh another
+            self._sample(kept, later, 1)
+        run.restarted = True
+        self._make_way(kept, False)
+        self._start(later)
+        self._sample(kept, later, 1)
+        return True
+
+    def _until_steady(self, first: int, cap: int) -> None:
         """Lengthen the run by what the errors call for, up to ``cap`` sweeps in all."""
         run, tol = self.run, self.schedule.tol
-        self._sample_all(least, least, 2)
-        while True:
-            if (verdict := run.verdict()).passes(tol):
+        if not run.restarted:
+            self._sample_all(first, first, 1 if run.task.model.own_margins else 2)
+        while not (verdict := run.verdict()).passes(tol):
+            if (run.restarted or self._is_stuck(verdict)) and self._restart(verdict, cap):
+                continue
+            if run.restarted:
                 return
             needed = run.n_kept * max((verdict.error / tol) ** 2 - 1, verdict.is_climbing(tol))
             if needed > 2 * cap and 2 * run.n_sweeps > cap:

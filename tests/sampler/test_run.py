@@ -46,7 +46,7 @@ def test_a_run_that_cannot_pass_warns_once_at_the_cap_with_bounded_draws(monkeyp
     with pytest.warns(ConvergenceWarning, match=r"tau\(0, 1\) is .* error of 0.12") as caught:
         model = ArchimedeanPDMixture(random_state=0).fit(Frank(3).sample(20, 0))
     assert len(caught) == 1 and not model.converged_
-    assert model.n_iter_ == pytest.approx(run.sweep_cap(40, model._posterior.model, 0.1), rel=0.02)
+    assert model.n_iter_ == pytest.approx(run.sweep_cap(40, 0.1), rel=0.02)
     assert 400 < model.posterior_.strength.size <= 1300
     assert 300 < len(model._posterior.label_draws) <= run.MAX_LABEL_DRAWS + 20
 

@@ -16,7 +16,7 @@ from ..._sampler.model import Schedule
 from ..._sampler.run import Run
 
 _SPARE = 1.5  # errors are themselves uncertain, so a remedy aims beyond tol
-_MOST_CHAINS = 64
+_MOST_CHAINS = 200
 
 
 def _name(question: Question, run: Run, table: Table, margins: Margins) -> str:
@@ -71,13 +71,9 @@ def _remedy(verdict: Verdict, run: Run, schedule: Schedule) -> str:
         return f"It ran out of time: pass max_time={seconds}."
     if schedule.n_iter is not None and run.n_sweeps < run.cap(schedule.tol) / 2:
         return "Let it run until they are: pass n_iter='auto'."
-    chains = math.ceil(schedule.n_chains * factor)
-    if (
-        verdict.apart
-        and schedule.n_iter is None
-        and not verdict.is_climbing(schedule.tol)
-        and chains <= _MOST_CHAINS
-    ):
+    chains = _rounded_up(schedule.n_chains * factor)
+    apart = verdict.apart and schedule.n_iter is None and not verdict.is_climbing(schedule.tol)
+    if run.restarted or (apart and chains <= _MOST_CHAINS):
         return (
             "The chains have settled on different groupings of the rows, which a longer run seldom "
             f"mends. Average over more of them: pass n_chains={chains}."

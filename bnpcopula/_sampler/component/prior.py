@@ -40,8 +40,6 @@ from ..._kernels.layout import (
 from ..model import Model
 
 # All for columns of mean 0 and variance 1.
-# A lower floor cut more real groups into pieces.
-PRIOR_DF_RANGE = (8.0, 40.0)
 LOCATION_VARIANCE, LOCATION_DF = 1.0, 5.0  # as the table itself: groups lie among its rows
 TRANSFORM_WIDTH, STEEPEST_TRANSFORM = 0.25, 200.0  # the Cauchy's scale, and where it is cut
 _WIDEST_TAIL = 0.8  # of a further normal prior; t with 4 df needs 0.5, and a Cauchy column 2
@@ -55,6 +53,12 @@ FEWER_REFLECTIONS = 0.8  # their share, beside the opposite ones
 
 _LOG_NODE_SCALE = (-0.6, 0.6)  # about the mean and spread of a log scale under this prior
 _NODES, _FARTHEST_NODE, _WIDEST_NODE = 256, 2.5, 1.6
+
+
+def prior_df_range(dim: int) -> tuple[float, float]:
+    """A lower floor cut more real groups into pieces. The top grows as the correlations do in
+    number, or among many columns no gap would pay for a second matrix of them."""
+    return 8.0, max(40.0, dim**2)
 
 
 @compact
@@ -86,7 +90,7 @@ def log_transform_prior(skew: float, tail: float, width: float, nodes: Any, coun
 def _draw_covariance(dim: int, rng: np.random.Generator) -> Floats:
     df = dim + TYPICAL_EXTRA_DF
     typical = stats.wishart.rvs(df, np.eye(dim) * USUAL_VARIANCE / df, random_state=rng)
-    prior_df = np.exp(rng.uniform(*np.log(PRIOR_DF_RANGE)))
+    prior_df = np.exp(rng.uniform(*np.log(prior_df_range(dim))))
     return stats.invwishart.rvs(dim - 1 + prior_df, prior_df * typical, random_state=rng)
 
 

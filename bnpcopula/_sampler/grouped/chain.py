@@ -18,12 +18,12 @@ from ..component.base_measure import base_measure
 from ..component.columns import N_NODES, Columns
 from ..component.prior import (
     LOCATION_DF,
-    PRIOR_DF_RANGE,
     STEEPEST_TRANSFORM,
     TRANSFORM_WIDTH,
     TYPICAL_EXTRA_DF,
     TYPICAL_VARIANCE,
     USUAL_VARIANCE,
+    prior_df_range,
 )
 from ..latent.start import WIDE, normal_fill
 from ..latent.state import Latents, make_latents
@@ -131,9 +131,9 @@ def _blank_state(model: Model, rows: Floats, kernels: Records) -> State:
     settings, scalars = np.zeros(1, SETTINGS), np.zeros(1, SCALARS)
     prior_settings(settings, model)
     starting_scalars(scalars, model)
-    settings["least_prior_df"], settings["most_prior_df"] = PRIOR_DF_RANGE
+    settings["least_prior_df"], settings["most_prior_df"] = prior_df_range(dim)
     settings["typical_df"], settings["typical_variance"] = dim + TYPICAL_EXTRA_DF, TYPICAL_VARIANCE
-    settings["location_df"], scalars["prior_df"] = LOCATION_DF, 2 * PRIOR_DF_RANGE[0]
+    settings["location_df"], scalars["prior_df"] = LOCATION_DF, 2 * prior_df_range(dim)[0]
     settings["transform_width"], settings["steepest_transform"] = (
         TRANSFORM_WIDTH,
         STEEPEST_TRANSFORM,
@@ -192,7 +192,7 @@ def _with_transforms(state: State, cells: Cells, columns: Columns, transforms: F
     n_wide, frequencies = (high - low >= WIDE).sum(axis=1), state.moves["frequency"]
     frequencies[CELLS] = room.any()
     if n_wide.any():  # a row's many wide cells are dear to draw together, and seldom accepted
-        frequencies[CELLS_AND_LABEL] = min(1.0, (2 / n_wide[n_wide > 0].mean()) ** 2)
+        frequencies[CELLS_AND_LABEL] = n_wide[n_wide > 0].mean() ** -2.0
     state.shared[LOCATION_FACTOR] = columns.location_factor.ravel()
     transform_moves = np.zeros(2 * dim, TUNING)
     transform_moves["step"] = np.repeat(3 * (1 + np.hypot(*transforms)) / np.sqrt(n), 2)

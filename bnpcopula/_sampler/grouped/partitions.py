@@ -30,14 +30,24 @@ def fitted_effects(rows: Floats, categories: Categories) -> Floats:
     return effects
 
 
+def _bimodality(scores: Floats) -> Floats:
+    """Sarle's coefficient of each column, over a normal's: 3 for two points."""
+    squares = scores * scores
+    return 3 * ((squares * scores).mean(axis=0) ** 2 + 1) / np.maximum((squares**2).mean(axis=0), 1)
+
+
 def random_groups(
     rows: Floats, codes: Integers, count: int, own_margins: bool, rng: np.random.Generator
 ) -> Integers:
-    """A few steps of k-means from random rows, with random weights for the columns."""
+    """A few steps of k-means from random rows, with random weights for the columns.
+
+    Columns that look like two groups weigh more, or many columns of noise would drown them.
+    """
     seeds = rng.choice(len(rows), min(count, len(rows)), replace=False)
     if not own_margins:  # a copula's groups differ in direction, not in place
         return np.abs(rows @ rows[seeds].T).argmax(axis=1)
-    rows = rows * rng.exponential(size=rows.shape[1]) ** 0.5 / (rows.std(axis=0) + 1e-9)
+    rows = (rows - rows.mean(axis=0)) / (rows.std(axis=0) + 1e-9)
+    rows *= np.sqrt(rng.exponential(_bimodality(rows) ** 4))
     weights: Floats = rng.exponential(np.ones(codes.shape[1]))
     members, labels = seeds, np.arange(len(seeds))
     for _ in range(_ROUNDS):

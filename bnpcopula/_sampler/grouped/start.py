@@ -10,10 +10,11 @@ import numpy as np
 from ..._compiled.arrays import Floats, Integers
 from ..._kernels.block import U
 from ..._kernels.boxes.cells import pieces
-from ..._kernels.evaluation import log_each
+from ..._kernels.boxes.rows import log_rows
+from ..._kernels.evaluation import log_each, log_mixtures
 from ..._kernels.layout import FULL
 from ..chain import Report
-from ..latent.start import starting_latents
+from ..latent.start import WIDE, starting_latents
 from ..model import least_counted_size
 from ..task import Task
 from .chain import GroupedChain
@@ -21,7 +22,7 @@ from .partitions import fitted_effects, random_groups
 from .state import SPLIT
 
 _PILOT_ROWS, _PILOT_GROWTH = 600, 4
-_PILOTS, _PILOT_SWEEPS, _EXPLORATION = 3, 40, 4
+_PILOTS, _PILOT_SWEEPS, _EXPLORATION = 3, 25, 4
 _SMALL_DISCOUNT = 1e-3
 
 
@@ -42,20 +43,36 @@ def _explore(chain: GroupedChain, report: Report) -> None:
     chain.state.moves["frequency"][SPLIT] /= _EXPLORATION
 
 
+def _flattery(chain: GroupedChain, weights: Floats) -> float:
+    """What the likelihood of the latent values has over that of their intervals. They suit the
+    components that drew them, and the more so the more of those there are."""
+    if not (len(some := chain.state.wide_rows) and chain.model.dim):
+        return 0.0
+    rows, (low, high) = chain.rows[some], chain.state.bounds.swapaxes(1, 2)[:, some]
+    widths, mixture = high - low, (chain.components, weights, [0, len(weights)])
+    low, high = (np.where(widths >= WIDE, end, rows) for end in (low, high))
+    # The likelihood counts a bounded cell by its share of its interval.
+    shares = np.log(widths[(widths >= WIDE) & (widths < np.inf)]).sum()
+    return float((log_mixtures(*mixture, rows) - log_rows(*mixture, low, high)).sum() + shares)
+
+
 def _merit(chain: GroupedChain) -> float:
-    """The log likelihood, less a charge for each parameter. The charge is a third of Schwarz's,
-    since a chain sheds a spare component far more easily than it finds a missing one."""
-    numbers = chain.model.n_parameters(chain.components[:, FULL])
-    return float(
-        chain.now["log_likelihood"] - numbers @ np.log(np.bincount(chain.state.labels) + 1.0) / 6
-    )
+    """Roughly the log posterior mass of the chain's mode: the likelihood, less for each parameter
+    the log of how much more closely its rows fix it than its prior does (Schwarz, 1978)."""
+    sizes, dim, own = np.bincount(chain.state.labels), chain.model.dim, chain.model.own_margins
+    n_shapes = dim * own + np.where(chain.components[:, FULL], dim * (dim - 1) / 2, 1)
+    n_shapes *= 1 - 1 / len(sizes)  # one set of them is shared, and every pilot pays for it
+    charges = (dim * own + 1) * np.log1p(sizes) + n_shapes * np.log1p(sizes / chain.now["prior_df"])
+    flattery = _flattery(chain, sizes / sizes.sum())
+    chain.warm_up(1, lambda _: None)  # a sweep works out the likelihood of the state that it finds
+    return float(chain.now["log_likelihood"] - flattery - charges.sum() / 2)
 
 
 def _pilot(task: Task, level: float, rng: np.random.Generator, report: Report) -> GroupedChain:
     """``level`` runs from 0, for one group, to 1, for many."""
     (n, dim), columns = task.rows.shape, task.columns
     # Groups may account for a column's skew, and for what its categories seem to add to it.
-    share = 1 - level * rng.random()
+    share = rng.random() ** 2 if level else 1.0
     chain = _unstarted(task, rng, columns and columns.first_transforms * share)  # type: ignore[arg-type]
     rows, codes = chain.rows.copy(), chain.state.levels.cells["code"]
     if task.categories:
@@ -63,7 +80,7 @@ def _pilot(task: Task, level: float, rng: np.random.Generator, report: Report) -
         chain.state.levels.effects[:] = effects
         rows -= effects[codes + task.categories.forest.first_levels[:-1]].sum(axis=1)
     most = max(min(n / (3 * dim + 3), n**0.4 if columns else 3), 2)
-    count = 1 if task.model.is_single_copula else round(most**level)
+    count = int(np.ceil(most**level))
     chain.begin(random_groups(rows, codes, count, task.model.own_margins, rng))
     _explore(chain, report)
     return chain
@@ -87,8 +104,8 @@ def make_chain(task: Task, rng: np.random.Generator, report: Report) -> GroupedC
     """With many rows, settle on a random quarter of them first, and on a quarter of that before."""
     n, dim = task.rows.shape
     if n < max(_PILOT_ROWS, 25 * dim) * _PILOT_GROWTH:
-        count = 1 if task.model.is_single_copula else _PILOTS
-        levels = (np.arange(count) + rng.random(count)) / count
+        count = 0 if task.model.is_single_copula else _PILOTS - 1
+        levels = np.r_[0, (np.arange(count) + rng.random(count)) / max(count, 1)]
         return max((_pilot(task, level, rng, report) for level in levels), key=_merit)
     chain, few = None, rng.choice(n, n // _PILOT_GROWTH, replace=False)
     if task.columns is None:  # for a start, the latent uniforms are as good as known

@@ -32,7 +32,7 @@ def pace(model: Model, cells: Cells | None, n: int) -> tuple[int, int]:
     """The least burn-in and the thinning of a run of automatic length."""
     if model.full or model.own_margins:
         # Every such chain has had a pilot. Beside a sweep of many rows, a draw costs little.
-        return 40, 1 if n >= _MANY_ROWS else 2
+        return 60, 1 if n >= _MANY_ROWS else 2
     if binning(model, n)[1]:
         # The many steps on a surrogate give an almost independent draw, unless latents lag behind.
         # On the most rows the errors of the margins are below what anyone reads.

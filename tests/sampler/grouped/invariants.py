@@ -8,7 +8,7 @@ from bnpcopula._kernels.evaluation import log_each
 from bnpcopula._kernels.layout import DF, FAMILY, correlation_matrices, reflections_of, scales_of
 from bnpcopula._kernels.transforms import transformed
 from bnpcopula._sampler.component.base_measure import DF_RANGE
-from bnpcopula._sampler.component.prior import PRIOR_DF_RANGE
+from bnpcopula._sampler.component.prior import prior_df_range
 from bnpcopula._sampler.grouped.chain import GroupedChain
 from bnpcopula._sampler.grouped.state import PRIOR_FACTOR, TYPICAL
 
@@ -46,7 +46,7 @@ def broken_invariants(chain: GroupedChain) -> list[str]:
         "the prior's factor is up to date": np.allclose(
             prior_factor @ prior_factor.T, now["prior_df"] * typical
         ),
-        "prior_df is in range": PRIOR_DF_RANGE[0] <= now["prior_df"] <= PRIOR_DF_RANGE[1],
+        "prior_df is in range": np.clip(now["prior_df"], *prior_df_range(dim)) == now["prior_df"],
         "bounds are the transformed cells": not chain.model.own_margins
         or np.allclose(
             (state.bounds + (state.levels.offsets if chain.has_levels else 0)).swapaxes(1, 2),

@@ -96,7 +96,7 @@ def draw_truth(model, n, forms, rng):
     components = layout.widened(components) if model.full else components
     df = dim + prior.TYPICAL_EXTRA_DF
     typical = wishart(df, np.eye(dim) * np.sqrt(prior.TYPICAL_VARIANCE / df), rng)
-    prior_df = np.exp(rng.uniform(*np.log(prior.PRIOR_DF_RANGE)))
+    prior_df = np.exp(rng.uniform(*np.log(prior.prior_df_range(dim))))
     root, whiteners = np.linalg.cholesky(np.linalg.inv(prior_df * typical)), []
     for k, component in enumerate(components):
         if base_measure(model).priors[int(component[layout.FAMILY])]["archimedean"]:

@@ -44,7 +44,8 @@ def dirichlet(shapes, rng):
 
 
 def draw(labels, dim, rng):
-    concentrations = np.exp(rng.uniform(*np.log(CONCENTRATION_RANGE), 3))
+    least, most = CONCENTRATION_RANGE
+    concentrations = np.exp(rng.uniform(np.log(least), np.log(most * FOREST.n_levels)))
     spreads = np.exp(rng.uniform(*np.log(SPREAD_RANGE), (3, dim)))
     effects = rng.normal(scale=np.repeat(spreads, FOREST.n_levels, axis=0))
     pooled, codes = dirichlet(FOREST.prior, rng), np.zeros((len(labels), 3), np.int64)

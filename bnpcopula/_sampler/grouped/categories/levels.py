@@ -74,7 +74,7 @@ def blank_levels(categories: Categories, dim: int) -> Levels:
         forest.first_tables[:-1],
         forest.first_tables[1:],
     )
-    records["concentration"] = 1.0
+    records["concentration"] = 2.0 * forest.n_levels
     records["first_lookup"][1:] = np.cumsum([parts.size for _, parts in forest.lookups[:-1]])
     entries["prior"] = forest.prior
     entries["category"] = np.searchsorted(forest.first_tables, forest.entry_tables, "right") - 1

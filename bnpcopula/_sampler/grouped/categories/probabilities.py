@@ -11,8 +11,9 @@ from ...._compiled.pointers import row_of
 from ...steps import jump
 from .levels import Levels
 
-# The prior is log-uniform. At the top a category is alike in all groups, and a new one is free.
-CONCENTRATION_RANGE = (0.3, 3000.0)
+# The prior is log-uniform, from the first to the second times the levels. At the top a category is
+# alike in all groups, and costs a new one nothing.
+CONCENTRATION_RANGE = (0.3, 1000.0)
 _LEAST_CHANCE = 1e-100  # a gamma number of a tiny shape can be 0
 
 
@@ -38,7 +39,7 @@ def update_concentrations(levels: Levels, n_slots: int, rng: np.random.Generator
         value = _log_evidence(levels, j, n_slots, category["concentration"])
         for reach in (3.0, 0.7):
             trial = category["concentration"] * math.exp(reach * rng.random() * jump(rng))
-            if CONCENTRATION_RANGE[0] < trial < CONCENTRATION_RANGE[1]:
+            if CONCENTRATION_RANGE[0] < trial < CONCENTRATION_RANGE[1] * category["n_levels"]:
                 new = _log_evidence(levels, j, n_slots, trial)
                 if math.log(rng.random()) < new - value:
                     category["concentration"], value = trial, new
