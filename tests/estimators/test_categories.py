@@ -99,3 +99,15 @@ def test_a_row_does_not_score_its_own_levels():
     model = short().fit(table[:200])
     assert model.log_cpo_.mean() == pytest.approx(model.score(table[200:]), abs=0.12)
     assert model.score(table[:200]) > model.log_cpo_.mean() + 0.2
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_table_may_have_no_pair_of_ordered_columns():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"flag": rng.random(200) < 0.3, "site": rng.choice(list("abc"), 200)})
+    assert short(n_iter=60).fit(table).copula_.sample(5, 0).shape == (5, 1)
+    alone = short(n_iter=60).fit(table[["flag"]])
+    chances = alone.conditional_proba(table[["flag"]][:1], "flag")
+    assert chances[True].item() == pytest.approx(table["flag"].mean(), abs=0.03)
+    with pytest.raises(ValueError, match="has only one"):
+        alone.kendall_tau()

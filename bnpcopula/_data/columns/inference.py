@@ -187,7 +187,7 @@ def infer_support(values: Floats, sides: Any = None, facts: Facts | None = None)
         if support.step:  # a bound between two points of the grid is the inner one
             low = float(support.rounded_up(np.array(low)))
             high = float(support.rounded_down(np.array(high)))
-        return support._replace(low=float(low), high=float(high))
+        return support._replace(low=float(low) + 0.0, high=float(high) + 0.0)
 
 
 def _of_levels(levels: Floats, counts: Integers) -> Support:

@@ -101,6 +101,8 @@ def column_index(name: str, key: Any, dim: int, labels: Any = None) -> int:
 
 
 def column_pair(pair: Any, dim: int, labels: Any = None) -> tuple[int, int]:
+    if dim < 2:
+        raise ValueError("This question is about a pair of columns, and the model has only one.")
     if pair is DEFAULT_PAIR:
         return 0, 1
     if not isinstance(pair, str) and hasattr(pair, "__len__") and len(pair) == 2:

@@ -38,8 +38,8 @@ def _made_elliptical(components: Floats, chosen: Flags, matrices: Floats) -> Flo
     others = chosen & ~are_elliptical(components)
     components[others, FAMILY], components[others, DF] = family_code("gaussian"), np.inf
     reflections_of(components)[chosen], exponents_of(components)[chosen] = 0.0, 1.0
-    if dim_of(components) == 2:
-        components[chosen, THETA] = matrices[chosen, 1, 0]
+    if dim_of(components) <= 2:
+        components[chosen, THETA] = np.tril(matrices[chosen], -1).sum(axis=(1, 2))
     elif chosen.any():
         components = widened(components)
         set_correlations(components, chosen, matrices[chosen])
