@@ -15,7 +15,6 @@ from .._compiled.notice import announce_compiling, working_seconds
 from .._data.exceptions import warn
 from .._data.margins.joint import Margins
 from .._data.table.tables import Table
-from .._kernels.layout import transforms_of
 from .._posterior.checks.cpo import ordinates
 from .._posterior.posterior import Posterior
 from .._sampler.model import Cells, Model, Sample, Schedule
@@ -48,14 +47,6 @@ def _progress_bar() -> Iterator[Any]:
         announce_compiling(lambda message: tqdm.write(message, file=sys.stderr)),
     ):
         yield bar
-
-
-def _with_typical_transforms(model: Model, sample: Sample, run: Run) -> Model:
-    if run.task.columns is None:
-        return model
-    skews, tails = (np.median(part, axis=0) for part in transforms_of(sample.components))
-    numbers = np.column_stack([skews, tails, *run.task.columns.standardisers(skews, tails)])
-    return model._replace(transforms=tuple(map(tuple, numbers.tolist())))
 
 
 def fit_posterior(
@@ -96,10 +87,7 @@ def fit_posterior(
         run.carry_on(schedule._replace(max_time=left), estimator.n_jobs, bar)
     sample, converged = run.sample(), run.verdict().passes(schedule.tol)
     unsteady = None if converged else unsteady_message(run, schedule, table, margins)
-    model, answers = (
-        _with_typical_transforms(model, sample, run),
-        named_answers(run, table, margins),
-    )
+    answers = named_answers(run, table, margins)
     chains = warm_start.held(run, key, estimator.warm_start)
     del run  # what follows needs its memory
     margins = margins_after(sample) if margins_after else margins

@@ -22,7 +22,7 @@ from .._kernels.layout import (
     scales_of,
     transforms_of,
 )
-from .._sampler.model import Model, Sample
+from .._sampler.model import Model, Sample, Transforms
 from .categories.categorical import KINDS, Categorical
 from .categories.levels import Levels
 
@@ -52,6 +52,7 @@ class Draws(NamedTuple):
     strength: Floats
     origins: Any = None  # each draw's position among all of the fit's; None if it is its own
     categories: Categorical | None = None  # if there are any, components lack their columns
+    transforms: Transforms = ()  # see `Sample`
 
     @classmethod
     def of(cls, sample: Sample, model: Model, forest: Forest | None) -> Draws:
@@ -70,6 +71,7 @@ class Draws(NamedTuple):
             sample.traces["discount"].ravel(),
             sample.traces["strength"].ravel(),
             categories=categories,
+            transforms=sample.transforms,
         )
 
     def fields(self) -> dict[str, Any]:
@@ -123,7 +125,7 @@ class Draws(NamedTuple):
         parts = self.components[kept], self.sizes[kept], self.weights[kept]
         process = self.discount[chosen], self.strength[chosen]
         categories = self.categories and self.categories.select(np.flatnonzero(kept))
-        return Draws(*parts, bounds, *process, self.positions[chosen], categories)
+        return Draws(*parts, bounds, *process, self.positions[chosen], categories, self.transforms)
 
     def restricted(self, chosen: Integers, weights: Floats, bounds: Integers) -> Draws:
         """Draws that are just the mixtures of ``chosen[bounds[t]:bounds[t + 1]]``."""
@@ -132,7 +134,7 @@ class Draws(NamedTuple):
         origins, (discount, strength) = self.positions[self.owners[chosen]], np.zeros((2, count))
         parts = self.components[chosen], sizes, weights, np.asarray(bounds)
         categories = self.categories and self.categories.select(chosen)
-        return Draws(*parts, discount, strength, origins[bounds[:-1]], categories)
+        return Draws(*parts, discount, strength, origins[bounds[:-1]], categories, self.transforms)
 
     def on(self, columns: Any) -> Draws:
         """In ordinary components, on some of the numeric columns of a table with categories."""
@@ -140,13 +142,8 @@ class Draws(NamedTuple):
         free, inner = np.full(len(self.categories.places), MISSING), self.categories.on(columns)[0]
         components, shares, owners = self.categories.atoms(self.components, free, inner)
         sizes: Any = self.sizes[owners] * shares
-        parts = (
-            components,
-            sizes,
-            self.weights[owners] * shares,
-            np.searchsorted(owners, self.bounds),
-        )
-        return Draws(*parts, self.discount, self.strength, self.origins)
+        weights, bounds = self.weights[owners] * shares, np.searchsorted(owners, self.bounds)
+        return Draws(components, sizes, weights, bounds, self.discount, self.strength, self.origins)
 
     def thinned(self, most: int) -> Draws:
         return self if self.n_draws <= most else self.select(evenly(self.n_draws, most))

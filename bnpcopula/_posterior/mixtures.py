@@ -171,7 +171,7 @@ def whole_mixtures(
     components, weights, bounds = draws.components, np.ones(len(chosen)), draws.bounds
     categories = draws.categories
     if not model.is_single_copula:
-        nodes, shares = base_nodes(model)
+        nodes, shares = base_nodes(model, draws.transforms)
         new = nodes[rng.choice(len(nodes), len(chosen), p=shares)]
         rest = np.maximum(1 - draws.total(draws.weights), 0.0)
         order = np.argsort(np.r_[draws.owners, np.arange(len(chosen))], kind="stable")

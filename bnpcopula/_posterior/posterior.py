@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._compiled.arrays import Floats, Integers
 from .._data.margins.joint import Margins
+from .._sampler.component.base_measure import base_nodes
 from ..copulas._base import TailDependence
 from ..copulas._fitted import PredictiveCopula
 from ..copulas._two_levels import TwoLevelCopula
@@ -114,7 +115,7 @@ class Posterior(ClusterAnswers, CheckAnswers):
             return Chances(self._predicting, event)
         draws = self.draws.thinned(predictive.MOST_DRAWS)
         seen = fixed_mixtures(draws.components, draws.weights, draws.bounds, self.margins)
-        unseen = None if self.model.is_single_copula else predictive.unseen_components(self.model)
+        unseen = None if self.model.is_single_copula else base_nodes(self.model)
         return Chances(seen, event, unseen)
 
     def pair(self, event: Event, pair: tuple[int, int], most_draws: int = 4000) -> contours.Pair:

@@ -15,6 +15,8 @@ USUAL_THIN, USUAL_TOL = 5, 0.1
 # so cost more, it would pass for two of them.
 LEAST_DF, LEAST_DF_WITH_MARGINS = 2.0, 3.5
 
+Transforms = tuple[tuple[float, float, float, float], ...]
+
 
 class Model(NamedTuple):
     dim: int
@@ -31,9 +33,6 @@ class Model(NamedTuple):
     flat_share: float = 0.0  # of a normal or gamma prior on theta, spread evenly over tau instead
     least_df: float = LEAST_DF  # of a t component
     penalty: float = 0.0  # see `pitman_yor.penalty_of`
-    # For each column of a fitted model: a typical skew and tail, and its centre and unit after that
-    # transform. They place the components that no row has shown yet.
-    transforms: tuple[tuple[float, float, float, float], ...] = ()
 
     @property
     def is_single_copula(self) -> bool:
@@ -123,7 +122,7 @@ class Sample(NamedTuple):
     categories: CategoryDraws | None = None
     # With own margins, for each column: a typical skew and tail, and its centre and unit after that
     # transform. They place the components that no row has shown yet.
-    transforms: tuple[tuple[float, float, float, float], ...] = ()
+    transforms: Transforms = ()
 
 
 def least_counted_size(n_rows: int) -> float:

@@ -56,7 +56,8 @@ def _flattened(arrays: dict[str, Any], model: Model) -> Draws:
 
 def with_flat_draws(posterior: dict[str, Any]) -> dict[str, Any]:
     """The fields of a `Posterior` of format 3, with its draws in today's layout."""
-    arrays = posterior["arrays"]
-    draws = _flattened(arrays, Model(**posterior["model"]))
-    rest = {name: value for name, value in posterior.items() if name != "arrays"}
-    return rest | {"draws": draws.fields(), "traces": {name: arrays[name] for name in _TRACES}}
+    posterior, model = dict(posterior), dict(posterior["model"])
+    arrays, transforms = posterior.pop("arrays"), model.pop("bends", ())
+    draws = _flattened(arrays, Model(**model))._replace(transforms=transforms)
+    traces = {name: arrays[name] for name in _TRACES}
+    return posterior | {"model": model, "draws": draws.fields(), "traces": traces}

@@ -99,8 +99,6 @@ def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
         posterior = dict(state["_fitted_posterior"])
         posterior.pop("pipeline_names", None)
         posterior.pop("pair_misfit", None)
-        model = posterior["model"] = dict(posterior["model"])
-        model["transforms"] = model.pop("bends", ())
         state["_fitted_posterior"] = with_cluster_positions(
             with_user_columns(with_flat_draws(posterior))
         )

@@ -84,9 +84,10 @@ def _log_seen(
     )
 
 
-def _log_unseen(draws: _Labelled, model: Model, low: Floats, high: Floats, floor: Floats) -> Floats:
+def _log_unseen(
+    draws: _Labelled, nodes: Floats, shares: Floats, low: Floats, high: Floats, floor: Floats
+) -> Floats:
     """Under a new component."""
-    nodes, shares = base_nodes(model)
     if draws.categories is None:
         return log_rows(nodes, shares, [0, len(nodes)], low, high, floor)
     few = evenly(len(nodes), _MOVED_NODES)
@@ -124,7 +125,8 @@ def ordinates(
             # Among many rows a new component matters only to those that the others fit worst.
             worst = np.argsort(logs.min(axis=0))[: max(_OUTLYING_ROWS * len(rows) // n, 1)]
             floor = logs.min(axis=0)[worst] - np.log(max(unseen.max(), 1e-300))
-            new = _log_unseen(draws, model, low[rows[worst]], high[rows[worst]], floor)
+            nodes = base_nodes(model, sample.transforms)
+            new = _log_unseen(draws, *nodes, low[rows[worst]], high[rows[worst]], floor)
             with np.errstate(divide="ignore"):
                 new = new + np.log(np.maximum(unseen[:, worst], 0.0))
             logs[:, worst] = np.logaddexp(logs[:, worst], new)

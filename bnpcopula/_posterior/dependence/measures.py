@@ -76,7 +76,7 @@ def concordance(measure: int, draws: Draws, model: Model, pair: tuple[int, int])
         return estimate(kernel_tau(pairs) * pair_sign(pairs))
     unseen = None
     if not model.is_single_copula:
-        nodes, shares = base_nodes(model)
+        nodes, shares = base_nodes(model, draws.transforms)
         unseen = margin(nodes, pair), shares
     return estimate(concordance_by_draw(measure, pairs, draws.weights, draws.bounds, unseen))
 

@@ -73,9 +73,9 @@ def capped(mixture: Mixtures, count: int) -> Mixtures:
     )
 
 
-def unseen_components(model: Model, most: int | None = None) -> tuple[Floats, Floats]:
+def _unseen_components(draws: Draws, model: Model, most: int | None) -> tuple[Floats, Floats]:
     """Weighted components that stand for the base measure."""
-    nodes, shares = base_nodes(model)
+    nodes, shares = base_nodes(model, draws.transforms)
     if most is None or len(nodes) <= most:
         return nodes, shares
     return nodes[np.random.default_rng(0).choice(len(nodes), most, p=shares)], np.full(
@@ -95,7 +95,7 @@ def predictive_mixture(draws: Draws, model: Model, margins: Margins, most: int |
     weights /= draws.n_draws
     unseen, categories = 1 - weights.sum(), draws.categories
     if not model.is_single_copula and unseen > 0:
-        nodes, shares = unseen_components(model, most and most // 4)
+        nodes, shares = _unseen_components(draws, model, most and most // 4)
         components, weights = joined([components, nodes]), np.r_[weights, unseen * shares]
         siblings = np.r_[np.arange(len(owners)), np.resize(draws.bounds[:-1], len(nodes))]
         categories = categories and categories.select(

@@ -27,7 +27,7 @@ from ..._compiled.jit import compact, entry, inline
 from ..._compiled.pointers import Pointer, row_of
 from ..._kernels.families.registry import FAMILIES, family_code
 from ..._kernels.layout import DF, FAMILY, THETA, exponents_of, margin, pack, reflections_of
-from ..model import LEAST_DF, Model
+from ..model import LEAST_DF, Model, Transforms
 from .prior import on_transformed_columns, prior_nodes
 
 # Ranks put a few rows exactly on a diagonal. Their likelihood grows without bound as |tau| goes
@@ -196,11 +196,11 @@ def base_measure(model: Model) -> BaseMeasure:
 
 
 @lru_cache(maxsize=32)
-def base_nodes(model: Model) -> tuple[Floats, Floats]:
+def base_nodes(model: Model, transforms: Transforms = ()) -> tuple[Floats, Floats]:
     """`BaseMeasure.nodes`, shared between callers: do not write to them."""
-    if model.transforms:
-        components, weights = base_nodes(model._replace(transforms=()))
-        return on_transformed_columns(components, model.transforms), weights
+    if transforms:
+        components, weights = base_nodes(model)
+        return on_transformed_columns(components, transforms), weights
     if model.dim < 2:
         components, weights = base_nodes(model._replace(dim=2))
         return margin(components, range(model.dim)), weights
