@@ -1,15 +1,15 @@
-"""How often do goodness_of_fit and fit's warning about joint tails speak, rightly and wrongly?"""
+"""How often do goodness_of_fit and fit's warnings speak, rightly and wrongly?"""
 
 import numpy as np
 from joblib import Parallel, delayed
 
-from bnpcopula import ArchimedeanPDMixture
-from bnpcopula._estimators.checks.assumptions import tail_misfit
+from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
 from bnpcopula.copulas import Clayton, Elliptical, Frank, Gumbel, Mixture, StudentT
 
 from .common import show
+from .remedies import doubts
 
-SAMPLES = 40
+SAMPLES = 20
 BLOCKS = Elliptical(np.kron(np.eye(2), np.full((2, 2), 0.3)) + 0.3 + 0.4 * np.eye(4))
 
 
@@ -37,7 +37,7 @@ def limits(rows, rng):
     return np.minimum(rows, tops), rows > tops
 
 
-# The truth, the family fitted, the number of rows, and what is seen of them.
+# The truth, the family fitted (None for BayesianCopulaMixture), the rows, and what is seen.
 RIGHT = {
     "Frank": (Frank(5), "frank", 500, plain),
     "Gumbel, 100 rows": (Gumbel(2), "gumbel", 100, plain),
@@ -47,6 +47,9 @@ RIGHT = {
     "Clayton, five levels": (Clayton(2), "clayton", 500, five_levels),
     "Gumbel, 20% missing": (Gumbel(2), "gumbel", 500, gaps),
     "Gumbel, 14% censored": (Gumbel(2), "gumbel", 500, limits),
+    "own margins: Gumbel, 3 columns": (Gumbel(2, 3), None, 500, plain),
+    "own margins: Gumbel, 20% missing": (Gumbel(2), None, 500, gaps),
+    "own margins: Gumbel, 14% censored": (Gumbel(2), None, 500, limits),
 }
 WRONG = {
     "Frank on Gumbel, 200 rows": (Gumbel(2), "frank", 200, plain),
@@ -61,15 +64,16 @@ WRONG = {
 def one_sample(truth, family, n, observe, seed):
     rng = np.random.default_rng(seed)
     rows, censored = observe(truth.sample(n, rng), rng)
-    model = ArchimedeanPDMixture(family, n_iter=600, n_chains=2, random_state=seed)
-    p_values = model.fit(np.expm1(3 * rows), censored=censored).goodness_of_fit().p_value
-    warned = tail_misfit(model._posterior) is not None
+    make = ArchimedeanPDMixture if family else BayesianCopulaMixture
+    model = make(family or "all", n_iter=600, n_chains=2, tol=1000, random_state=seed)
+    warned = bool(doubts(lambda: model.fit(np.expm1(3 * rows), censored=censored)))
+    p_values = model.goodness_of_fit().p_value
     return [p_values.iloc[0] < 0.05, p_values.min() < 0.05, p_values.min() < 0.01, warned]
 
 
 def counts(setting):
     results = Parallel(n_jobs=-1)(delayed(one_sample)(*setting, s) for s in range(SAMPLES))
-    names = ("distance p < 0.05", "any p < 0.05", "any p < 0.01", "tail warning")
+    names = ("distance p < 0.05", "any p < 0.05", "any p < 0.01", "fit warns")
     return dict(zip(names, np.sum(results, axis=0), strict=True))
 
 

@@ -12,7 +12,7 @@ from bnpcopula.copulas import Clayton, Frank, Gaussian, Gumbel, Joe, Rotated, St
 
 from .common import load, show, timed
 
-SAMPLES, MOST_STEPS = 40, 4
+SAMPLES, MOST_STEPS = 20, 4
 SHORT = {"n_iter": 300, "n_chains": 2}
 
 
@@ -26,7 +26,7 @@ def doubts(function, *arguments):
 def followed(model, X, message):
     """The model and the table that the message's last sentence asks for."""
     remedy = message.rsplit(". ", 1)[1]
-    if "two columns alone" in remedy:
+    if "columns alone" in remedy:
         X = X[[name for name in X if repr(name) in message]]
     options = {k: v == "True" or v.strip("'") for k, v in re.findall(r"(\w+)=('\w+'|True)", remedy)}
     if "BayesianCopulaMixture" in remedy:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from .._compiled.arrays import Floats, evenly
 from .._data.table.labels import column_indices
-from ._canvas import LITERAL, axes_grid, legend, wrapped
+from ._canvas import LITERAL, axes_grid, legend_above, wrapped
 from ._units import Units
 from ._view import View
 
@@ -52,7 +52,7 @@ def plot_columns(model: Any, *, columns: Any = None, ax: Any = None) -> Any:
         note = f" [{view.units[j].note}]" * bool(view.units[j].note)
         axes.set_xlabel(wrapped(view.name(j) + note, 28), **LITERAL)
     panels[0].set_ylabel("share of rows")
-    legend(panels[0], list(handles.values()), list(handles), loc="best", fontsize="small")
+    legend_above(panels[0], list(handles.values()), list(handles))
     return panels
 
 
@@ -69,7 +69,7 @@ def _panels(ax: Any, count: int) -> Any:
 
 def _edges(axes: Axes, observed: Floats, drawn: Floats) -> Floats:
     """A bar for each value if they are few. Otherwise even bars, of whole steps of a grid."""
-    low, high = np.quantile(drawn, [0.001, 0.999], method="nearest")
+    low, high = np.quantile(drawn, [0.003, 0.997], method="nearest")
     values = np.union1d(observed, drawn[(drawn >= low) & (drawn <= high)])
     half = np.diff(values).min() / 2 if len(values) > 1 else 0.5
     if axes.get_xscale() != "linear":

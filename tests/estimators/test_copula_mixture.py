@@ -61,10 +61,10 @@ def test_one_skewed_group_is_one_component(dim, n, spread):
 
 
 def test_shifting_and_rescaling_change_only_the_units(three):
-    rows, _, fit = three
+    rows = three[0] - 3  # a bound at 0 that is near the values would shape their tail
     units = np.array([1e-3, 50.0, 7.0])
     moved = rows * units + [5, -1000, 0]
-    other = short().fit(moved)
+    fit, other = short().fit(rows), short().fit(moved)
     assert_array_equal(other.labels_, fit.labels_)
     expected = fit.score_samples(rows) - np.log(units).sum()
     assert_allclose(other.score_samples(moved), expected, atol=1e-6)

@@ -14,6 +14,7 @@ from scipy.special import logit
 
 from ..._compiled.arrays import Floats
 from ..._data.exceptions import warn
+from ..._data.margins.calibrated import Calibrated
 from ..._data.margins.margin import Uniform
 from ..._data.margins.parametric import Parametric
 from ..._data.margins.ranked import Ranked
@@ -82,13 +83,13 @@ def in_columns(posterior: Posterior, asked: Any = True) -> str | None:
         return None
     check, margin = posterior.check, margins[worst[0]]
     column, n = posterior.table.schema.columns[worst[0]], len(check.table.values)
-    remedy = "column_fit() compares every column. Fit fewer columns together, with this one"
+    remedy = "To correct it would bend its close relation to other columns. Fit it without those"
     if isinstance(margin, Uniform):
         remedy = "It is not uniform, and the fit confuses that with dependence. Pass margins='rank'"
     elif isinstance(margin, Parametric):
         remedy = f"It does not follow stats.{margin.name}. Give it the margin 'pareto'"
-    elif model.is_single_copula:
-        remedy = _more_flexible(model)
+    elif not isinstance(margin, Calibrated):
+        remedy = "Use ArchimedeanPDMixture, which takes each column's distribution from its ranks"
     return (
         f"The fit misses column {column.label!r}, which is {'at most ' * column.is_ordered}"
         f"{column.shown(check.marks[worst])} in {check.columns.values[0][worst] / n:.1%} of the "

@@ -94,9 +94,9 @@ class PredictionQuestions(FittedMixture):
     def impute(self, X: Any) -> Any:
         """A copy of ``X``, in the same container, with each missing cell at its conditional median.
 
-        A category gets its likeliest level. Each cell is given the observed cells of its row, which
-        are never altered. Medians vary less than real values do: for multiple imputation, use
-        `sample_imputations`.
+        A row's missing categories get their likeliest combination of levels. Each cell is given the
+        observed cells of its row, which are never altered. Medians vary less than real values do:
+        for multiple imputation, use `sample_imputations`.
 
         A median that is past the training range, and very unsure, is drawn back to the end of that
         range, or to the value that the cell passes with a probability of 90% if that is further.

@@ -221,7 +221,7 @@ def _shortfall(
         middle = np.argsort(totals)[len(totals) // 2]
         mean, means = max(totals[middle], centre), own[middle]
     if np.isfinite(mean):
-        means = means + (mean - means.sum()) * np.abs(means) / (np.abs(means).sum() + 1e-300)
+        means = means + (mean - means.sum()) * (np.abs(means) / (np.abs(means).sum() + 1e-300))
     return np.r_[mean, _interval(totals)], np.column_stack([means, *_interval(own)])
 
 
