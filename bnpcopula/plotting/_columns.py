@@ -45,7 +45,8 @@ def plot_columns(model: Any, *, columns: Any = None, ax: Any = None) -> Any:
     gappy = gappy[evenly(len(gappy), _DRAWN // 10)]
     imputed = np.where(np.isnan(gappy), posterior.sample_imputations(gappy, 10, rng), np.nan)
     drawn = posterior.replicates(_DRAWN // 200, 200, rng)
-    panels, handles = _panels(ax, len(chosen)), {}
+    panels = _panels(ax, len(chosen))
+    handles: dict[str, Any] = {}
     for axes, j in zip(panels, chosen, strict=True):
         own = (view.in_units(each[..., j].reshape(-1, 1), [j])[:, 0] for each in (drawn, imputed))
         handles |= _draw_column(axes, view.units[j], *own)
@@ -75,7 +76,7 @@ def _edges(axes: Axes, observed: Floats, drawn: Floats) -> Floats:
     if axes.get_xscale() != "linear":
         scale = axes.xaxis.get_transform()
         ends = scale.transform(values[values > 0 if axes.get_xscale() == "log" else ...][[0, -1]])
-        return scale.inverted().transform(np.linspace(*ends, _MOST_BARS // 2))
+        return scale.inverted().transform(np.linspace(ends[0], ends[1], _MOST_BARS // 2))
     if len(values) <= _MOST_BARS and np.ptp(values) <= 200 * half:
         return np.arange(values[0] - half, values[-1] + 2 * half, 2 * half)
     width = 2 * half * np.ceil(np.ptp(values) / _MOST_BARS / half)

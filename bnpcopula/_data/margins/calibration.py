@@ -30,23 +30,24 @@ class Unseen(NamedTuple):
     """A column's missing and censored cells, as the mixture draws them."""
 
     probabilities: Floats  # increasing: the mixture's cdf at each drawn cell
-    count: int  # of the cells that they stand for
+    n_cells: int  # of the cells that they stand for
 
     def below(self, probabilities: Any) -> Floats:
         drawn = self.probabilities
-        return np.searchsorted(drawn, probabilities) * self.count / max(len(drawn), 1)
+        return np.searchsorted(drawn, probabilities) * self.n_cells / max(len(drawn), 1)
 
 
-def _cuts(low: Floats, high: Floats) -> Floats:
-    """Some ends of these cells, which are in order."""
+def _cuts(cells: Floats) -> Floats:
+    """Some ends of these cells, which are in order: the lower ends, and then the upper."""
+    low, high = cells
     chosen = np.union1d(evenly(len(low), _MOST_CUTS), stored_positions(low) - 1)
     ends = np.union1d(low[chosen], high[chosen])
     return ends[(ends >= high[0]) & (ends <= low[-1])]
 
 
-def _counts_below(low: Floats, high: Floats, cuts: Floats) -> Floats:
+def _counts_below(cells: Floats, cuts: Floats) -> Floats:
     """A point on a cut counts half."""
-    return (np.searchsorted(low, cuts) + np.searchsorted(high, cuts, "right")) / 2
+    return (np.searchsorted(cells[0], cuts) + np.searchsorted(cells[1], cuts, "right")) / 2
 
 
 def _gains(held: Floats, due: Floats, n: float) -> Floats:
@@ -88,7 +89,9 @@ def _pareto(low: Floats, high: Floats, half: Floats, rng: np.random.Generator) -
     points, wide = ensemble.cells(low[low == high], np.empty(0), np.empty(0)), low < high
     ends, counts = np.unique(np.c_[low[wide], high[wide]], axis=0, return_counts=True)
     chosen = evenly(len(ends), _MOST_CUTS)  # each stands for its neighbours
-    cells = ensemble.Cells(*points[:2], *ends[chosen].T, np.add.reduceat(counts, chosen))
+    cells = points._replace(
+        lows=ends[chosen, 0], highs=ends[chosen, 1], interval_counts=np.add.reduceat(counts, chosen)
+    )
     prior = _tail_prior(np.where(np.isinf(high), low, low / 2 + high / 2), half)
     scales, shapes = pareto_draws(cells, prior, rng)
     shapes[0] = max(shapes[0], 0.1)  # however plain an end is, a row past it must have a score
@@ -107,9 +110,9 @@ def _tail(line: Line, side: int, cells: Floats, limits: Floats, rng: Any) -> Tai
         excesses = np.r_[low, past], np.r_[high, past + np.inf]
         tail = Tail(side, side * float(start), len(low) + len(past), 0.0, False)
         tail = tail.with_draws(*_pareto(*excesses, half[np.isfinite(half)], rng))
-        cuts = _cuts(low, high)
+        cuts = _cuts(own := np.array([low, high]))
         cuts = cuts[cuts < past.min(initial=np.inf)]
-        seen = _counts_below(low, high, cuts) / tail.count
+        seen = _counts_below(own, cuts) / tail.count
         fitted = 1 - tail.survival(side * (start + cuts), None, inclusive=False)
         if len(low) <= _FEW_EXCESSES or (_gains(seen, fitted, tail.count) < _KNOT_COST).all():
             break
@@ -127,9 +130,9 @@ def _fading(knots: Floats, heights: Floats) -> tuple[Floats, Floats]:
 
 def _knots(cells: Floats, unseen: Unseen, mixture: Any) -> tuple[Floats, Floats]:
     """Knots and their heights, which put the mixture's cdf on the column's."""
-    cuts, n = _cuts(*cells), cells.shape[1] + unseen.count
-    noise = 1 / n + (unseen.count / n) ** 2 / max(len(unseen.probabilities), 1)
-    counts, fitted = _counts_below(*cells, cuts), mixture.cdf(cuts)
+    cuts, n = _cuts(cells), cells.shape[1] + unseen.n_cells
+    noise = 1 / n + (unseen.n_cells / n) ** 2 / max(len(unseen.probabilities), 1)
+    counts, fitted = _counts_below(cells, cuts), mixture.cdf(cuts)
     is_knot, heights = np.zeros(len(cuts), bool), np.empty(0)
     while True:
         new = _worst_stretch((counts + unseen.below(fitted)) / n, fitted, 1 / noise, is_knot)
@@ -137,7 +140,7 @@ def _knots(cells: Floats, unseen: Unseen, mixture: Any) -> tuple[Floats, Floats]
             return cuts[is_knot], heights
         is_knot |= new
         cdf = fitted[is_knot]
-        for _ in range(10 if unseen.count else 1):  # drawn cells move with the correction
+        for _ in range(10 if unseen.n_cells else 1):  # drawn cells move with the correction
             rows = np.diff(np.r_[0, counts[is_knot] + unseen.below(cdf), n]) + 0.5
             cdf = np.cumsum(rows)[:-1] / rows.sum()
         heights = mixture.quantile(cdf)
@@ -158,7 +161,7 @@ def _band(line: Line, tail: Tail, places: Floats, cells: Floats) -> Floats:
     shares = tail.survival(onto_tail_scale(line, places, tail.side), None, inclusive=False)
     slack = np.minimum(1 + 1 / np.sqrt(shares * tail.count + 1e-300), _MOST_SLACK)
     # One wild value can make the tail too heavy for all the others, so their ranks limit it too.
-    below = _counts_below(*cells, places)
+    below = _counts_below(cells, places)
     beyond = tail.count - np.abs(below - below[0])
     by_ranks = np.where(beyond >= 1, beyond + 1 + np.sqrt(beyond.clip(0) + 1), np.inf) / tail.count
     most = shares * slack + 1e-300
@@ -172,7 +175,7 @@ def calibrated(
     """``values`` has no gaps. ``mixture`` has the ``cdf`` and ``quantile`` of the line."""
     exact = np.sort(values[sides == 0])
     cells = np.maximum.accumulate(line.training_interval(exact), axis=1).round(_DIGITS)
-    found, n = _knots(cells, unseen, mixture), len(exact) + unseen.count
+    found, n = _knots(cells, unseen, mixture), len(exact) + unseen.n_cells
     body, middle = _fading(*found), cells[0, len(exact) // 2]
     knots, tails = np.union1d(body[0], middle[np.isfinite(middle)]), []
     heights = through(knots, *body)
@@ -182,9 +185,9 @@ def calibrated(
             continue
         places = _tail_knots(line, tail, knots)
         cdf = mixture.cdf(through(places, *body))
-        hidden = abs(unseen.count * (side > 0) - unseen.below(cdf[0]))
-        hidden -= np.sum(side * (limits - places[0]) > 0)  # the tail has counted these
-        if hidden / tail.count > 0.25 + 1.5 * unseen.count / len(exact):
+        hidden = abs(unseen.n_cells * (side > 0) - float(unseen.below(cdf[0])))
+        hidden -= int(np.sum(side * (limits - places[0]) > 0))  # the tail has counted these
+        if hidden / tail.count > 0.25 + 1.5 * unseen.n_cells / len(exact):
             continue  # cells go unseen here far more than elsewhere, so only the mixture knows
         band = _band(line, tail, places, cells) * (tail.count + max(hidden, 0.0) + 0.5) / n
         masses = np.clip(1 - cdf if side > 0 else cdf, *band)
@@ -193,5 +196,6 @@ def calibrated(
         heights = np.r_[heights[inner], mixture.quantile(1 - masses if side > 0 else masses)]
         tails.append(tail._asdict())
     order = np.argsort(knots)
-    correction = rising(knots[order], heights[order]) | {"optimism": _KNOT_COST * len(found[0])}
+    correction = rising(knots[order], heights[order])
+    correction["optimism"] = _KNOT_COST * len(found[0])
     return Calibrated(line.facts, line.fields(), tails=tuple(tails), **correction)

@@ -115,7 +115,7 @@ def pareto_draws(excesses: Cells, log_prior: Prior, rng: np.random.Generator) ->
 
     ranges = np.array([[-12.0, 27.0], [-4.0, 4.0]])  # the first grid holds the exponential tail
     for _ in range(3):
-        axes = np.linspace(*ranges.T, 40, axis=1)
+        axes = np.linspace(ranges[:, 0], ranges[:, 1], 40, axis=1)
         steps = axes[:, 1] - axes[:, 0]
         rates, scales = parameters(axes[0, :, None], axes[1])
         at_points = _hazard(points, rates) @ point_counts

@@ -77,7 +77,7 @@ def _remedy_for_tail(model: Model, opposed: bool) -> str:
 
 def in_columns(posterior: Posterior, asked: Any = True) -> str | None:
     """``asked`` broadcasts to (column, mark). Ranks follow their column by themselves."""
-    margins, model = posterior.margins.columns, posterior.model
+    margins = posterior.margins.columns
     asked = asked & np.c_[[not isinstance(margin, Ranked) for margin in margins]]
     if not asked.any() or not (worst := posterior.check.columns.worst(asked)):
         return None

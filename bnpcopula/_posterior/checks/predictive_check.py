@@ -125,7 +125,7 @@ class PredictiveCheck(Replicates):
         return pairs.reshape(-1, 2)[evenly(len(pairs), _MOST_PAIRS)]
 
     @cached_property
-    def grids(self) -> Floats:
+    def grids(self) -> Any:
         """The rows in each cell of each pair's grid. Axes: table, pair, bin, bin."""
         count, side = len(self.positions), len(_LEVELS) + 2
         bins = {

@@ -76,8 +76,8 @@ class Replicates:
         for j, margin in enumerate(margins.columns):
             for side in (-1, 1):
                 if np.any(censored := table.sides(j) == side):
-                    limits = _limits(side * margin.point(table.values[:, j]), censored)
-                    censoring.append((j, side, *limits))
+                    points = side * margin.point(table.values[:, j])
+                    censoring.append((j, side, *_limits(points, censored)))
         for part in pieces(count, table.values.size, 2**18):
             shape = len(table.values), len(range(count)[part])
             columns = scenarios.replicates(unmapped, *shape, rng).swapaxes(1, 2)
