@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -140,8 +141,15 @@ def test_the_form_of_a_table_does_not_change_what_the_sampler_is_given(own_margi
         for each in (X, FORMS[form](X))
     )
     for method in "boxes", "tops":
-        found, expected = (getattr(p.margins, method)(p.table.values) for p in (second, first))
+        found, expected = (
+            getattr(as_sampled(p.margins), method)(p.table.values) for p in (second, first)
+        )
         assert_allclose(found, expected, atol=1e-5)
+
+
+def as_sampled(margins):
+    """Without the corrections that follow the fit."""
+    return replace(margins, columns=tuple(getattr(each, "line", each) for each in margins.columns))
 
 
 @pytest.fixture(scope="module")
