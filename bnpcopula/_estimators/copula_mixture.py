@@ -15,6 +15,7 @@ from .base import MixtureEstimator
 from .fitting import fit_posterior, without_empty_rows
 from .parameters import check_execution, checked_model, checked_schedule
 from .questions.clustering import checked_n_clusters, clustered
+from .repeated_rows import distinct_table, with_copies
 
 
 class BayesianCopulaMixture(MixtureEstimator):
@@ -99,6 +100,9 @@ class BayesianCopulaMixture(MixtureEstimator):
     posterior_ : Bunch
         The kept draws, as for `ArchimedeanPDMixture`, with the ``skews`` and ``tails`` of each
         column's learned scale, and the ``locations`` and ``scales`` of the components on it.
+        These are NaN in the columns of categories, which ``correlations`` leaves out. ``effects``
+        has the shape (chain, draw, level, numeric column): how far each level of each category
+        moves the locations.
     acceptance_rates_ : dict
         For each kind of move, the share accepted after burn-in.
     component_penalty_ : float
@@ -193,18 +197,22 @@ class BayesianCopulaMixture(MixtureEstimator):
         -----
         ConvergenceWarning
             If the fit stops before its answers are steady.
+        AssumptionWarning
+            If many rows are copies of others. Each is then fitted once, and all get labels.
         """
         check_execution(self.n_jobs, self.verbose)
         wanted = checked_n_clusters(self.n_clusters)
         rng, parameters = make_generator(self.random_state), self.get_params(deep=False)
         table, columns = tables.read_copula_table(X, censored, self.columns, unordered=True)
         tables.warn_if_flags(y, table)
+        table, copies = distinct_table(X, table, self.columns)
         model = checked_model(parameters, len(table.labels), own_margins=True)
         schedule = checked_schedule(parameters, model)
         margins = line_margins(without_empty_rows(table)[0])
         posterior, of_run = fit_posterior(self, table, margins, None, model, schedule, rng)
         beyond = (posterior.arrays["n_components"] + 1 - FREE_GROUPS).clip(0)
         of_run["component_penalty_"] = model.penalty * float(beyond.mean())
+        posterior = posterior if copies is None else with_copies(posterior, copies)
         self._commit_posterior(clustered(posterior, wanted), columns | of_run)
         return self
 

@@ -33,7 +33,7 @@ def checked_n_clusters(value: Any) -> int | str | None:
 
 def clustered(posterior: Posterior, wanted: int | str | None) -> Posterior:
     posterior = posterior.with_clusters(wanted)
-    if isinstance(wanted, int) and (found := len(posterior.weights)) < wanted:
+    if isinstance(wanted, int) and (found := len(np.unique(posterior.labels))) < wanted:
         warn(
             f"n_clusters is {wanted}, but the rows are too few or too alike for more than {found}, "
             "which are reported. Ask for fewer."

@@ -3,29 +3,40 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..._compiled.arrays import Flags, Floats, Integers, evenly
+from ..._data.table.repeats import fitted_rows
 from ..draws import Draws
 from ..fit import Fit
 from ..prediction import predictive
 from .centres import places
-from .cluster_summary import Cluster, CutCluster
+from .cluster_summary import Cluster, CutCluster, described_columns
 from .components import membership
 from .cuts import Cuts
 from .hierarchy import Hierarchy, on_model_scale
 from .known_rows import known_censoring
 from .partition import salso
-from .profile import profile
-from .segments import Segment
+from .profile import profile, separation
+from .segments import CutGroup, Segment
 from .summary import summary_given_partition, summary_of_draws
 
 if TYPE_CHECKING:
     from typing_extensions import Self
+
+
+def _cut_shares(fit: Fit, values: Floats) -> Floats:
+    assert fit.clusters is not None and fit.clusters.cuts is not None
+    return Cuts(**fit.clusters.cuts).shares(on_model_scale(fit, values))
+
+
+def _sides(fit: Fit, own: Flags, values: Floats) -> Integers:
+    """Each row's label among the clusters ``own``, which make up one group."""
+    return (_cut_shares(fit, values) * own).argmax(axis=1)
 
 
 class ClusterAnswers(Fit):
@@ -50,16 +61,27 @@ class ClusterAnswers(Fit):
         parts = components[:, label].copy(), sizes, ones, np.arange(len(ones) + 1)
         return replace(self, draws=Draws(*parts, 0 * ones, 0 * ones, origins), aligned=None)
 
+    def _cut_group(self, label: int) -> CutGroup:
+        assert self.clusters is not None
+        group, own = self.group_of(label), self.clusters.group == self.clusters.group[label]
+        sides = partial(_sides, replace(self), own)  # a copy, so that nothing refers to itself
+        return CutGroup(
+            group.mixtures, sides, described_columns(self), group.draws.n_rows, self.seed
+        )
+
+    @cached_property
+    def _segments(self) -> dict[int, Segment]:
+        """The clusters that are one side of a straight cut."""
+        if (clusters := self.clusters) is None:
+            return {}
+        labels = np.flatnonzero(clusters.share < 1).tolist()
+        any_of = {clusters.group[k]: k for k in labels}
+        groups = {group: self._cut_group(k) for group, k in any_of.items()}
+        return {k: Segment(groups[clusters.group[k]], k, clusters.share[k]) for k in labels}
+
     def within(self, label: int) -> Self | Segment:
         """What answers questions of dependence, of probability and of samples, in one cluster."""
-        group = self.group_of(label)
-        if self.clusters is None or self.clusters.share[label] == 1:
-            return group
-
-        def holds(values: Floats) -> Flags:
-            return self._cut_shares(values)[:, label] > 0.5
-
-        return Segment(group.mixtures, holds, self.weights[label] * self.draws.n_rows, self.seed)
+        return self._segments.get(label) or self.group_of(label)
 
     def _cluster(self, label: int) -> Cluster:
         shared = self.group_of(label), self.draws.n_rows
@@ -67,11 +89,8 @@ class ClusterAnswers(Fit):
             assert self.aligned is not None
             return Cluster(*shared, self.aligned.weights[:, label])
         totals = self.clusters.groups.totals[:, self.clusters.group[label]]
-        if (share := self.clusters.share[label]) == 1:
-            return Cluster(*shared, totals)
-        segment = self.within(label)
-        assert isinstance(segment, Segment)
-        return CutCluster(*shared, totals, share, segment)
+        segment = self._segments.get(label)
+        return CutCluster(*shared, totals, segment) if segment else Cluster(*shared, totals)
 
     @cached_property
     def reported(self) -> list[Cluster]:
@@ -110,8 +129,14 @@ class ClusterAnswers(Fit):
             table["border"] = np.where(self.clusters.is_cut, "cut", "gap" if lines[1:] else "none")
         return table
 
+    @cached_property
+    def separations(self) -> Floats:
+        rows = fitted_rows(self.table)
+        columns = zip(self.table.schema.columns, self.table.values[rows].T, strict=True)
+        return np.array([separation(*each, self.labels[rows]) for each in columns])
+
     def profile(self) -> pd.DataFrame:
-        return profile(self._rows_by_cluster(), self.table.schema)
+        return profile(self._rows_by_cluster(), self.separations, self.table.schema)
 
     def partition(self, loss: str) -> Integers:
         return salso(self.label_draws, loss, self.seed)
@@ -130,14 +155,10 @@ class ClusterAnswers(Fit):
         reach = self._membership(values, rows, rows).cumsum(axis=1)
         return (reach[:, :-1] < rng.random((len(rows), 1))).sum(axis=1)
 
-    def _cut_shares(self, values: Floats) -> Floats:
-        assert self.clusters is not None and self.clusters.cuts is not None
-        return Cuts(**self.clusters.cuts).shares(on_model_scale(self, values))
-
     def _membership(self, values: Floats, low: Floats, high: Floats) -> Floats:
         clusters, n_rows = self.clusters, self.draws.n_rows
         if clusters is None:
             assert self.aligned is not None
             return membership(predictive.deciding_draws(self.aligned, n_rows), low, high)
         shares = clusters.groups.membership(self.log_mixtures, low, high, n_rows)[:, clusters.group]
-        return shares if clusters.cuts is None else shares * self._cut_shares(values)
+        return shares if clusters.cuts is None else shares * _cut_shares(self, values)

@@ -21,7 +21,7 @@ from ..mixtures import fixed_mixtures
 from ..prediction.imputations import drawn_cases
 from ..prediction.scenarios import rows_of
 from .components import kindred, likeliest_form, representative
-from .segments import Segment
+from .segments import Segment, mean_pair_tau
 from .summary import describe_component, with_interval, without_copula, without_dependence
 
 _WHOLE = 0.9  # a component with this share of a cluster's weight stands for it
@@ -29,23 +29,24 @@ _MIXTURE_DRAWS = 48
 _SIMULATED_ROWS, _SIMULATED_CELLS = 20_000, 200_000
 
 
-class Cluster:
-    """One cluster's components in the draws that have it. ``weights`` are its own in all draws.
+def described_columns(fit: Fit) -> list[int]:
+    """Those of the reported taus, which are among rows with the same levels if these move them."""
+    return fit.numbers.tolist() if fit.draws.has_effects else fit.table.schema.ordered
 
-    ``columns`` are those of the copula that is described. Where categories move the numbers, it is
-    that of the numbers among rows with the same levels.
-    """
+
+class Cluster:
+    """One cluster's components in the draws that have it. ``weights`` are its own in all draws."""
 
     def __init__(self, group: Fit, n_rows: int, weights: Floats) -> None:
         self.group, self.n_rows, self.weights, self.seed = group, n_rows, weights, group.seed
         self.weight = float(weights.mean())
-        draws, ordered = group.draws, group.table.schema.ordered
+        draws = group.draws
         self.whole = draws._replace(weights=draws.weights * weights[weights > 0][draws.owners])
         self.parts = self.whole._replace(categories=None)
-        self.columns = group.numbers.tolist() if draws.has_effects else ordered
+        self.columns = described_columns(group)
         self.has_pair = len(self.columns) > 1
         if self.has_pair and len(self.columns) < dim_of(draws.components):
-            self.parts = self.parts._replace(components=margin(draws.components, ordered))
+            self.parts = self.parts._replace(components=margin(draws.components, self.columns))
         self.alone = self.parts.components[draws.weights >= _WHOLE]
         self.share_alone = len(self.alone) / draws.n_draws
 
@@ -151,7 +152,7 @@ class Cluster:
 
 
 class CutCluster(Cluster):
-    """One side of a cut, which has this ``share`` of its group."""
+    """One side of a cut, whose group has the weights ``totals``."""
 
     is_mixture = True
 
@@ -159,22 +160,18 @@ class CutCluster(Cluster):
     def has_copula(self) -> bool:
         return self.has_pair
 
-    def __init__(
-        self, group: Fit, n_rows: int, totals: Floats, share: float, segment: Segment
-    ) -> None:
+    def __init__(self, group: Fit, n_rows: int, totals: Floats, segment: Segment) -> None:
         super().__init__(group, n_rows, totals)
-        self.segment, self.weight, self.share_alone = segment, share * self.weight, 0.0
-        counts = group.draws.n_rows * np.array([share, 1 - share])
+        self.segment, self.weight, self.share_alone = segment, segment.share * self.weight, 0.0
+        counts = group.draws.n_rows * np.array([segment.share, 1 - segment.share])
         self.weights = totals * np.random.default_rng(self.seed).beta(*counts, len(totals))
 
     def _mean_tau(self) -> float:
-        size = min(_SIMULATED_ROWS, _SIMULATED_CELLS // len(self.group.table.labels))
-        return _mean_pair_tau(self.segment.pooled(size)[1][:, self.columns])
+        return self.segment.group.mean_taus.get(self.segment.label, np.nan)
 
     def taus(self) -> Floats:
-        return np.array(
-            [_mean_pair_tau(rows[:, self.columns]) for _, rows in self.segment.tables()]
-        )
+        group, label, _ = self.segment
+        return np.array([each[label] for each in group.taus if label in each] or [np.nan])
 
     def copula(self) -> Copula | None:
         """The Gaussian copula with its taus, or the nearest that there is."""
@@ -187,13 +184,7 @@ class CutCluster(Cluster):
         return Elliptical(root @ root.T) if len(ordered) > 2 else Gaussian(root[0] @ root[1])
 
 
-def _mean_pair_tau(rows: Floats) -> float:
-    """Kendall's tau of independent rows, as the mean over all pairs of columns."""
-    dim, sums = rows.shape[1], [np.sign(rows[k:] - rows[:-k]).sum(axis=1) for k in range(1, 9)]
-    return float((np.mean(np.concatenate(sums) ** 2) - dim) / (dim * (dim - 1)))
-
-
 def _simulated_tau(components: Floats, weights: Floats, n: int, rng: np.random.Generator) -> float:
     n = min(n, _SIMULATED_CELLS // dim_of(components))
     chosen = rng.choice(len(weights), n, p=weights / weights.sum())
-    return _mean_pair_tau(draw_mixture(components, chosen, rng))
+    return mean_pair_tau(draw_mixture(components, chosen, rng))

@@ -38,10 +38,10 @@ class Groups(NamedTuple):
         owners = held.argmax(axis=1)
         owners[held.argmax(axis=0)] = np.arange(held.shape[1])
         totals = cls(chosen, draws.weights[chosen] + 1e-300, steps, owners).totals
-        present = totals >= np.minimum(held.sum(axis=0) / held.sum() / 2, totals.max(axis=0))
+        present = totals > totals.mean(axis=0) / 2
         counts = present.sum(axis=1)
         enough = min(np.quantile(counts, 0.75), (present.T * counts).max(axis=1).min())
-        kept = present[steps, owners] & (counts >= enough)[steps]
+        kept = (counts >= enough)[steps]
         steps, weights = np.unique(steps[kept], return_inverse=True)[1], draws.weights[chosen[kept]]
         weights = (weights + 1e-300) / np.bincount(steps, weights + 1e-300)[steps]
         return cls(chosen[kept], weights, steps, owners[kept])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compiled.arrays import Flags, Floats, Integers, evenly
+from ..._data.table.repeats import fitted_rows
 from ..._kernels.layout import transforms_of
 from ..._kernels.transforms import transformed
 from ..._sampler.model import least_counted_size
@@ -51,26 +52,24 @@ class Hierarchy:
     def __init__(self, fit: Fit) -> None:
         self.fit, rng, table = fit, np.random.default_rng(fit.seed), fit.table
         least = least_counted_size(fit.draws.n_rows) / fit.draws.n_rows
-        self.rows = rng.permutation(len(table.values))[: int(np.clip(8 / least, *_PROBES))]
+        self.rows = rng.permutation(fitted_rows(table))[: int(np.clip(8 / least, *_PROBES))]
         self.values = table.values[self.rows]
         self.censored = None if table.censored is None else table.censored[self.rows]
         if np.isnan(self.values).any():
             parts = np.array_split(self.values, 8)  # each under its own draw
             self.values = np.vstack([sample_imputations(fit.mixtures, p, 1, rng)[0] for p in parts])
-        by_numbers = None
-        if fit.categories is not None:
-            blank = np.isin(range(len(table.labels)), fit.categories.places)
-            by_numbers = self._votes(_VOTING_DRAWS, np.where(blank, np.nan, self.values))
-        votes = self._votes(_VOTING_DRAWS, self.values)
-        self.tree = Tree.of(votes, max(least * len(self.rows), 3), by_numbers)
+        levels = np.delete(self.values, fit.numbers, axis=1).T
+        categories = [np.unique(column, return_inverse=True)[1] for column in levels]
+        votes = self._votes(_VOTING_DRAWS)
+        self.tree = Tree.of(votes, max(least * len(self.rows), 3), categories)
 
     def _chosen(self, count: int) -> Integers:
         draws = self.fit.draws
         return np.flatnonzero(np.isin(draws.owners, evenly(draws.n_draws, count)))
 
-    def _votes(self, count: int, values: Floats, rows: slice | Integers = slice(None)) -> Votes:
+    def _votes(self, count: int, rows: slice | Integers = slice(None)) -> Votes:
         censored = None if self.censored is None else self.censored[rows]
-        boxes = self.fit.margins.boxes(values[rows], censored)
+        boxes = self.fit.margins.boxes(self.values[rows], censored)
         draws = self.fit.draws.thinned(count)
         if len(draws.sizes) == draws.n_draws:  # one component has every row
             return Votes.of(draws, np.zeros((draws.n_draws, len(boxes[0]))))
@@ -79,12 +78,12 @@ class Hierarchy:
     @cached_property
     def _held(self) -> Floats:
         """Shape (component, piece): how many of its rows those of many draws hold, from a few."""
-        pieces = marks(self.tree.labels(len(self.tree.levels)))
+        pieces = self.tree.cores
         if len(pieces) == 1:
             return np.ones((len(self._chosen(_REPORTED_DRAWS)), 1))
         few = np.concatenate([np.flatnonzero(own)[:_PROBES_A_PIECE] for own in pieces])
         stands_for = pieces[:, few].T * pieces.sum(axis=1) / pieces[:, few].sum(axis=1)
-        return self._votes(_REPORTED_DRAWS, self.values, few).shares @ stands_for
+        return self._votes(_REPORTED_DRAWS, few).shares @ stands_for
 
     def level(self, wanted: int | str | None) -> Level:
         """``wanted`` is ``n_clusters``."""

@@ -11,11 +11,12 @@ from ..._data.columns.schema import Schema
 from .centres import centre_and_spread, has_named_levels
 
 
-def _separation(column: Description, codes: Floats, labels: Integers) -> float:
+def separation(column: Description, codes: Floats, labels: Integers) -> float:
     """Goodman and Kruskal's tau, of the label given the level or the bin, less what chance gives.
 
     It is the R-squared of the labels' marks on those of the bins, and is adjusted as that is.
     """
+    codes, labels = codes[~np.isnan(codes)], labels[~np.isnan(codes)]
     if len(np.unique(labels)) < 2:
         return 0.0
     if not has_named_levels(column):  # tied values get a bin to themselves
@@ -28,15 +29,13 @@ def _separation(column: Description, codes: Floats, labels: Integers) -> float:
     return max(1 - within / overall * (n - 1) / (n - len(counts)), 0.0) if n > len(counts) else 0.0
 
 
-def profile(rows: list[Floats], schema: Schema) -> pd.DataFrame:
+def profile(rows: list[Floats], separations: Floats, schema: Schema) -> pd.DataFrame:
     """From the rows of each cluster."""
-    labels, lines = np.repeat(np.arange(len(rows)), list(map(len, rows))), []
-    for column, codes in zip(schema.columns, np.vstack(rows).T, strict=True):
-        seen = ~np.isnan(codes)
-        parts = {f"cluster_{k}": codes[labels == k] for k in range(len(rows))}
-        centres = {
-            n: centre_and_spread(column, c)[0] for n, c in ({"overall": codes} | parts).items()
-        }
-        lines.append({"separation": _separation(column, codes[seen], labels[seen])} | centres)
+    parts = {"overall": np.vstack(rows)} | {f"cluster_{k}": own for k, own in enumerate(rows)}
+    lines = [
+        {"separation": separations[j]}
+        | {name: centre_and_spread(column, own[:, j])[0] for name, own in parts.items()}
+        for j, column in enumerate(schema.columns)
+    ]
     index = pd.Index(schema.labels, name="column", tupleize_cols=False)
     return pd.DataFrame(lines, index).sort_values("separation", ascending=False, kind="stable")

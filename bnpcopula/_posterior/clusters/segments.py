@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from ..._compiled.arrays import Flags, Floats, Integers
+from ..._compiled.arrays import Floats, Integers
 from ..._data.exceptions import warn
 from ..dependence import conditional, information
 from ..dependence import measures as dependence
@@ -17,19 +19,57 @@ from ..prediction import scenarios
 from ..prediction.scenarios import Given
 from ..risk.probabilities import Event
 
-_DRAWS, _POOLED_ROWS = 80, 2**16
-_ROWS = 2000, 20_000  # of one draw
+_DRAWS, _POOLED_ROWS = 48, 2**15
 _MOST_TRIES = 1000  # for each row that is kept
 _FEW_HITS = 25
+
+
+def _table_size(n_rows: float) -> int:
+    """Four times the training rows widen an interval by about a tenth."""
+    return int(np.clip(4 * n_rows, 1000, _POOLED_ROWS / 4))
+
+
+def mean_pair_tau(rows: Floats) -> float:
+    """Kendall's tau of independent rows, as the mean over all pairs of columns."""
+    dim, sums = rows.shape[1], [np.sign(rows[k:] - rows[:-k]).sum(axis=1) for k in range(1, 9)]
+    return float((np.mean(np.concatenate(sums) ** 2) - dim) / (dim * (dim - 1)))
+
+
+@dataclass(frozen=True)
+class CutGroup:
+    """A group that is cut. One simulation gives the `mean_pair_tau` of all its segments."""
+
+    mixtures: Mixtures
+    sides: Callable[[Floats], Integers]  # the label of each of its rows, from their values
+    columns: list[int]  # of the taus
+    n_rows: int  # in training
+    seed: int
+
+    def _taus(self, mixtures: Mixtures, n: int, rng: np.random.Generator) -> dict[int, float]:
+        values, rows = scenarios.sample(mixtures, n, rng)
+        labels, rows = self.sides(values), rows[:, self.columns]
+        held = np.flatnonzero(np.bincount(labels) > 1).tolist()
+        return {k: mean_pair_tau(rows[labels == k]) for k in held}
+
+    @cached_property
+    def mean_taus(self) -> dict[int, float]:
+        return self._taus(self.mixtures, _POOLED_ROWS, np.random.default_rng(self.seed))
+
+    @cached_property
+    def taus(self) -> list[dict[int, float]]:
+        """In each of some draws."""
+        few, rng = self.mixtures.thinned(_DRAWS), np.random.default_rng(self.seed)
+        return [
+            self._taus(few.select([t]), _table_size(self.n_rows), rng) for t in range(few.count)
+        ]
 
 
 class Segment(NamedTuple):
     """Has those of `Posterior`'s methods that ``cluster=`` needs."""
 
-    mixtures: Mixtures  # of the group that was cut
-    holds: Callable[[Floats], Flags]  # which of that group's rows it has, from their values
-    n_rows: float  # in training
-    seed: int
+    group: CutGroup
+    label: int
+    share: float  # of the group
 
     def _rows(
         self, mixtures: Mixtures, n: int, rng: np.random.Generator, given: Given | None
@@ -42,33 +82,28 @@ class Segment(NamedTuple):
                     "Almost no row that meets the conditions lies in this cluster, which is one "
                     "side of a cut. Loosen them, or ask about another cluster."
                 )
-            size = min(int(1.2 * (n - kept) * (tried + 3) / (kept + 1)) + 100, _POOLED_ROWS)
+            size = min(int(1.1 * (n - kept) * (tried + 1 / self.share) / (kept + 1)) + 100, 2**17)
             both = np.array(scenarios.sample(mixtures, size, rng, given))
-            parts.append(both[:, self.holds(both[0])])
+            parts.append(both[:, self.group.sides(both[0]) == self.label])
             tried, kept = tried + size, kept + parts[-1].shape[1]
         return np.concatenate(parts, axis=1)[:, :n]
 
-    def tables(self, given: Given | None = None) -> Iterator[Floats]:
-        """`_rows` of each of some draws: so many that they add little to an interval."""
-        mixtures, rng = self.mixtures.thinned(_DRAWS), np.random.default_rng(self.seed)
+    def tables(self, given: Given | None) -> Iterator[Floats]:
+        """`_rows` of each of some draws."""
+        mixtures, rng = self.group.mixtures.thinned(_DRAWS), np.random.default_rng(self.group.seed)
         mixtures = scenarios.conditioned_draws(mixtures, given).mixtures if given else mixtures
-        for t in range(mixtures.count):
-            size = int(np.clip(10 * self.n_rows, *_ROWS))
-            yield self._rows(mixtures.select([t]), size, rng, given)
-
-    def pooled(self, n: int, given: Given | None = None) -> Floats:
-        """`_rows` of all draws together; the same on every call."""
-        return self._rows(self.mixtures, n, np.random.default_rng(self.seed), given)
+        size = _table_size(self.share * self.group.n_rows)
+        return (self._rows(mixtures.select([t]), size, rng, given) for t in range(mixtures.count))
 
     def sample(
         self, n: int, rng: np.random.Generator, given: Given | None = None
     ) -> tuple[Floats, Integers]:
-        return self._rows(self.mixtures, n, rng, given)[0], np.zeros(n, np.int64)
+        return self._rows(self.group.mixtures, n, rng, given)[0], np.full(n, self.label)
 
     def _measured(self, measure: int, table: Floats, columns: list[int]) -> list[float]:
         """For every pair of these columns."""
         values, rows = table[:, :, columns]
-        is_category = list(map(self.mixtures.is_category, columns))
+        is_category = list(map(self.group.mixtures.is_category, columns))
         if measure == dependence.INFORMATION:
             return information.of_values(values, is_category)
         return conditional.of_rows(measure, rows, is_category)
@@ -80,7 +115,8 @@ class Segment(NamedTuple):
     def pair_means(self, index: int, columns: list[int], given: Given | None) -> list[float]:
         if dependence.MEASURES[index] in ("lower", "upper"):
             self.tail_dependence()
-        return self._measured(index, self.pooled(_POOLED_ROWS, given), columns)
+        mixtures, rng = self.group.mixtures, np.random.default_rng(self.group.seed)
+        return self._measured(index, self._rows(mixtures, _POOLED_ROWS, rng, given), columns)
 
     def tail_dependence(self, *_: object) -> NoReturn:
         raise ValueError(

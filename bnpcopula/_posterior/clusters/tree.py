@@ -5,12 +5,12 @@
    dip. Those are joined first, and what is then left is the answer "auto".
 3. Joining goes on until one cluster is left, small and overlapping ones first.
 
-Only probabilities are read, so the kinds and units of the columns do not matter.
+No distance between rows is needed, so the columns' units do not matter.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
@@ -24,11 +24,18 @@ from ..draws import Draws
 _TOUCHING = 0.05  # the overlap of two like normals that are 3.7 standard deviations apart
 _DIP = 0.85  # in log density. Tiles of an even stretch have borders up to about this much sparser
 _FEW_COMPONENTS = 3.2  # three that overlap, and a few strays, are likelier groups than tiles
+_OTHER_LEVELS = 0.25  # a Bhattacharyya distance: that of shares of 0.2 and 0.8
+_STEADY = 1 / 3  # the least stability of a piece
 
 
 def marks(labels: Integers, count: int | None = None) -> Floats:
     """Shape (label, item): 1 where the item has that label."""
     return np.eye(labels.max() + 1 if count is None else count)[labels].T
+
+
+def _highest(draws: Draws, scores: Floats) -> Flags:
+    """Which component of each draw has the highest score, in each column of ``scores``."""
+    return scores == np.maximum.reduceat(scores, draws.bounds[:-1])[draws.owners]
 
 
 class Votes(NamedTuple):
@@ -37,6 +44,7 @@ class Votes(NamedTuple):
     draws: Draws
     log_shares: Floats  # (component, row): P(component | row) within its draw
     shares: Floats
+    claims: Floats  # marks of each row's likeliest component in each draw
     log_density: Floats  # of each row, over all these draws
 
     @classmethod
@@ -44,11 +52,8 @@ class Votes(NamedTuple):
         logs = np.maximum(log_measures + np.log(draws.weights + 1e-300)[:, None], -1e15)
         totals = np.logaddexp.reduceat(logs, draws.bounds[:-1])
         logs -= totals[draws.owners]
-        return cls(draws, logs, np.exp(logs), logsumexp(totals, axis=0))
-
-    def likeliest(self, scores: Floats) -> Flags:
-        """Which component of each draw has the highest score, in each column of ``scores``."""
-        return scores == np.maximum.reduceat(scores, self.draws.bounds[:-1])[self.draws.owners]
+        claims = _highest(draws, logs).astype(np.float32)
+        return cls(draws, logs, np.exp(logs), claims, logsumexp(totals, axis=0))
 
     def membership(self, owned: Floats) -> Floats:
         """Shape (piece, row). ``owned`` marks each piece's components."""
@@ -62,26 +67,43 @@ def _overlaps(membership: Floats) -> Floats:
         return membership @ membership.T / np.minimum.outer(sizes, sizes)
 
 
-def _pieces(votes: Votes, least: float) -> Floats:
-    """Marks of each piece's components.
+def _steadiness(votes: Votes, rows: Floats) -> Floats:
+    """For marks of some sets of rows, the mean Jaccard index with the best match in a draw."""
+    shared = votes.claims @ rows.T
+    either = votes.claims.sum(axis=1, keepdims=True) + rows.sum(axis=1) - shared
+    return np.maximum.reduceat(shared / np.maximum(either, 1), votes.draws.bounds[:-1]).mean(axis=0)
 
-    A piece needs ``least`` rows, and twice that if it touches another: a small fringe comes and
-    goes with the seed.
+
+def _pieces(votes: Votes, least: float) -> tuple[Floats, Floats]:
+    """Marks of the rows at each piece's core, and of the components that hold mostly those.
+
+    The weakest piece is dissolved until all are steady and have ``least`` rows, or twice that if
+    they touch another: a small fringe comes and goes with the seed.
     """
-    claims = votes.likeliest(votes.log_shares).astype(np.float32)
-    apart = squareform(1 - claims.T @ claims / votes.draws.n_draws, checks=False)
+    apart = squareform(1 - votes.claims.T @ votes.claims / votes.draws.n_draws, checks=False)
     labels = fcluster(linkage(apart.clip(0), "average"), 0.5, "distance")
     sizes = np.bincount(labels)
-    held = votes.shares @ (labels[:, None] == np.flatnonzero(sizes >= min(least, sizes.max())))
+    cores = 1.0 * (labels == np.flatnonzero(sizes >= min(least, sizes.max()))[:, None])
     while True:
-        owned = marks(held.argmax(axis=1), held.shape[1])
+        owned = marks((votes.shares @ cores.T).argmax(axis=1), len(cores))
         membership = votes.membership(owned)
+        rows = marks(membership.argmax(axis=0), len(cores))
         touches = np.triu(_overlaps(membership), 1) > _TOUCHING
         needed = least * (1 + (touches | touches.T).any(axis=1))
-        fullness = marks(membership.argmax(axis=0), len(owned)).sum(axis=1) / needed
-        if fullness.min() >= 1 or len(owned) == 1:
-            return owned
-        held = np.delete(held, fullness.argmin(), axis=1)
+        strengths = np.minimum(rows.sum(axis=1) / needed, _steadiness(votes, rows) / _STEADY)
+        if strengths.min() >= 1 or len(cores) == 1:
+            return cores, owned
+        cores = np.delete(rows, strengths.argmin(), axis=0)
+
+
+def _have_like_levels(membership: Floats, categories: Integers) -> Flags:
+    """For each two pieces: whether their categories differ by little more than chance."""
+    sizes, distances = membership.sum(axis=1), np.zeros((len(membership),) * 2)
+    for codes in categories:
+        roots = np.sqrt([np.bincount(codes, own / own.sum()) for own in membership])
+        chance = codes.max() / 8 * np.add.outer(1 / sizes, 1 / sizes)
+        distances -= np.log(roots @ roots.T + 1e-300) + chance
+    return distances < _OTHER_LEVELS
 
 
 def _abutting(votes: Votes, owned: Floats) -> Flags:
@@ -100,12 +122,10 @@ def _abutting(votes: Votes, owned: Floats) -> Flags:
     return touching & (rise > -_DIP) & (rise < _DIP / 2)
 
 
-def _shapes(votes: Votes, owned: Floats, by_numbers: Votes | None) -> Integers:
+def _shapes(votes: Votes, owned: Floats, categories: Integers) -> Integers:
     """For each piece, a number that it shares with the other tiles of its shape."""
-    links, draws = _abutting(votes, owned), votes.draws
-    if by_numbers is not None:  # pieces that their categories tell apart are no tiles
-        whole, part = (_overlaps(each.membership(owned)) for each in (votes, by_numbers))
-        links &= whole > part / 2
+    links = _abutting(votes, owned) & _have_like_levels(votes.membership(owned), categories)
+    draws = votes.draws
     stretches = connected_components(links)[1]
     weights = marks(stretches) @ owned * draws.weights
     totals = draws.total(weights.T)
@@ -137,16 +157,17 @@ def _levels(votes: Votes, owned: Floats, shapes: Integers) -> list[Integers]:
 
 class Tree(NamedTuple):
     votes: Votes
+    cores: Floats  # (piece, probe row): marks
     owned: Floats  # (piece, component of the votes): marks
     levels: list[Integers]  # the k-th gives each piece's group among k + 1
     n_auto: int
 
     @classmethod
-    def of(cls, votes: Votes, least: float, by_numbers: Votes | None = None) -> Tree:
-        """``least`` probe rows count as a cluster. ``by_numbers`` did not see the categories."""
-        owned = _pieces(votes, least)
-        shapes = _shapes(votes, owned, by_numbers)
-        return cls(votes, owned, _levels(votes, owned, shapes), len(np.unique(shapes)))
+    def of(cls, votes: Votes, least: float, categories: Any = ()) -> Tree:
+        """``least`` probe rows count as a cluster. ``categories`` has each one's codes."""
+        cores, owned = _pieces(votes, least)
+        shapes = _shapes(votes, owned, categories)
+        return cls(votes, cores, owned, _levels(votes, owned, shapes), len(np.unique(shapes)))
 
     def labels(self, count: int) -> Integers:
         """Each probe row's group, among ``count``. Those of one count nest in those of a lower."""
@@ -154,8 +175,8 @@ class Tree(NamedTuple):
 
     def stability(self, pieces: Flags, rows: Flags) -> float:
         """The mean Jaccard index of some rows with a draw's match for the pieces that hold them."""
-        votes, claims = self.votes, self.votes.likeliest(self.votes.log_shares)
-        match = votes.likeliest(claims[:, rows].sum(axis=1))
+        votes, claims = self.votes, self.votes.claims > 0
+        match = _highest(votes.draws, claims @ (1.0 * rows) / (claims | rows).sum(axis=1))
         if pieces.sum() > 1:
             match |= self.owned[pieces].any(axis=0)
         found = votes.draws.total(claims & match[:, None]) > 0

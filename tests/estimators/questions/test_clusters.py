@@ -13,8 +13,10 @@ from ...helpers import short
 
 
 def curved(n, rng):
-    x = rng.normal(size=n)
-    return np.column_stack([x, x**2 + 0.5 * rng.normal(size=n)])
+    angles = np.pi * rng.random(n)
+    return 4 * np.column_stack([np.cos(angles), 1 - np.sin(angles)]) + 0.25 * rng.normal(
+        size=(n, 2)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +45,8 @@ def test_a_label_means_one_thing_everywhere(two):
     assert_array_equal(fit.predict_proba(rows).argmax(axis=1), fit.labels_)
     assert_array_equal(summary["n_rows"], groups.size())
     assert_allclose(summary[["centre_a", "centre_b"]], groups.median())
-    assert_allclose(summary["spread_a"], groups["a"].std(), rtol=0.15)
+    low, high = (groups["a"].quantile(q) for q in stats.norm.cdf([-1, 1]))
+    assert_allclose(summary["spread_a"], (high - low) / 2)
     assert_allclose(summary["weight"], fit.weights_)
     assert_allclose(summary["theta"], fit.thetas_)
     assert_allclose(fit.weights_, groups.size() / len(rows), atol=0.02)
