@@ -2,6 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import to_rgba
 from matplotlib.dates import date2num
 from matplotlib.path import Path
 from numpy.testing import assert_allclose
@@ -36,8 +37,35 @@ def test_clusters_show_each_row_once_under_its_label(cross):
     frame, _, model = cross
     ax = plotting.plot_clusters(model)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("rain", "flow")
-    for label, points in enumerate(ax.collections):
-        assert_allclose(points.get_offsets(), frame[model.labels_ == label])
+    (dots,) = ax.collections
+    points, colours = np.array(dots.get_offsets()), dots.get_facecolors()
+    for label in range(model.n_components_):
+        own = points[(colours == to_rgba(f"C{label}")).all(axis=1)]
+        assert_allclose(np.sort(own, axis=0), np.sort(frame[model.labels_ == label], axis=0))
+
+
+def test_no_cluster_is_drawn_on_top_of_the_others(cross):
+    labels = np.arange(len(cross[0])) >= 0.8 * len(cross[0])
+    colours = plotting.plot_clusters(cross[2], labels=labels).collections[0].get_facecolors()
+    assert 0.05 < (colours[-60:] == to_rgba("C1")).all(axis=1).mean() < 0.4
+
+
+def test_the_tree_shows_what_recluster_gives(mixed):
+    bars = [bar for bar in plotting.plot_cluster_tree(mixed[1]).patches if 3 < bar.get_y() < 4]
+    summary = mixed[1].recluster(4).summary()
+    widths = sorted(bar.get_width() for bar in bars)
+    assert_allclose(widths, np.sort(summary["n_rows"]) / len(mixed[0]), atol=0.02)
+    assert sum(bool(bar.get_hatch()) for bar in bars) == (summary["border"] == "cut").sum()
+
+
+def test_the_profile_shows_each_clusters_levels_and_medians(mixed):
+    table, model = mixed[0], mixed[1].recluster(2)
+    ax = plotting.plot_cluster_profile(model)
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    cells = dict(zip(names, np.reshape([t.get_text() for t in ax.texts], (-1, 3)), strict=True))
+    west, own = table["region"] == "west", model.labels_ == 1
+    assert cells["region = west"][[0, 2]].tolist() == [f"{w.mean():.0%}" for w in (west, west[own])]
+    assert cells["joined"][2] == str(table["joined"][own].median().date())
 
 
 def test_a_pair_grid_beyond_two_columns(rich):
@@ -316,9 +344,9 @@ def test_axes_speak_in_levels_dates_and_lengths_of_time(mixed):
     assert ticks == sorted(set(table["region"]))
     assert [label.get_text() for label in grid[1, 0].get_yticklabels()] == ["False", "True"]
     assert grid[2, 0].get_ylabel() == "wait [hours]"
-    dots, own = np.array(grid[2, 1].collections[0].get_offsets()), table[model.labels_ == 0]
-    assert_allclose(dots[:, 0], date2num(own["joined"]))
-    assert_allclose(dots[:, 1], own["wait"] / pd.Timedelta(hours=1))
+    dots = np.sort(np.array(grid[2, 1].collections[0].get_offsets()), axis=0)
+    assert_allclose(dots[:, 0], np.sort(date2num(table["joined"])))
+    assert_allclose(dots[:, 1], np.sort(table["wait"] / pd.Timedelta(hours=1)))
 
 
 def test_the_rows_of_a_0_1_column_do_not_hide_each_other(mixed):

@@ -24,9 +24,12 @@ from ._dependence import plot_dependence
 from ._fit import plot_fit
 from ._overview import plot_overview
 from ._return_periods import plot_return_periods
+from ._segments import plot_cluster_profile, plot_cluster_tree
 
 __all__ = [
     "plot_autocorrelation",
+    "plot_cluster_profile",
+    "plot_cluster_tree",
     "plot_clusters",
     "plot_columns",
     "plot_density",

@@ -7,12 +7,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from .._compiled.arrays import evenly
 from .._data.table.labels import DEFAULT_PAIR, column_indices
-from ._canvas import MOST_POINTS, axes_grid, dot_areas, jittered, legend, legend_beside, shortened
+from ._canvas import (
+    MOST_POINTS,
+    axes_grid,
+    dot_areas,
+    jittered,
+    legend,
+    legend_beside,
+    noise,
+    shortened,
+)
 from ._view import View
 
 _MOST_COLUMNS, _MOST_IN_LEGEND = 12, 15
@@ -47,7 +57,8 @@ def plot_clusters(
     groups = fitted if labels is None else np.asarray(labels)
     if groups.shape != fitted.shape:
         raise ValueError(f"labels must have shape {fitted.shape}; got {groups.shape}.")
-    kept = evenly(len(groups), MOST_POINTS)
+    # In random order, or the cluster that is drawn last would hide the others.
+    kept = noise().permutation(evenly(len(groups), MOST_POINTS))
     codes, names = pd.factorize(groups[kept], sort=True, use_na_sentinel=False)
     rows, side = jittered(view.rows(shown, scale)[kept]), len(shown) - 1
     area = float(np.clip(16_000 / len(rows) / side**0.5, 1.5, 14))
@@ -55,6 +66,8 @@ def plot_clusters(
     styles: list[dict[str, Any]] = [
         {"color": f"C{k}", "marker": _MARKERS[k // 10 % len(_MARKERS)]} for k in numbers
     ]
+    colours = to_rgba_array([style["color"] for style in styles])[codes]
+    markers = np.array([style["marker"] for style in styles])[codes]
     grid = axes_grid(ax, (side, side), (3.5 + 1.7 * side, 3 + 1.7 * side))
     for (i, j), cell in np.ndenumerate(grid):
         if j > i:
@@ -63,9 +76,9 @@ def plot_clusters(
         view.dress(cell, [shown[j], shown[i + 1]], scale, 36 if side == 1 else 20)
         points = rows[:, [j, i + 1]]
         areas = dot_areas(points, area)
-        for k, (name, style) in enumerate(zip(names, styles, strict=True)):
-            own = codes == k
-            cell.scatter(*points[own].T, s=areas[own], linewidths=0, label=str(name), **style)
+        for marker in np.unique(markers):
+            own = markers == marker
+            cell.scatter(*points[own].T, s=areas[own], c=colours[own], marker=marker, linewidths=0)
         if side > 1:
             _share_labels(cell, points, i == side - 1, j == 0)
     listed = [shortened(str(name), 30) for name in names[:_MOST_IN_LEGEND]]
