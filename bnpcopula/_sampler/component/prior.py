@@ -40,6 +40,7 @@ from ..._kernels.layout import (
 from ..model import Model
 
 # All for columns of mean 0 and variance 1.
+PRIOR_DF_RANGE = (8.0, 40.0)  # a lower floor cut more real groups into pieces
 LOCATION_VARIANCE, LOCATION_DF = 1.0, 5.0  # as the table itself: groups lie among its rows
 TRANSFORM_WIDTH, STEEPEST_TRANSFORM = 0.25, 200.0  # the Cauchy's scale, and where it is cut
 _WIDEST_TAIL = 0.8  # of a further normal prior; t with 4 df needs 0.5, and a Cauchy column 2
@@ -56,9 +57,9 @@ _NODES, _FARTHEST_NODE, _WIDEST_NODE = 256, 2.5, 1.6
 
 
 def prior_df_range(dim: int) -> tuple[float, float]:
-    """A lower floor cut more real groups into pieces. The top grows as the correlations do in
-    number, or among many columns no gap would pay for a second matrix of them."""
-    return 8.0, max(40.0, dim**2)
+    """Its top grows as the correlations do in number, or among many columns no gap would pay for a
+    second matrix of them."""
+    return PRIOR_DF_RANGE[0], max(PRIOR_DF_RANGE[1], dim**2)
 
 
 @compact
@@ -90,7 +91,7 @@ def log_transform_prior(skew: float, tail: float, width: float, nodes: Any, coun
 def _draw_covariance(dim: int, rng: np.random.Generator) -> Floats:
     df = dim + TYPICAL_EXTRA_DF
     typical = stats.wishart.rvs(df, np.eye(dim) * USUAL_VARIANCE / df, random_state=rng)
-    prior_df = np.exp(rng.uniform(*np.log(prior_df_range(dim))))
+    prior_df = np.exp(rng.uniform(*np.log(PRIOR_DF_RANGE)))
     return stats.invwishart.rvs(dim - 1 + prior_df, prior_df * typical, random_state=rng)
 
 
@@ -99,6 +100,7 @@ def prior_nodes(model: Model, components: Floats, weights: Floats) -> tuple[Floa
 
     What the components share is drawn from its prior too, so an unseen one may be unlike them all.
     Its location is not: the vague prior would put it far from the data, where it would rule means.
+    The answers of saved models rest on these nodes, so they must stay as they are.
     """
     rng, dim = np.random.default_rng(0), model.dim
     nodes = components[rng.choice(len(weights), _NODES, p=weights)]
@@ -124,7 +126,7 @@ def prior_nodes(model: Model, components: Floats, weights: Floats) -> tuple[Floa
 
 
 def on_transformed_columns(nodes: Floats, transforms: Any) -> Floats:
-    """A copy of standardised components, on the line of a fit with these `Model.transforms`."""
+    """A copy of standardised components, on the line of a fit with these `Sample.transforms`."""
     nodes = nodes.copy()
     skews, tails = transforms_of(nodes)
     skews[:], tails[:], centres, units = np.reshape(transforms, (-1, 4)).T
