@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -316,6 +318,17 @@ class GroupedChain(Chain):
         sizes = np.repeat(tables, np.diff(levels.first_entries), axis=1)
         prior = levels.categories["concentration"][levels.entries["category"]]
         return (counts + prior * levels.entries["pooled"]) / (sizes + prior)
+
+    @contextmanager
+    def normal_only(self) -> Iterator[None]:
+        """Meanwhile only Gaussian components are proposed, if the model has that family."""
+        forms = self.state.forms
+        if "gaussian" in self.model.families:
+            self.state = self.state._replace(
+                forms=_forms(self.model._replace(families=("gaussian",)))
+            )
+        yield
+        self.state = self.state._replace(forms=forms)
 
     def learn_from(self, pilot: GroupedChain) -> None:
         """Take what the components of a chain on some of these rows share."""

@@ -22,7 +22,7 @@ from .partitions import fitted_effects, random_groups
 from .state import SPLIT
 
 _PILOT_ROWS, _PILOT_GROWTH = 600, 4
-_PILOTS, _PILOT_SWEEPS, _EXPLORATION = 3, 25, 4
+_PILOTS, _NORMAL_SWEEPS, _FREE_SWEEPS, _EXPLORATION = 3, 40, 15, 4
 _SMALL_DISCOUNT = 1e-3
 
 
@@ -36,11 +36,12 @@ def _unstarted(task: Task, rng: np.random.Generator, transforms: Floats | None) 
     return GroupedChain.with_transforms(cells, columns, transforms, model, rng, categories)
 
 
-def _explore(chain: GroupedChain, report: Report) -> None:
-    """Sweeps before the chain proper, with more effort on the number of groups."""
-    chain.state.moves["frequency"][SPLIT] *= _EXPLORATION
-    chain.warm_up(_PILOT_SWEEPS, lambda _: report(0))
-    chain.state.moves["frequency"][SPLIT] /= _EXPLORATION
+def _explore(chain: GroupedChain, n_sweeps: int, effort: float, report: Report) -> None:
+    """Sweeps before the chain proper, with ``effort`` times the usual splits and merges."""
+    frequencies = chain.state.moves["frequency"]
+    usual, frequencies[SPLIT] = frequencies[SPLIT], effort * frequencies[SPLIT]
+    chain.warm_up(n_sweeps, lambda _: report(0))
+    frequencies[SPLIT] = usual
 
 
 def _flattery(chain: GroupedChain, weights: Floats) -> float:
@@ -81,8 +82,13 @@ def _pilot(task: Task, level: float, rng: np.random.Generator, report: Report) -
         rows -= effects[codes + task.categories.forest.first_levels[:-1]].sum(axis=1)
     most = max(min(n / (3 * dim + 3), n**0.4 if columns else 3), 2)
     count = int(np.ceil(most**level))
-    chain.begin(random_groups(rows, codes, count, task.model.own_margins, rng))
-    _explore(chain, report)
+    # Normal components come first. Other families would bend to fit a poor partition, or the first
+    # values of wide cells, and then hold those in place. A skewed group that is cut into normal
+    # pieces is slow to heal, so a single group is not yet divided.
+    with chain.normal_only():
+        chain.begin(random_groups(rows, codes, count, task.model.own_margins, rng))
+        _explore(chain, _NORMAL_SWEEPS, _EXPLORATION * (count > 1), report)
+    _explore(chain, _FREE_SWEEPS, _EXPLORATION, report)
     return chain
 
 
@@ -113,7 +119,7 @@ def make_chain(task: Task, rng: np.random.Generator, report: Report) -> GroupedC
         if chain.features is not None:
             task = Task(chain.features[U].T, None, task.model)
     pilot = make_chain(task.of_rows(few), rng, report)
-    _explore(pilot, report)
+    _explore(pilot, 2 * _FREE_SWEEPS, _EXPLORATION, report)
     chain = chain or _unstarted(task, rng, pilot.transforms)
     chain.learn_from(pilot)
     chain.begin(_drawn_labels(pilot, chain), pilot)
