@@ -17,8 +17,8 @@ from .preprocessing import PseudoObservations
 
 __version__ = "0.3.0"
 
-_keep_resolving(f"{__name__}._mixture", ArchimedeanPDMixture)
-_keep_resolving(f"{__name__}._assumptions", AssumptionWarning)
+_keep_resolving(f"{__name__}._mixture", ArchimedeanPDMixture=ArchimedeanPDMixture)
+_keep_resolving(f"{__name__}._assumptions", AssumptionWarning=AssumptionWarning)
 
 __all__ = [
     "ArchimedeanPDMixture",

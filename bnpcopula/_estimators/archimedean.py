@@ -225,7 +225,7 @@ class ArchimedeanPDMixture(MixtureEstimator):
 
         seen = without_empty_rows(table)[0]
         likelihood = Likelihood.choose(seen, specs, ties, self.likelihood)
-        table = table.with_schema(likelihood.table.schema)
+        table = table._replace(schema=likelihood.table.schema)
         margins = likelihood.margins_before(ties, rng)
         margins.check(table.values, table.labels)
         # Before sampling, so that the user of a long fit can stop it.

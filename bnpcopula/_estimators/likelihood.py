@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compiled.arrays import Floats
-from .._data.columns.support import Support
 from .._data.exceptions import warn
 from .._data.margins import ranks
 from .._data.margins.choice import Law, check_margin, fitted_margin
@@ -63,7 +62,6 @@ class Likelihood(NamedTuple):
     table: Table
     specs: list[Any]  # for each column
     ranked: bool
-    supports: list[Support]
 
     @classmethod
     def choose(cls, table: Table, specs: list[Any], ties: str, likelihood: str) -> Likelihood:
@@ -89,8 +87,8 @@ class Likelihood(NamedTuple):
         wanted = any(estimated) or incomplete if likelihood == "auto" else likelihood == "rank"
         # The grid of rank / (n + 1) is no rounding.
         uniform = [j for j, spec in enumerate(specs) if spec in ("uniform", "edged", _PSEUDO)]
-        table = table.with_schema(schema.without_guesses(uniform, 0.0, 1.0))
-        return cls(table, specs, wanted, table.supports)
+        table = table._replace(schema=schema.without_guesses(uniform, 0.0, 1.0))
+        return cls(table, specs, wanted)
 
     @property
     def name(self) -> str:
@@ -109,7 +107,7 @@ class Likelihood(NamedTuple):
         kind = PseudoRanked if self.specs[j] == _PSEUDO else Ranked
         side = np.zeros(len(values)) if flags is None else flags
         ends = float(np.nanmin(values[side <= 0])), float(np.nanmax(values[side >= 0]))
-        support, complete = self.supports[j], len(exact) == len(values)
+        support, complete = self.table.supports[j], len(exact) == len(values)
         return kind(exact, *ends, support.is_discrete, complete, facts=support._asdict())
 
     def _margin(self, j: int, ranked: Ranked, rng: np.random.Generator) -> Margin:

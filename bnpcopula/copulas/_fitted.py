@@ -16,7 +16,7 @@ from .._kernels.boxes.probability import mixture_cdf
 from .._kernels.draws.simulation import draw_mixture, inside
 from .._kernels.evaluation import log_mixture
 from .._kernels.families.tails import mixture_tails, tail_shares
-from .._kernels.layout import dim_of, has_own_margins, margin, with_room_for_transforms
+from .._kernels.layout import dim_of, has_own_margins, margin
 from ._base import Copula, TailDependence
 
 
@@ -94,8 +94,3 @@ class PredictiveCopula(Copula):
         bounds = np.array([0, len(pairs)])
         shares = tail_shares(pairs, weights, bounds, self._tail_level)
         return TailDependence(*mixture_tails(pairs, shares, bounds)[:, 0].tolist())
-
-
-def FittedCopula(components: Floats, weights: Floats, tail_level: float) -> PredictiveCopula:
-    """Opens a copula saved in format 2, which names this and has that format's layout."""
-    return PredictiveCopula(with_room_for_transforms(components), weights, tail_level)

@@ -6,6 +6,7 @@ Cells become *codes*, a float for each, and the model's rows are those codes.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from ..._compiled.arrays import Floats
 from ..exceptions import warn
 from ..table import containers
 from ..table.cells import content_of, gaps_of
-from ..table.codings import Numbers
 from ..table.dtypes import cast_if_safe, with_cells
 from .describing import check_finite
 from .description import Description, shown_cell
@@ -31,15 +31,7 @@ class Schema:
     columns: tuple[Description, ...]
     n_rows: int  # in training
 
-    @classmethod
-    def of_numbers(cls, labels: list[Any], n_rows: int) -> Schema:
-        """Columns of floats, of which nothing more is known."""
-        dtype = {"name": "float64"}
-        return cls(
-            tuple(Description(c, "real", Numbers(), Support(), dtype) for c in labels), n_rows
-        )
-
-    @property
+    @cached_property
     def labels(self) -> list[Any]:
         return [column.label for column in self.columns]
 

@@ -54,6 +54,9 @@ class Margins:
     def quantiles(self, levels: Floats, draws: Integers | None = None) -> Floats:
         return self._each("quantile", levels, draws)
 
+    def unrounded(self, levels: Floats, draws: Integers | None = None) -> Floats:
+        return self._each("unrounded", levels, draws)
+
     def boxes(
         self, rows: Floats, censored: Any = None, training: bool = False
     ) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ import numpy as np
 from ..._compiled.arrays import Floats, Integers
 
 KINDS: dict[str, type[Margin]] = {}
+FAR_SPREADS = 1.5  # on the real line, a value this far past the training values is no longer near
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,10 @@ class Margin(ABC):
     def quantile(self, levels: Floats, draws: Integers | None = None) -> Floats:
         """From the mixture's scale back to the data's units."""
 
+    def unrounded(self, levels: Floats, draws: Integers | None = None) -> Floats:
+        """`quantile`, before any rounding to the values that can occur."""
+        return self.quantile(levels, draws)
+
     def bottom(self, values: Floats, draws: Integers | None = None) -> Floats:
         """Like `top`, for "below this value". They differ where a value has mass of its own."""
         return self.top(values, draws)
@@ -64,6 +69,10 @@ class Margin(ABC):
         """Outside these values the margin knows nothing."""
         return -np.inf, np.inf
 
+    def near_range(self, training: Floats) -> tuple[float, float]:
+        """Outside these values a new cell is far from the column's training values."""
+        return -np.inf, np.inf
+
     @property
     def varies(self) -> bool:
         """Whether it differs from draw to draw."""
@@ -80,6 +89,11 @@ class Margin(ABC):
 def margin_from(fields: dict[str, Any]) -> Margin:
     """The inverse of `Margin.fields`."""
     return KINDS[fields["kind"]](**{k: v for k, v in fields.items() if k != "kind"})
+
+
+def tripled(low: float, high: float) -> tuple[float, float]:
+    """A range, with its own length added at each end."""
+    return low - (high - low), high + (high - low)
 
 
 def spread_over(values: Floats, draws: Integers | None) -> Floats:

@@ -14,7 +14,7 @@ from ..._compiled.arrays import Floats, Integers, evenly
 from ..columns.support import Support
 from . import laws, ranks
 from .laws import is_discrete
-from .margin import Margin, spread_over
+from .margin import Margin, spread_over, tripled
 
 _LOGITS = 2 * np.sinh(np.linspace(-3.5, 3.5, 501))
 # On a grid of steps below this many spreads, a cell of fewer normal scores than this is a point.
@@ -42,6 +42,9 @@ class Parametric(Margin):
     @property
     def varies(self) -> bool:
         return len(self.parameters) > 1
+
+    def near_range(self, training: Floats) -> tuple[float, float]:
+        return tripled(np.nanmin(training), np.nanmax(training))
 
     @cached_property
     def _evaluator(self) -> laws.Formulas | laws.Tables:

@@ -15,7 +15,7 @@ import numpy as np
 from ..._compiled.arrays import Floats, Integers
 from ..columns.support import Support
 from . import ranks
-from .margin import Margin, spread_over
+from .margin import Margin, spread_over, tripled
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Ranked(Margin):
     knots: Any = None  # 0, the `stored_positions`, and m + 1; None under the pseudo-likelihood
     latents: Any = None  # (draw, knot)
     facts: dict[str, Any] | None = None  # the fields of the column's `Support`
-    halved: bool = True  # discrete values meet half way between their latents
+    halved: bool = True  # discrete values meet half way between their latents; not all, in format 2
 
     kind = "ranked"
 
@@ -43,6 +43,9 @@ class Ranked(Margin):
     @property
     def varies(self) -> bool:
         return self.latents is not None
+
+    def near_range(self, training: Floats) -> tuple[float, float]:
+        return tripled(self.lowest, self.highest)
 
     def _position(self, values: Floats) -> Floats:
         positions, m = ranks.column_ranks(self.ordered, values), len(self.ordered)
@@ -132,6 +135,10 @@ class PseudoRanked(Ranked):
     @property
     def record(self) -> tuple[float, float]:
         return -np.inf, np.inf
+
+    def near_range(self, training: Floats) -> tuple[float, float]:
+        edge = 0.05 / (len(self.ordered) + 1)  # the transformer puts a value 19 ranges out here
+        return edge, 1 - edge
 
     def _position(self, values: Floats) -> Floats:
         return np.clip(values, 0.0, 1.0) * (len(self.ordered) + 1)

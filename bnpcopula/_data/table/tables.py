@@ -28,28 +28,22 @@ class Table(NamedTuple):
     """The training data as the model sees them: see `Schema`."""
 
     values: Floats  # NaN where a cell is missing
-    labels: list[Any]
     schema: Schema
     censored: Any = None  # int8 like `values`; None if no cell is
 
-    @classmethod
-    def of_numbers(cls, values: Floats, labels: list[Any]) -> Table:
-        """Columns of floats, of which nothing more is known."""
-        return cls(values, labels, Schema.of_numbers(labels, len(values)))
-
-    def with_schema(self, schema: Schema) -> Table:
-        return self._replace(schema=schema)
-
     def fields(self) -> dict[str, Any]:
         """Arrays and built-in values, for a saved model."""
-        fields = self._asdict()
-        fields["described"] = fields.pop("schema").fields()
-        return fields
+        return {"values": self.values, "described": self.schema.fields(), "censored": self.censored}
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Table:
-        fields = dict(fields)
-        return cls(schema=Schema.from_fields(fields.pop("described")), **fields)
+        return cls(
+            fields["values"], Schema.from_fields(fields["described"]), fields.get("censored")
+        )
+
+    @property
+    def labels(self) -> list[Any]:
+        return self.schema.labels
 
     @property
     def supports(self) -> list[Support]:
@@ -113,7 +107,7 @@ def read_training_table(
     ]
     codes = np.column_stack([own for _, own in found])
     schema = Schema(tuple(column for column, _ in found), len(codes))
-    return Table(codes, labels, schema, sides), recorded
+    return Table(codes, schema, sides), recorded
 
 
 def read_copula_table(

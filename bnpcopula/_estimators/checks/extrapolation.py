@@ -9,12 +9,8 @@ import numpy as np
 
 from ..._compiled.arrays import Floats
 from ..._data.exceptions import warn
-from ..._data.margins.line import Line
 from ..._data.margins.margin import Margin
-from ..._data.margins.parametric import Parametric
 from ..._data.margins.pareto import Tailed
-from ..._data.margins.ranked import PseudoRanked, Ranked
-from ..._data.margins.scales import Scale
 from ..._data.margins.uniformity import are_pseudo_observations
 from ..._posterior.posterior import Posterior
 from ..._posterior.prediction.scenarios import Given
@@ -27,7 +23,6 @@ _HELD_PREDICTIONS = 0.05
 _HELD_QUANTILE, _HELD_MEAN = 0.25, 0.01
 _FEWEST_SIMULATED = 50
 _RAREST_GIVEN = 0.25  # rows as extreme as a given value, expected in a table of this length
-_FAR = 1.5  # standard deviations past the record, on a learned scale
 _FAR_IN_RANK = (
     "A copula sees only ranks, so it takes them for the most extreme training rows, and may find "
     "them typical. To score anomalies, use BayesianCopulaMixture."
@@ -67,35 +62,13 @@ def warn_of_quantiles(posterior: Posterior, column: int, quantiles: Floats) -> N
         )
 
 
-def _near(margin: Margin, training: Floats) -> tuple[float, float]:
-    """Within one training range of the training values, unless the margin has its own scale."""
-    margin = getattr(margin, "line", margin)
-    if isinstance(margin, Scale):
-        ends = margin.point(np.array([np.nanmin(training), np.nanmax(training)]))
-        low, high = margin.unrounded(ends + np.array([-_FAR, _FAR]))
-        return low, high
-    if isinstance(margin, Line):  # a long tail may well go on for as long again
-        (first, last), body = margin.seen, np.nanquantile(training, [0.16, 0.84])
-        reach = np.maximum([body[0] - first, last - body[1]], _FAR * margin.spread)
-        return first - reach[0], last + reach[1]
-    if isinstance(margin, PseudoRanked):  # the transformer puts a value 19 ranges out here
-        edge = 0.05 / (len(margin.ordered) + 1)
-        return edge, 1 - edge
-    if isinstance(margin, Ranked):
-        low, high = margin.lowest, margin.highest
-    elif isinstance(margin, Parametric):
-        low, high = np.nanmin(training), np.nanmax(training)
-    else:
-        return -np.inf, np.inf
-    return low - (high - low), high + (high - low)
-
-
 def warn_if_far_outside(posterior: Posterior, rows: Floats, predicting: bool = True) -> None:
     """Own margins can score any row. But given a far one, they predict by the prior alone."""
     table = posterior.table
     if posterior.model.own_margins and not predicting:
         return
-    low, high = np.transpose(list(map(_near, posterior.margins.columns, table.values.T)))
+    columns = zip(posterior.margins.columns, table.values.T, strict=True)
+    low, high = np.transpose([margin.near_range(training) for margin, training in columns])
     far = (rows < low) | (rows > high)
     if far.any():
         i, j = np.argwhere(far)[0]

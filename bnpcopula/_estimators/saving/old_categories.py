@@ -162,7 +162,7 @@ def with_user_columns(posterior: dict[str, Any]) -> dict[str, Any]:
     censored = None if table["censored"] is None else table["censored"][:, :width]
     categories = YesNoColumns.kind, {"questions": questions, "width": width}
     return posterior | {
-        "table": table | {"values": codes, "labels": table["labels"][:width], "censored": censored},
+        "table": table | {"values": codes, "censored": censored},
         "margins": posterior["margins"] | {"columns": margins[:width]},
         "draws": posterior["draws"] | {"categories": categories},
     }

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._compiled.arrays import Floats
+from ..._data.columns.description import Description
 from ..._data.columns.inference import is_recurring
 from ..._data.columns.schema import Schema
 from ..._data.columns.support import Support
+from ..._data.table.codings import Numbers
 
 
 def _recurs(values: Floats) -> bool:
@@ -36,18 +37,20 @@ def old_schema(
     values: Floats, labels: list[Any], dtypes: list[str] | None = None
 ) -> dict[str, Any]:
     """The fields of a `Schema` that adds nothing to what the saved margins know."""
-    schema = Schema.of_numbers(labels, len(values))
     columns = tuple(
-        column._replace(
-            support=Support(recurring=was_discrete(own)),
-            dtype=_dtype(name, own),
+        Description(
+            label,
+            "real",
+            Numbers(),
+            Support(recurring=was_discrete(own)),
+            _dtype(name, own),
             missing=float(np.isnan(own).mean()),
         )
-        for column, own, name in zip(
-            schema.columns, values.T, dtypes or ["float64"] * len(labels), strict=True
+        for label, own, name in zip(
+            labels, values.T, dtypes or ["float64"] * len(labels), strict=True
         )
     )
-    return replace(schema, columns=columns).fields()
+    return Schema(columns, len(values)).fields()
 
 
 def with_described_columns(posterior: dict[str, Any]) -> dict[str, Any]:

@@ -8,29 +8,42 @@ import sys
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 from sklearn.utils import Bunch
 
+from ..._compiled.arrays import Floats
 from ..._data.margins import ranks
 from ..._data.margins.joint import Margins
 from ..._data.margins.margin import Uniform
 from ..._data.margins.ranked import Ranked
-from ..._kernels.layout import pack, with_room_for_transforms
+from ..._kernels.layout import dim_of, pack, width
 from ..._sampler.convergence import QUANTITIES, r_hat
+from ...copulas._fitted import PredictiveCopula
+from . import old_margins  # noqa: F401  (saved models find its margin by kind)
 from .old_categories import plain_schema, with_user_columns
 from .old_clusters import with_cluster_positions
 from .old_columns import old_schema, was_discrete, with_described_columns
 from .old_draws import with_flat_draws
 
 
-def keep_resolving(module: str, *classes: type) -> None:
-    """Let a saved object find these classes in a module that no longer exists."""
-    stand_in = ModuleType(module)
-    vars(stand_in).update({each.__name__: each for each in classes})
-    sys.modules.setdefault(module, stand_in)
+def keep_resolving(module: str, **names: Any) -> None:
+    """Let a saved object find these names in a module that no longer has them, or is gone."""
+    vars(sys.modules.setdefault(module, ModuleType(module))).update(names)
 
 
+def _with_room_for_transforms(saved: Floats) -> Floats:
+    """Format 2 had no skews and tails, which now come last before a component's correlations."""
+    dim = dim_of(saved)
+    return np.insert(saved, [width(dim) - 2 * dim] * (2 * dim), 0.0, axis=-1)
+
+
+def _copula_of_format_2(components: Floats, weights: Floats, tail_level: float) -> PredictiveCopula:
+    return PredictiveCopula(_with_room_for_transforms(components), weights, tail_level)
+
+
+keep_resolving(PredictiveCopula.__module__, FittedCopula=_copula_of_format_2)
 if importlib.util.find_spec("sklearn.utils._bunch") is None:  # format 1 names it
-    keep_resolving("sklearn.utils._bunch", Bunch)
+    keep_resolving("sklearn.utils._bunch", Bunch=Bunch)
 
 
 def _components_of_format_1(old: Any, dim: int) -> Any:
@@ -85,7 +98,7 @@ def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
         # Its release warned from this R-hat on.
         traces = (posterior["arrays"][name] for name in QUANTITIES)
         state["converged_"] = not any(r_hat(trace) > 1.05 for trace in traces)
-        components = with_room_for_transforms(posterior["aligned"]["components"])
+        components = _with_room_for_transforms(posterior["aligned"]["components"])
         posterior["aligned"] = posterior["aligned"] | {"components": components}
     return state
 

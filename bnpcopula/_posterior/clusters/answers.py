@@ -119,7 +119,7 @@ class ClusterAnswers(Fit):
             return summary_given_partition(labels, self, np.random.default_rng(self.seed))
         if self.clusters is None:
             assert self.aligned is not None
-            return summary_of_draws(self.aligned, self.model, self.table, self.margins)
+            return summary_of_draws(self.aligned, self.model, self.table.labels, self.margins)
         each = zip(self.reported, self._rows_by_cluster(), strict=True)
         lines = [cluster.describe() | places(rows, self.table.schema) for cluster, rows in each]
         table = pd.DataFrame(lines).rename_axis("component")

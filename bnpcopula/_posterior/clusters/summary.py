@@ -11,7 +11,6 @@ import pandas as pd
 
 from ..._compiled.arrays import Flags, Floats, evenly
 from ..._data.margins.joint import Margins
-from ..._data.table.tables import Table
 from ..._kernels.boxes.probability import canonical
 from ..._kernels.families.registry import family_names
 from ..._kernels.layout import DF, FAMILY, FULL, THETA, exponents_of, reflections_of
@@ -76,18 +75,13 @@ def without_dependence(line: dict[str, Any]) -> dict[str, Any]:
     return line | {name: np.nan for name in line if name.startswith(("theta", "tau"))}
 
 
-def _describe(
-    draws: Floats, weights: Floats, model: Model, columns: Sequence[Any], margins: Margins
-) -> dict[str, Any]:
-    line = describe_component(draws, weights, model, columns)
-    return line | _places(draws, margins, columns) if model.own_margins else line
-
-
 def summary_of_draws(
-    aligned: Aligned, model: Model, table: Table, margins: Margins
+    aligned: Aligned, model: Model, columns: Sequence[Any], margins: Margins
 ) -> pd.DataFrame:
-    parts = zip(aligned.components.swapaxes(0, 1), aligned.weights.T, strict=True)
-    lines = [_describe(draws, weights, model, table.labels, margins) for draws, weights in parts]
+    lines = []
+    for draws, weights in zip(aligned.components.swapaxes(0, 1), aligned.weights.T, strict=True):
+        line = describe_component(draws, weights, model, columns)
+        lines.append(line | _places(draws, margins, columns) if model.own_margins else line)
     return pd.DataFrame(lines).rename_axis("component")
 
 

@@ -14,12 +14,8 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import expit, logit
 
 from ..._compiled.arrays import Flags, Floats, Integers
-from ..._data.margins.calibrated import Calibrated
 from ..._data.margins.joint import Margins
-from ..._data.margins.line import Line
-from ..._data.margins.parametric import Parametric
 from ..._data.margins.ranked import Ranked
-from ..._data.margins.scales import Scale
 from ..._kernels.boxes.mixture_margins import MixtureMargin
 from ..draws import Estimate
 from ..mixtures import on_real_line
@@ -132,16 +128,6 @@ class Pair:
     def values(self, places: Floats, draws: Integers | None = None) -> Floats:
         return self.margins.quantiles(self.points(places), draws)
 
-    def _smooth(self, places: Floats, draws: Integers | None) -> Floats:
-        """`values` before any rounding, whose steps would make a density rough."""
-        points, values = self.points(places), self.values(places, draws)
-        for j, margin in enumerate(self.margins.columns):
-            if isinstance(margin, Parametric | Calibrated):
-                values[..., j] = margin.unrounded(points[..., j], draws)
-            elif isinstance(margin, Line | Scale):
-                values[..., j] = margin.unrounded(points[..., j])
-        return values
-
     def _widened(self, pairs: Floats, rest: Any) -> Floats:
         whole = np.empty((*pairs.shape[:-1], len(self.chances.event.low)))
         whole[:], whole[..., :2] = rest, pairs
@@ -192,8 +178,10 @@ class Pair:
             records = self.margins.tops(np.transpose([each.record for each in columns]))
             first, last = np.sort(list(map(Axis.places, self.axes, records.T))).T
             places = np.clip(places, first + window, last - window)
-        rises = np.abs(self.points(places + window) - self.points(places - window))
-        runs = np.abs(self._smooth(places + window, draws) - self._smooth(places - window, draws))
+        above, below = self.points(places + window), self.points(places - window)
+        rises = np.abs(above - below)
+        # Before any rounding, whose steps would make a density rough.
+        runs = np.abs(self.margins.unrounded(above, draws) - self.margins.unrounded(below, draws))
         with np.errstate(divide="ignore", invalid="ignore"):
             return logs + np.where(runs > 0, np.log(rises / runs), -np.inf).sum(axis=-1)
 

@@ -3,7 +3,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bnpcopula import ArchimedeanPDMixture
-from bnpcopula._data.table.tables import Table
 from bnpcopula._posterior.clusters.components import Aligned, align, membership
 from bnpcopula._posterior.clusters.summary import summary_of_draws
 from bnpcopula._posterior.draws import Draws
@@ -144,8 +143,8 @@ def test_a_summary_row_agrees_with_itself_when_draws_do_not(usual, stray, n_stra
     own = [usual(s) for s in np.random.default_rng(0).uniform(0.7, 1.3, 100 - n_strays)]
     components = Mixture(own + [stray] * n_strays)._parts()[0][:, None]
     model = Model(stray.dim, ("frank", "gumbel", "gaussian"), asymmetric=True)
-    table = Table(np.empty((0, stray.dim)), list(range(stray.dim)))
-    line = summary_of_draws(Aligned(components, np.ones((100, 1))), model, table, None).iloc[0]
+    columns = range(stray.dim)
+    line = summary_of_draws(Aligned(components, np.ones((100, 1))), model, columns, None).iloc[0]
     assert line.tau_low < line.tau < line.tau_high and line.theta_low < line.theta < line.theta_high
     family = type(own[0].copula if isinstance(own[0], Khoudraji) else own[0])
     ends = [family(theta).kendall_tau() for theta in (line.theta_low, line.theta_high)]
@@ -156,8 +155,7 @@ def test_the_tau_of_a_whole_matrix_is_not_averaged_with_that_of_a_reflected_fami
     matrix = Elliptical(1.15 * np.eye(3) - 0.15)
     draws = Mixture([matrix] * 6 + [Rotated(Frank(0.3, 3), [0])] * 4)._parts()[0][:, None]
     model = Model(3, ("frank", "gaussian"), rotations=True, full=True)
-    table = Table(np.empty((0, 3)), [0, 1, 2])
-    line = summary_of_draws(Aligned(draws, np.ones((10, 1))), model, table, None).iloc[0]
+    line = summary_of_draws(Aligned(draws, np.ones((10, 1))), model, range(3), None).iloc[0]
     assert line.tau == pytest.approx(matrix.kendall_tau())
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._compiled.arrays import Floats, Integers
-from .margin import Margin, spread_over
+from ..._data.margins.margin import FAR_SPREADS, Margin, spread_over
 
 _COARSE = 0.5  # a rounding interval this wide on the mixture's scale is scored as a whole
 _TOLERANCE = 2e-3  # of a step
@@ -78,10 +78,15 @@ class Scale(Margin):
     def point(self, values: Floats) -> Floats:
         return (np.arcsinh((values - self.centre) / self.spread) - self.offset) / self.factor
 
-    def unrounded(self, levels: Floats) -> Floats:
+    def unrounded(self, levels: Floats, draws: Integers | None = None) -> Floats:
         """The inverse of `point`."""
         with np.errstate(over="ignore"):
             return self.centre + self.spread * np.sinh(self.offset + self.factor * levels)
+
+    def near_range(self, training: Floats) -> tuple[float, float]:
+        ends = self.point(np.array([np.nanmin(training), np.nanmax(training)]))
+        low, high = self.unrounded(ends + np.array([-FAR_SPREADS, FAR_SPREADS]))
+        return low, high
 
     def top(self, values: Floats, draws: Integers | None = None) -> Floats:
         level, low, high = self.rounding.cells(values)

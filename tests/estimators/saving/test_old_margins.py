@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bnpcopula._data.margins.margin import margin_from
-from bnpcopula._data.margins.scales import Rounding, Scale
+from bnpcopula._estimators.saving.old_margins import Rounding, Scale
 
 COUNTS = Scale(-1.0, 1.0, 1.0, 0.8, tuple(Rounding(0.0, 1.0, None, 0.0)))
 
