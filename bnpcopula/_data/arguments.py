@@ -12,7 +12,7 @@ Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
 # The coefficients of a generator's d-th derivative grow like d!, and must fit a float.
 MAX_COLUMNS = 150
-_MOST_OF_ANYTHING = 10**10  # rows, draws or sweeps: more would exhaust any memory or patience
+MOST_OF_ANYTHING = 10**10  # cells, draws or sweeps: more would exhaust any memory or patience
 
 
 def is_integer(value: Any) -> bool:
@@ -23,7 +23,7 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def check_integer(name: str, value: Any, minimum: int, maximum: int = _MOST_OF_ANYTHING) -> int:
+def check_integer(name: str, value: Any, minimum: int, maximum: int = MOST_OF_ANYTHING) -> int:
     if not is_integer(value) or value < minimum:
         raise ValueError(f"{name} must be an integer, {minimum} or more; got {value!r}.")
     if value > maximum:

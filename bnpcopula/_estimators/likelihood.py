@@ -11,7 +11,7 @@ import numpy as np
 from .._compiled.arrays import Floats
 from .._data.exceptions import warn
 from .._data.margins import ranks
-from .._data.margins.choice import Law, check_margin, fitted_margin
+from .._data.margins.choice import Law, check_margin, exact_values, fitted_margin
 from .._data.margins.joint import Margins
 from .._data.margins.margin import Margin, Uniform
 from .._data.margins.positions import stored_positions
@@ -103,7 +103,7 @@ class Likelihood(NamedTuple):
 
     def _ranked_column(self, j: int) -> Ranked:
         values, flags = self.table.values[:, j], self.table.sides(j)
-        exact = np.sort(values[~np.isnan(values) & (True if flags is None else flags == 0)])
+        exact = np.sort(exact_values(values, flags))
         kind = PseudoRanked if self.specs[j] == _PSEUDO else Ranked
         side = np.zeros(len(values)) if flags is None else flags
         ends = float(np.nanmin(values[side <= 0])), float(np.nanmax(values[side >= 0]))

@@ -41,6 +41,11 @@ def estimate(values: Floats) -> Estimate:
     return Estimate(*(part if np.ndim(part) else float(part) for part in parts))
 
 
+def order_interval(values: Floats) -> Floats:
+    """Along the first axis, by order statistics, which may be infinite or levels of a column."""
+    return np.quantile(values, [0.025, 0.975], axis=0, method="closest_observation")
+
+
 class Draws(NamedTuple):
     """All chains' draws end to end. Draw t has the components ``bounds[t]:bounds[t + 1]``."""
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from .._compiled.arrays import Floats, Integers, evenly
 from .._data.margins import ranks
@@ -22,7 +21,6 @@ from .._sampler.model import Model
 from .categories.categorical import Atoms, Cases, Categorical
 from .draws import Draws
 
-_NARROW = 0.1  # a tie that spans fewer normal scores than this is given as its middle
 _MOST_SUMMED = 16  # sets of levels that one call sums the other categories out for
 
 
@@ -58,6 +56,11 @@ class Mixtures(NamedTuple):
 
     def thinned(self, most: int) -> Mixtures:
         return self if self.count <= most else self.select(evenly(self.count, most))
+
+    def in_turn(self, count: int, rng: np.random.Generator) -> Integers:
+        """So many positions, evenly spaced and shuffled. None comes twice before all have come."""
+        spaced = (evenly(self.count, count) + rng.integers(self.count)) % self.count
+        return np.resize(rng.permutation(spaced), count)
 
     def is_category(self, column: int) -> bool:
         return self.categories is not None and column in self.categories.places
@@ -192,8 +195,7 @@ def given_cells(margins: Margins, values: Floats, draws: Any = None) -> tuple[Fl
     if on_real_line(margins):
         return margins.boxes(values)
     low, high = margins.bottoms(values), margins.tops(values)
-    with np.errstate(invalid="ignore"):
-        narrow = ~(ndtri(high) - ndtri(low) > _NARROW)
+    narrow = ~ranks.is_wide(low, high)
     if draws is not None:
         low, high = margins.bottoms(values, draws), margins.tops(values, draws)
     middle, free = ranks.inside((low + high) / 2), np.isnan(values)

@@ -15,6 +15,7 @@ from scipy.special import ndtr
 
 from .._compiled.arrays import Floats, Integers
 from .._data.table.labels import DEFAULT_PAIR
+from .._kernels.boxes.mixture_margins import systematic
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import margin
 from .._kernels.own_margins import rows_at, scores_of
@@ -130,8 +131,7 @@ def _few_components(view: View, columns: list[int], most: int) -> tuple[Floats, 
     components, weights = view.posterior.predictive_on(columns)
     if len(weights) <= most:
         return components, weights
-    marks = (np.arange(most) + 0.5) / most
-    chosen, counts = np.unique(np.searchsorted(weights.cumsum(), marks), return_counts=True)
+    chosen, counts = np.unique(systematic(weights, most), return_counts=True)
     return components[chosen], counts / most
 
 

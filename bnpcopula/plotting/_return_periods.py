@@ -149,8 +149,8 @@ def _round_periods(
     view: View, columns: list[int], event: Event, events_per_year: float
 ) -> list[float]:
     posterior = view.posterior
-    records = [posterior.margins.columns[j].record[0 if event.low[j] else 1] for j in columns]
-    ranked = np.isfinite(records).any()
+    lowest, highest = posterior.margins.known_ranges
+    ranked = np.isfinite(np.where(event.low, lowest, highest)[columns]).any()
     n_rows = (~np.isnan(posterior.table.values[:, columns])).sum(axis=0).min()
     most = max(n_rows / 4 if ranked or view.ranker else 10 * n_rows, 5) / events_per_year
     ladder = np.outer(10.0 ** (np.floor(np.log10(most)) + np.arange(-3, 1)), [1, 2, 5]).ravel()

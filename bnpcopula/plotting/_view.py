@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 from .._compiled.arrays import Floats
 from .._data.arguments import check_choice
 from .._data.margins.margin import Uniform
-from .._data.margins.ranked import PseudoRanked, Ranked
+from .._data.margins.ranked import Ranked
 from .._data.table.labels import DEFAULT_PAIR, column_pair
 from ..model_selection import _unwrap
 from ..preprocessing import PseudoObservations
@@ -75,7 +75,7 @@ class View:
         name, margin = self.name(column), self.posterior.margins.columns[column]
         if scale == "normal":
             return f"{name} (normal score)"
-        ranked = self.ranker or isinstance(margin, Ranked | PseudoRanked)
+        ranked = self.ranker or isinstance(margin, Ranked)
         if scale == "rank" or (scale == "uniform" and ranked):
             return f"{name} (rank)"
         if scale == "uniform" and not isinstance(margin, Uniform):

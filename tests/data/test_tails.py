@@ -8,17 +8,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from bnpcopula._data.columns.inference import infer_support
-from bnpcopula._data.margins.choice import (
-    Law,
-    fitted_margin,
-    margin_specs,
-    plain_margins,
-    restored_margins,
-)
+from bnpcopula._data.margins.choice import Law, fitted_margin, margin_specs
 from bnpcopula._data.margins.ensemble import Cells
 from bnpcopula._data.margins.margin import margin_from
 from bnpcopula._data.margins.ranked import Ranked
 from bnpcopula._data.margins.tail import pareto_draws
+from bnpcopula._estimators.saving.persistence import plain_parameter, restored_parameter
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -170,7 +165,7 @@ def test_angles_may_wrap_around(start):
 def test_scipys_newer_classes_are_the_same_distributions():
     newer = [stats.Normal(), stats.Normal(mu=1, sigma=2), stats.Uniform(a=1, b=4), stats.Normal]
     older = [stats.norm(0, 1), stats.norm(1, 2), stats.uniform(1, 3), stats.norm]
-    for form in (newer, restored_margins(plain_margins(newer))):
+    for form in (newer, restored_parameter(plain_parameter(newer))):
         assert margin_specs(form, list("abcd")) == margin_specs(older, list("abcd"))
 
 
@@ -217,9 +212,9 @@ def test_the_forms_of_the_parameter():
     expected = [Law("genextreme", None), "rank", Law("gamma", (2, 0, 3))]
     assert margin_specs(choice, labels) == expected
     for form in (choice, [choice["a"], "rank", choice["c"]], choice["c"], "pareto"):
-        saved = pickle.dumps(plain_margins(form))
+        saved = pickle.dumps(plain_parameter(form))
         assert b"_distn" not in saved
-        restored = restored_margins(pickle.loads(saved))
+        restored = restored_parameter(pickle.loads(saved))
         assert margin_specs(restored, labels) == margin_specs(form, labels)
 
 

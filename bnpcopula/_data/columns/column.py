@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_choice
-from ..table.labels import by_position
+from ..table.labels import one_for_each
 
 KINDS = ("real", "ordinal", "category", "date")
 
@@ -106,24 +106,6 @@ SHORTHANDS = {kind: Column(kind) for kind in KINDS} | {
 }
 
 
-def converted(columns: Any, convert: Callable[[Any], Any]) -> Any:
-    if isinstance(columns, Mapping):
-        return {key: convert(choice) for key, choice in columns.items()}
-    return type(columns)(map(convert, columns)) if type(columns) in (list, tuple) else columns
-
-
-def plain_columns(columns: Any) -> Any:
-    """The parameter with built-in values for each `Column`, for a saved model."""
-    return converted(columns, lambda c: ("Column", c._declared) if isinstance(c, Column) else c)
-
-
-def restored_columns(plain: Any) -> Any:
-    """The inverse of `plain_columns`."""
-    return converted(
-        plain, lambda c: Column(**c[1]) if isinstance(c, tuple) and c[:1] == ("Column",) else c
-    )
-
-
 def _column(choice: Any, label: Any) -> Column:
     if choice is None or isinstance(choice, Column):
         return choice or Column()
@@ -137,19 +119,10 @@ def _column(choice: Any, label: Any) -> Column:
 
 def declarations(columns: Any, labels: list[Any]) -> list[Column]:
     """The ``columns`` parameter, as one `Column` for each label."""
-    if columns is None:
-        columns = {}
-    if isinstance(columns, Mapping):
-        chosen = by_position("columns", columns, labels)
-        columns = [chosen.get(j) for j in range(len(labels))]
-    if not isinstance(columns, list | tuple):
+    if not isinstance(columns, Mapping | list | tuple | None):
         raise ValueError(
             "columns must be a dict by label or position, such as {'visits': 'count'}, or a list "
             f"with an entry for each column; got {columns!r}."
         )
-    if len(columns) != len(labels):
-        raise ValueError(
-            f"columns has {len(columns)} entries, but X has {len(labels)} columns. "
-            "Give one for each, or a dict by column."
-        )
-    return list(map(_column, columns, labels))
+    chosen = one_for_each("columns", {} if columns is None else columns, labels, None)
+    return list(map(_column, chosen, labels))

@@ -10,7 +10,7 @@ from scipy import stats
 
 from ..._compiled.arrays import Floats
 from ..columns.inference import infer_support
-from ..table.labels import column_indices
+from ..table.labels import one_for_each
 from . import laws, parametric, parametric_fit, pareto
 from .margin import Margin
 from .parametric import Parametric
@@ -49,7 +49,7 @@ def _older(choice: Any) -> Any:
     return choice
 
 
-def _law(choice: Any) -> Law | None:
+def law_of(choice: Any) -> Law | None:
     """None unless scipy has this distribution by name, with one valid number a parameter."""
     choice = _older(choice)
     law: Any = getattr(choice, "dist", choice)
@@ -68,7 +68,7 @@ def _law(choice: Any) -> Law | None:
 def _spec(choice: Any, place: str = "") -> Spec:
     if isinstance(choice, str) and choice in WORDS:
         return choice
-    law = _law(choice)
+    law = law_of(choice)
     if law is None:
         raise ValueError(
             f"margins must be one of {', '.join(map(repr, WORDS))}, a distribution of scipy.stats "
@@ -92,23 +92,14 @@ def _spec(choice: Any, place: str = "") -> Spec:
 
 def margin_specs(margins: Any, labels: list[Any]) -> list[Spec]:
     """One of `WORDS` or a `Law` for each column. Those that a dict leaves out are ranked."""
-    if isinstance(margins, Mapping):
-        columns = column_indices("margins", list(margins), labels)
-        if len(set(columns)) < len(columns):
-            raise ValueError("margins names a column twice. Give each column once.")
-        chosen = dict(zip(columns, margins.values(), strict=True))
-        margins = [chosen.get(j, "rank") for j in range(len(labels))]
-    if not isinstance(margins, list | tuple):
+    if not isinstance(margins, Mapping | list | tuple):
         return [_spec(margins)] * len(labels)
-    if len(margins) != len(labels):
-        raise ValueError(
-            f"margins has {len(margins)} entries, but X has {len(labels)} columns. "
-            "Give one for each, or a dict by column."
-        )
-    return [_spec(m, f" for column {label!r}") for m, label in zip(margins, labels, strict=True)]
+    chosen = one_for_each("margins", margins, labels, "rank")
+    return [_spec(m, f" for column {label!r}") for m, label in zip(chosen, labels, strict=True)]
 
 
-def _exact(values: Floats, censored: Any) -> Floats:
+def exact_values(values: Floats, censored: Any) -> Floats:
+    """Those that are neither missing nor censored."""
     return values[~np.isnan(values) & (True if censored is None else censored == 0)]
 
 
@@ -116,7 +107,7 @@ def check_margin(spec: Spec, values: Floats, censored: Any, label: Any) -> None:
     """Refuse a column that its distribution cannot hold."""
     if not isinstance(spec, Law):
         return
-    law, exact = getattr(stats, spec.name), _exact(values, censored)
+    law, exact = getattr(stats, spec.name), exact_values(values, censored)
     if spec.parameters is not None:
         low, high = law.support(*spec.parameters)
     elif laws.is_discrete(law):
@@ -169,7 +160,7 @@ def fitted_margin(
     if not isinstance(spec, Law):
         return redrawn(ranked, rng)
     check_margin(spec, values, censored, label)
-    exact = _exact(values, censored)
+    exact = exact_values(values, censored)
     margin: Any = parametric.recorded(spec.name, spec.parameters, exact, ranked.support)
     if spec.parameters is None:
         margin = parametric_fit.fitted(margin, values, censored, rng)
@@ -179,32 +170,3 @@ def fitted_margin(
             "Use 'pareto', which assumes only the tails."
         )
     return margin
-
-
-def _converted(margins: Any, convert: Any) -> Any:
-    if isinstance(margins, Mapping):
-        return {key: convert(choice) for key, choice in margins.items()}
-    if isinstance(margins, list | tuple) and not _is_plain_law(margins):
-        return (list if isinstance(margins, list) else tuple)(map(convert, margins))
-    return convert(margins)
-
-
-def _is_plain_law(choice: Any) -> bool:
-    return isinstance(choice, tuple) and choice[:1] == ("scipy.stats",)
-
-
-def plain_margins(margins: Any) -> Any:
-    """The parameter with names and numbers for distributions, whose classes are private."""
-    return _converted(margins, lambda m: ("scipy.stats", *law) if (law := _law(m)) else m)
-
-
-def restored_margins(plain: Any) -> Any:
-    """The inverse of `plain_margins`."""
-
-    def restored(choice: Any) -> Any:
-        if not _is_plain_law(choice):
-            return choice
-        law = getattr(stats, choice[1])
-        return law if choice[2] is None else law(*choice[2])
-
-    return _converted(plain, restored)

@@ -37,6 +37,11 @@ class Margins:
         parts = (getattr(m, method)(rows[..., j], *arguments) for j, m in enumerate(self.columns))
         return np.stack(np.broadcast_arrays(*parts), axis=-1)
 
+    @property
+    def known_ranges(self) -> Floats:
+        """Shape (2, column)."""
+        return np.transpose([margin.known_range for margin in self.columns])
+
     def by_draw(self) -> Margins:
         return replace(self, columns=tuple(margin.by_draw() for margin in self.columns))
 

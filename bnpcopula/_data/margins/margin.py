@@ -65,7 +65,7 @@ class Margin(ABC):
         return -np.log(np.where(high > low, high - low, 1.0))
 
     @property
-    def record(self) -> tuple[float, float]:
+    def known_range(self) -> tuple[float, float]:
         """Outside these values the margin knows nothing."""
         return -np.inf, np.inf
 

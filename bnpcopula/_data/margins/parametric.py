@@ -17,8 +17,7 @@ from .laws import is_discrete
 from .margin import Margin, spread_over, tripled
 
 _LOGITS = 2 * np.sinh(np.linspace(-3.5, 3.5, 501))
-# On a grid of steps below this many spreads, a cell of fewer normal scores than this is a point.
-_FINE, _NARROW = 0.01, 0.1
+_FINE = 0.01  # on a grid of steps below this many spreads, a narrow cell is a point
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +91,7 @@ class Parametric(Margin):
         coarse = is_discrete(self.law) or (
             self.grid and self.grid["step"] > _FINE * self.grid["spread"]
         )
-        with np.errstate(invalid="ignore"):
-            wide = special.ndtri(high) - special.ndtri(low) > (0.0 if coarse else _NARROW)
+        wide = low < high if coarse else ranks.is_wide(low, high)
         return np.where(wide, low, point), np.where(wide, high, point)
 
     def unrounded(self, levels: Floats, draws: Integers | None = None) -> Floats:

@@ -30,7 +30,7 @@ class Tailed(Redrawn):
     kind = "pareto"
 
     @property
-    def record(self) -> tuple[float, float]:
+    def known_range(self) -> tuple[float, float]:
         sides = {tail["side"] for tail in self.tails}
         return (
             -np.inf if -1 in sides else self.lowest,

@@ -37,7 +37,7 @@ class Ranked(Margin):
         return Support(**self.facts or {})
 
     @property
-    def record(self) -> tuple[float, float]:
+    def known_range(self) -> tuple[float, float]:
         return self.lowest, self.highest
 
     @property
@@ -133,7 +133,7 @@ class PseudoRanked(Ranked):
     kind = "pseudo-ranked"
 
     @property
-    def record(self) -> tuple[float, float]:
+    def known_range(self) -> tuple[float, float]:
         return -np.inf, np.inf
 
     def near_range(self, training: Floats) -> tuple[float, float]:

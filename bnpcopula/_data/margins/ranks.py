@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from ..._compiled.arrays import Floats
+from ..._compiled.arrays import Flags, Floats
 
 TIES = ("average", "random")
 _EDGE = 2.0**-50
+_NARROW = 0.1  # in normal scores
 
 
 def sort_columns(rows: Floats) -> Floats:
@@ -57,6 +59,12 @@ def column_ranks(ordered: Floats, values: Floats) -> Floats:
 
 def inside(levels: Floats) -> Floats:
     return np.clip(levels, _EDGE, 1 - _EDGE)
+
+
+def is_wide(low: Floats, high: Floats) -> Flags:
+    """Whether each interval of (0, 1) is too wide for its middle to stand for it."""
+    with np.errstate(invalid="ignore"):
+        return ndtri(high) - ndtri(low) > _NARROW
 
 
 def ranks_to_uniform(ranks: Floats, n: int) -> Floats:

@@ -87,12 +87,25 @@ def _no_column(name: str, key: Any, labels: Sequence[Any], found: list[int]) -> 
     return ValueError(f"{name} holds {key!r}, which is not a column. Give {positions}{by_name}.")
 
 
-def by_position(name: str, choices: Mapping[Any, Any], labels: Sequence[Any]) -> dict[int, Any]:
-    """A parameter's dict by label or position, with positions as its keys."""
-    places = column_indices(name, choices, labels)
-    if len(set(places)) < len(places):
-        raise ValueError(f"{name} names a column twice. Give each column once.")
-    return dict(zip(places, choices.values(), strict=True))
+def by_position(name: str, choices: Any, labels: Sequence[Any]) -> dict[int, Any]:
+    """An argument's dict or Series by label or position, with positions as its keys."""
+    columns = column_indices(name, choices.keys(), labels)
+    if len(set(columns)) < len(columns):
+        raise ValueError(f"{name} names a column twice: {choices!r}. Give each column once.")
+    return dict(zip(columns, (choice for _, choice in choices.items()), strict=True))
+
+
+def one_for_each(name: str, choices: Any, labels: Sequence[Any], default: Any) -> Sequence[Any]:
+    """A parameter's dict by column, or its list, as an entry for each column."""
+    if isinstance(choices, Mapping):
+        chosen = by_position(name, choices, labels)
+        return [chosen.get(j, default) for j in range(len(labels))]
+    if len(choices) != len(labels):
+        raise ValueError(
+            f"{name} has {len(choices)} entries, but X has {len(labels)} columns. "
+            "Give one for each, or a dict by column."
+        )
+    return choices
 
 
 def column_index(name: str, key: Any, dim: int, labels: Any = None) -> int:

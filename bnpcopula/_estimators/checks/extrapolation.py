@@ -14,7 +14,7 @@ from ..._data.margins.pareto import Tailed
 from ..._data.margins.uniformity import are_pseudo_observations
 from ..._posterior.posterior import Posterior
 from ..._posterior.prediction.scenarios import Given
-from ..._posterior.risk.losses import DOUBTFUL_SHAPE, Risk, open_record
+from ..._posterior.risk.losses import DOUBTFUL_SHAPE, Risk, open_ends
 from ..._posterior.risk.probabilities import Event
 
 _HELD_PREDICTIONS = 0.05
@@ -53,7 +53,7 @@ def warn_if_beyond(posterior: Posterior, too_high: Any, too_low: Any) -> None:
 
 def warn_of_quantiles(posterior: Posterior, column: int, quantiles: Floats) -> None:
     margin = posterior.margins.columns[column]
-    held = np.isin(quantiles, open_record(margin)).any(axis=1)
+    held = np.isin(quantiles, open_ends(margin)).any(axis=1)
     if held.mean() > _HELD_PREDICTIONS:
         warn(
             f"For {held.sum()} of {len(quantiles)} rows, a quantile of column "
@@ -80,10 +80,6 @@ def warn_if_far_outside(posterior: Posterior, rows: Floats, predicting: bool = T
         )
 
 
-def _records(posterior: Posterior) -> Floats:
-    return np.transpose([margin.record for margin in posterior.margins.columns])
-
-
 def of_given(posterior: Posterior, given: Given) -> bool:
     """Whether it lies past the data. A margin that was chosen to go there may go a little way."""
     values, margins = posterior.table.values, posterior.margins
@@ -93,7 +89,7 @@ def of_given(posterior: Posterior, given: Given) -> bool:
         low = np.fmin(low, margins.quantiles(rare))
         high = np.fmax(high, margins.quantiles(1 - rare))
     past = (given.high < low) | (given.low > high)
-    lowest, highest = _records(posterior)  # past these, reading ``given`` has warned already
+    lowest, highest = margins.known_ranges  # past these, reading ``given`` has warned already
     for j in np.flatnonzero(past & (given.low <= highest) & (given.high >= lowest)):
         warn(
             f"given puts column {posterior.names[j]!r} "
@@ -105,7 +101,7 @@ def of_given(posterior: Posterior, given: Given) -> bool:
 
 
 def of_levels(posterior: Posterior, levels: Floats, event: Event) -> None:
-    (lowest, highest), finite = _records(posterior), np.isfinite(levels)
+    (lowest, highest), finite = posterior.margins.known_ranges, np.isfinite(levels)
     # To exceed the largest value is to leave the record too.
     too_high, too_low = (levels >= highest) & ~event.low, (levels < lowest) & event.low
     warn_if_beyond(posterior, finite & too_high, finite & too_low)
@@ -114,8 +110,8 @@ def of_levels(posterior: Posterior, levels: Floats, event: Event) -> None:
 def of_unreached_period(
     posterior: Posterior, period: float, event: Event, columns: Iterable[int], what: str = "it"
 ) -> None:
-    records = _records(posterior)
-    column = min(columns, key=lambda j: np.abs(records[0 if event.low[j] else 1, j]))
+    ends = posterior.margins.known_ranges
+    column = min(columns, key=lambda j: np.abs(ends[0 if event.low[j] else 1, j]))
     warn(
         f"A period of {period:g} years needs levels past the training values of column "
         f"{posterior.names[column]!r}, where ranks say nothing, so {what} stops at them. "
@@ -124,7 +120,7 @@ def of_unreached_period(
 
 
 def of_risk(posterior: Posterior, risk: Risk, shortfall: bool) -> None:
-    name, held = "expected shortfall" if shortfall else "value at risk", risk.at_record.max(axis=0)
+    name, held = "expected shortfall" if shortfall else "value at risk", risk.held_back.max(axis=0)
     if held.max() > (_HELD_MEAN if shortfall else _HELD_QUANTILE):
         j = int(held.argmax())
         warn(

@@ -15,7 +15,7 @@ from ..._data.arguments import is_number
 from ..._data.columns.description import Description
 from ..._data.columns.schema import Schema
 from ..._data.table import tables
-from ..._data.table.labels import column_indices
+from ..._data.table.labels import by_position
 from ..._posterior.posterior import Posterior
 from ..._posterior.prediction.scenarios import Given
 from ..checks.extrapolation import warn_if_beyond, warn_if_far_outside
@@ -28,27 +28,17 @@ def _is_value(value: Any) -> bool:
     return isinstance(value, Real | np.bool_) and not math.isnan(value)
 
 
-def _by_column(name: str, values: Any, labels: list[Any]) -> dict[int, Any]:
-    """A mapping's values by position; empty for anything else."""
-    if not isinstance(values, Mapping | pd.Series):
-        return {}
-    columns = column_indices(name, list(values.keys()), labels)
-    if len(set(columns)) < len(columns):
-        raise ValueError(f"{name} names a column twice: {values!r}. Give each column once.")
-    return dict(zip(columns, (value for _, value in values.items()), strict=True))
-
-
 def _entries(name: str, values: Any, labels: list[Any]) -> dict[int, Any]:
     """A value for each column, or a mapping that leaves some out; by position."""
     if isinstance(values, Mapping | pd.Series):
-        return _by_column(name, values, labels)
+        return by_position(name, values, labels)
     if np.ndim(np.array(values, object)) != 1 or len(values) != len(labels):
         raise ValueError(f"{name} must hold {len(labels)} values, or be a dict by column.")
     return dict(enumerate(values))
 
 
 def _row(name: str, values: Any, found: dict[int, Any], schema: Schema, rest: float) -> Floats:
-    """One number for each of the model's columns."""
+    """One number for each column."""
     if not found or not all(map(_is_value, found.values())):
         raise ValueError(
             f"{name} must map one or more columns to numbers, such as {{0: 0.9}}; "
@@ -129,9 +119,10 @@ def _range(column: Description, condition: Any) -> tuple[float, float] | None:
     return low, high
 
 
-def read_ranges(schema: Schema, given: Any) -> tuple[Floats, Floats]:
-    """The least and the greatest code that ``given`` allows in each of the user's columns."""
-    conditions = _by_column("given", given, schema.labels)
+def _ranges(schema: Schema, given: Any) -> tuple[Floats, Floats]:
+    """The least and the greatest code that ``given`` allows in each column."""
+    is_by_column = isinstance(given, Mapping | pd.Series)
+    conditions = by_position("given", given, schema.labels) if is_by_column else {}
     ranges = {j: _range(schema.columns[j], condition) for j, condition in conditions.items()}
     if not ranges or None in ranges.values():
         raise ValueError(
@@ -147,14 +138,13 @@ def read_ranges(schema: Schema, given: Any) -> tuple[Floats, Floats]:
 
 
 def read_given(posterior: Posterior, given: Any, far: bool = True) -> Given:
-    """Over all of the model's columns. ``far``: warn of values that lie far from every group."""
+    """``far``: warn of values that lie far from every group."""
     schema, labels = posterior.table.schema, posterior.table.labels
-    least, most = read_ranges(schema, given)
-    exact = schema.without_unseen(np.where(least == most, least, np.nan))
-    low, high = least, most
+    low, high = _ranges(schema, given)
+    exact = schema.without_unseen(np.where(low == high, low, np.nan))
     posterior.margins.check(exact[None], labels)
     posterior.margins.check(np.array([low, high]), labels, closed=True)
-    lowest, highest = np.transpose([margin.record for margin in posterior.margins.columns])
+    lowest, highest = posterior.margins.known_ranges
     warn_if_beyond(posterior, low[None] > highest, high[None] < lowest)
     if far and posterior.model.own_margins:
         warn_if_far_outside(posterior, exact[None])
@@ -162,7 +152,7 @@ def read_given(posterior: Posterior, given: Any, far: bool = True) -> Given:
 
 
 def read_weights(weights: Any, schema: Schema) -> Floats:
-    """One for each of the model's columns."""
+    """One for each column."""
     found = dict.fromkeys(range(len(schema.columns)), 1.0)
     found = found if weights is None else _entries("weights", weights, schema.labels)
     row = _row("weights", weights, found, schema, 0.0)

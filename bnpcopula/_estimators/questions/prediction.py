@@ -10,11 +10,27 @@ from numpy.typing import ArrayLike
 
 from ..._compiled.arrays import Floats
 from ..._data.arguments import Seed, check_integer, make_generator
+from ..._data.columns.description import Description
 from ..checks import extrapolation, misfit
 from . import levels as asked
-from .categories import imputed, level_codes, level_probabilities
 from .fitted import FittedMixture
 from .rules import Rule, completed
+
+_MOST_VALUES = 100  # of a grid that is read as levels
+
+
+def _level_codes(column: Description, training: Floats) -> Floats:
+    """The column's levels or, for a short grid, its points over the training range."""
+    support, first, last = column.support, np.nanmin(training), np.nanmax(training)
+    if support.levels is not None:
+        return support.levels
+    if support.step and last - first < _MOST_VALUES * support.step:
+        return np.unique(support.nearest(np.arange(first, last + support.step / 2, support.step)))
+    raise ValueError(
+        f"Column {column.label!r} has no levels to give the probabilities of. Use "
+        "conditional_quantile or conditional_cdf, or declare it 'ordinal' or a 'category' in "
+        "columns and fit again."
+    )
 
 
 class PredictionQuestions(FittedMixture):
@@ -52,11 +68,8 @@ class PredictionQuestions(FittedMixture):
         -------
         ndarray of shape (n_samples,) or (n_samples, n_quantiles)
         """
-        posterior, column, shares = (
-            self._posterior,
-            self._column(column),
-            asked.read_probabilities("q", q),
-        )
+        posterior, column = self._posterior, self._column(column)
+        shares = asked.read_probabilities("q", q)
         rows, described = self._read(X, without=column), self._schema.columns[column]
         extrapolation.warn_if_far_outside(posterior, rows)
         found = posterior.conditional_quantiles(rows, column, shares)
@@ -82,13 +95,14 @@ class PredictionQuestions(FittedMixture):
             With the index of ``X``, and a column for each level. Each row sums to 1.
         """
         posterior, schema, column = self._posterior, self._schema, self._column(column, False)
-        levels = schema.columns[column].values(level_codes(posterior, schema, column)).tolist()
+        described = schema.columns[column]
+        codes = _level_codes(described, posterior.table.values[:, column])
         rows = self._read(X, without=column)
         extrapolation.warn_if_far_outside(posterior, rows)
         return pd.DataFrame(
-            level_probabilities(posterior, schema, rows, column),
+            posterior.conditional_masses(rows, column, codes),
             X.index if isinstance(X, pd.DataFrame) else None,
-            pd.Index(levels, name=schema.labels[column], tupleize_cols=False),
+            pd.Index(described.values(codes).tolist(), name=described.label, tupleize_cols=False),
         )
 
     def impute(self, X: Any) -> Any:
@@ -103,7 +117,7 @@ class PredictionQuestions(FittedMixture):
         """
         rows, schema = self._read(X), self._schema
         extrapolation.warn_if_far_outside(self._posterior, rows[np.isnan(rows).any(axis=1)])
-        return schema.filled(X, imputed(self._posterior, schema, rows))
+        return schema.filled(X, schema.nearest(self._posterior.impute(rows)))
 
     def sample_imputations(
         self, X: Any, n_draws: int = 20, random_state: Seed = None, *, where: Rule | None = None

@@ -11,9 +11,9 @@ from ..._compiled.arrays import Floats
 from ..._data.columns.description import Description
 from ..._data.exceptions import warn
 from ..._data.table.labels import DEFAULT_PAIR
-from ..._posterior.draws import Estimate
+from ..._posterior.draws import Estimate, order_interval
 from ..._posterior.risk import contours, probabilities
-from ..._posterior.risk.losses import Question, Risk, open_record
+from ..._posterior.risk.losses import Question, Risk, open_ends
 from ..._posterior.risk.probabilities import Event
 from ..checks import extrapolation, misfit
 from . import levels as asked
@@ -169,7 +169,7 @@ class RiskQuestions(FittedMixture):
             [contours.return_level(chances, posterior.predictive, p, j) for p in wanted]
         )
         rarest, low = int(np.argmin(wanted)), event.low[j]
-        held = found[rarest] == open_record(posterior.margins.columns[j])[0 if low else 1]
+        held = found[rarest] == open_ends(posterior.margins.columns[j])[0 if low else 1]
         there = chances.at(
             np.where(np.arange(len(event.low)) == j, found[rarest, 0], event.free)[None]
         )
@@ -230,7 +230,7 @@ class RiskQuestions(FittedMixture):
         codes = found.levels
         if interval:
             events = posterior.pair(event, columns, most_draws=300).design_events(chance)
-            low, high = np.quantile(events, [0.025, 0.975], axis=0, method="closest_observation")
+            low, high = order_interval(events)
             codes = np.vstack([codes, np.minimum(low, codes), np.maximum(high, codes)])
         described = [self._schema.columns[j] for j in columns]
         levels = [

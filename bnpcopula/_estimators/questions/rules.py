@@ -81,6 +81,6 @@ def completed(
         drawn = schema.nearest(sample_imputations(own, values[rows], 1, rng)[0])
         return np.where(np.isnan(values[rows]), drawn, values[rows])
 
-    for table, k in zip(tables, np.resize(rng.permutation(mixtures.count), count), strict=True):
+    for table, k in zip(tables, mixtures.in_turn(count, rng), strict=True):
         table[gappy] = meeting(where, schema, partial(draw, mixtures.select([k])), gappy, True)
     return tables

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._compiled.arrays import Floats, Integers
-from ..._data.arguments import Seed, check_integer, make_generator
+from ..._data.arguments import MOST_OF_ANYTHING, Seed, check_integer, make_generator
 from ..checks import misfit
 from . import levels as asked
 from .clustering import within
@@ -16,10 +16,13 @@ from .fitted import FittedMixture
 from .rules import Rule, meeting
 
 Sampled = tuple[Any, Integers]
-_MOST_CELLS = 10**10  # more than any memory holds
 
 
 class SampleQuestions(FittedMixture):
+    @property
+    def _most_rows(self) -> int:
+        return MOST_OF_ANYTHING // self.n_features_in_
+
     def _sample(
         self,
         n_samples: int,
@@ -30,9 +33,9 @@ class SampleQuestions(FittedMixture):
         cluster: int | None = None,
     ) -> Sampled:
         posterior, schema, rng = self._posterior, self._schema, make_generator(random_state)
-        n_samples = check_integer("n_samples", n_samples, 1, _MOST_CELLS // len(schema.columns))
-        ranges = (-np.inf, np.inf) if given is None else asked.read_ranges(schema, given)
+        n_samples = check_integer("n_samples", n_samples, 1, self._most_rows)
         conditions = None if given is None else asked.read_given(posterior, given)
+        ranges = conditions or (-np.inf, np.inf)
         source = within(posterior, cluster)
         misfit.of_columns(posterior)
 
@@ -124,9 +127,7 @@ class SampleQuestions(FittedMixture):
         ndarray of shape (n_draws, n_samples, n_features)
         """
         rng, schema = make_generator(random_state), self._schema
-        n_samples = check_integer("n_samples", n_samples, 1, _MOST_CELLS // len(schema.columns))
-        n_draws = check_integer(
-            "n_draws", n_draws, 1, _MOST_CELLS // len(schema.columns) // n_samples
-        )
+        n_samples = check_integer("n_samples", n_samples, 1, self._most_rows)
+        n_draws = check_integer("n_draws", n_draws, 1, self._most_rows // n_samples)
         misfit.of_columns(self._posterior)
         return schema.array(schema.nearest(self._posterior.replicates(n_samples, n_draws, rng)))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._compiled.arrays import Floats
+from ..draws import estimate
 from .predictive_check import CORNERS, TAILS, PredictiveCheck
 
 
@@ -16,8 +17,7 @@ def _p_value(scores: Floats) -> float:
 
 
 def _line(values: Floats, scores: Floats) -> list[float]:
-    ends = np.quantile(values[1:], [0.025, 0.975])
-    return [values[0], values[1:].mean(), *ends, _p_value(scores)]
+    return [values[0], *estimate(values[1:]), _p_value(scores)]
 
 
 def goodness_table(check: PredictiveCheck) -> pd.DataFrame:

@@ -32,7 +32,7 @@ from ..._kernels.layout import (
     transforms_of,
     unreflected,
 )
-from ..._kernels.own_margins import rows_at, scale_ends
+from ..._kernels.own_margins import rows_at
 from ..._kernels.transforms import transformed
 from ..._sampler.convergence import mean_pair_factor
 from ..._sampler.model import least_counted_size
@@ -64,43 +64,26 @@ def normalised(log_terms: Floats, weights: Floats) -> Floats:
     return terms / terms.sum(axis=-2, keepdims=True)
 
 
-def _as_boxes(components: Floats, low: Floats, high: Floats | None) -> tuple[Floats, Floats]:
-    """Without ``high`` the cells are points. NaN is a missing cell."""
-    (start, end), high = scale_ends(components), low if high is None else high
-    return np.where(np.isnan(low), start, low), np.where(np.isnan(high), end, high)
-
-
-def _probes(components: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """The middle of a cell tells components apart well enough, and far sooner."""
-    start, end = scale_ends(components)
-    with np.errstate(invalid="ignore"):
-        middle = np.where(np.isinf(low), high, np.where(np.isinf(high), low, (low + high) / 2))
-    free = (low <= start) & (high >= end)
-    return np.where(free, start, middle), np.where(free, end, middle)
-
-
-def _matching(components: Floats, weights: Floats, probes: tuple[Floats, Floats]) -> np.ndarray:
+def _matching(components: Floats, weights: Floats, boxes: tuple[Floats, Floats]) -> np.ndarray:
     """For each draw, the order of its components that best fits the mean memberships."""
     n_draws, count = weights.shape
-    logs = log_each_row(components.reshape(n_draws * count, -1), *probes).reshape(
-        n_draws, count, -1
-    )
+    logs = log_each_row(components.reshape(n_draws * count, -1), *boxes).reshape(n_draws, count, -1)
     roots = np.sqrt(normalised(logs + np.log(weights)[..., None], weights))  # Hellinger geometry
     # Begin from the draw that separates the rows most as the others do.
     sharpness = roots.max(axis=1)
     pivot = ((sharpness - sharpness.mean(axis=0)) ** 2).sum(axis=1).argmin()
-    reference, order = roots[pivot], np.zeros((n_draws, count), int)
+    target, order = roots[pivot], np.zeros((n_draws, count), int)
     for _ in range(30):
-        affinity = np.einsum("kp,djp->dkj", reference, roots)
+        affinity = np.einsum("kp,djp->dkj", target, roots)
         previous, order = order, np.array([linear_sum_assignment(-a)[1] for a in affinity])
         if np.array_equal(order, previous):
             break
-        reference = roots[np.arange(n_draws)[:, None], order].mean(axis=0)
+        target = roots[np.arange(n_draws)[:, None], order].mean(axis=0)
     return order
 
 
-def align(draws: Draws, low: Floats, high: Floats | None = None) -> Aligned:
-    """``low`` and ``high`` are the training rows, as for `membership`."""
+def align(draws: Draws, rows: Floats) -> Aligned:
+    """``rows`` are the training rows on the copula's scale, with NaN for a missing cell."""
     counted = draws.sizes >= least_counted_size(draws.n_rows)
     counted[draws.bounds[:-1]] = True  # a draw's largest component always counts
     counts = draws.total(counted.astype(np.int64))
@@ -115,26 +98,23 @@ def align(draws: Draws, low: Floats, high: Floats | None = None) -> Aligned:
     weights /= weights.sum(axis=1, keepdims=True)
     if count == 1:
         return Aligned(components, weights, origins)
-    chosen = evenly(len(low), max(min(64 * count, _PROBE_CELLS // weights.size), 64))
-    low, high = (ends[chosen] for ends in _as_boxes(components, low, high))
-    order = _matching(components, weights, _probes(components, low, high))
+    rows = rows[evenly(len(rows), max(min(64 * count, _PROBE_CELLS // weights.size), 64))]
+    boxes = np.nan_to_num(rows, nan=0.0), np.nan_to_num(rows, nan=1.0)
+    order = _matching(components, weights, boxes)
     heaviest = np.argsort(-np.take_along_axis(weights, order, axis=1).mean(axis=0), kind="stable")
     index = np.arange(len(weights))[:, None], order[:, heaviest]
     return Aligned(components[index], weights[index], origins)
 
 
-def membership(aligned: Aligned, low: Floats, high: Floats | None = None) -> Floats:
-    """P(component | box), with weights and parameters averaged over the draws.
-
-    Without ``high`` the cells are points. NaN is a missing cell.
-    """
+def membership(aligned: Aligned, low: Floats, high: Floats) -> Floats:
+    """P(component | box), with weights and parameters averaged over the draws."""
     count = aligned.weights.shape[1]
     if count == 1:
         return np.ones((len(low), 1))
     chosen = evenly(len(aligned.weights), _PREDICTION_DRAWS)
     components = np.concatenate(aligned.components[chosen].swapaxes(0, 1))
     weights, bounds = aligned.weights[chosen].T.ravel(), np.arange(count + 1) * len(chosen)
-    (low, high), out = _as_boxes(components, low, high), np.empty((len(low), count))
+    out = np.empty((len(low), count))
     for part in pieces(len(low), low.shape[1] * len(weights), 2**23):
         logs = log_boxes(components, weights, bounds, low[part], high[part], n_points=32)
         out[part] = normalised(logs, aligned.weights.mean(axis=0)).T

@@ -7,9 +7,8 @@ import itertools
 import numpy as np
 from scipy.special import ndtri
 
-from ..._compiled.arrays import Flags, Floats, Integers
+from ..._compiled.arrays import Flags, Floats
 from ..._kernels.boxes.cells import POINT_BITS, pieces, spread_rule
-from ..._kernels.boxes.concordance import extrapolated
 from ..._kernels.boxes.elliptical import signed_matrices
 from ..._kernels.boxes.events import log_each_box
 from ..._kernels.boxes.two_levels import latent_concordance
@@ -19,7 +18,7 @@ from ..._kernels.layout import DF, FAMILY, THETA, exponents_of, margin, reflecti
 from ..mixtures import Mixtures
 from ..prediction.scenarios import Conditioned, Given, with_given
 from ..risk.shared_rows import Pool
-from .measures import LOWER, RHO, TAU, simulated_concordance
+from .measures import LOWER, RHO, TAU, binned_concordance, simulated_concordance
 
 _ROWS, _REWEIGHTED_ROWS, _DRAWS = 2**16, 2**13, 200
 _COARSE = 32  # grid cells a side, for how draws differ from each other
@@ -34,25 +33,10 @@ def _pool(
     return Pool(mixtures.thinned(_DRAWS).viewing(used), given and given.on(used), size, rng)
 
 
-def _cells(rows: Floats, cells: int) -> Integers:
-    """Which cell of a grid of quantiles holds each row's first two columns."""
-    bins = rows[:, :2].argsort(axis=0).argsort(axis=0) * cells // len(rows)
-    return bins[:, 0] * cells + bins[:, 1]
-
-
-def _of_tables(measure: int, cells: Integers, shares: Floats, side: int) -> Floats:
-    """For each row of ``shares``, with which the rows in ``cells`` are weighted."""
-    tables = np.array([np.bincount(cells, each, side**2) / each.sum() for each in shares + 1e-300])
-    cdfs = tables.reshape(-1, side, side).cumsum(axis=1).cumsum(axis=2)
-    return extrapolated(np.pad(cdfs, [(0, 0), (1, 0), (1, 0)]))[measure]
-
-
 def of_rows(measure: int, rows: Floats, two_level: list[bool]) -> list[float]:
     """For every pair of the first columns, of which ``two_level`` marks the categories."""
-    found, shares = (
-        simulated_concordance(measure, rows[:, : len(two_level)]),
-        np.ones((1, len(rows))),
-    )
+    found = simulated_concordance(measure, rows[:, : len(two_level)])
+    shares = np.ones((1, len(rows)))
     for place, pair in enumerate(itertools.combinations(range(len(two_level)), 2)):
         if any(flags := [two_level[j] for j in pair]):
             found[place] = latent_concordance(rows[:, pair], flags, shares)[measure, 0]
@@ -72,10 +56,8 @@ def concordance(
     Draws reweight a small part of one pool, on a coarse grid. What the whole pool on a fine grid
     adds to that part is then added to every draw.
     """
-    pool, flags = (
-        _pool(mixtures, list(pair), given, _size(given), seed),
-        list(map(mixtures.is_category, pair)),
-    )
+    pool = _pool(mixtures, list(pair), given, _size(given), seed)
+    flags = list(map(mixtures.is_category, pair))
     if not pool.can_be_shared():
         apart = _pool(mixtures, list(pair), given, 16 * _ROWS, seed).apart()
         return np.array([of_rows(measure, rows, flags)[0] for rows in apart])
@@ -84,7 +66,7 @@ def concordance(
     if any(flags):
         rough = latent_concordance(pool.rows[few, :2], flags, shares)[measure]
     else:
-        rough = _of_tables(measure, _cells(pool.rows[few], _COARSE), shares, _COARSE)
+        rough = binned_concordance(measure, pool.rows[few, :2], _COARSE, shares + 1e-300)[0]
     return np.clip(rough[1:] + of_rows(measure, pool.rows, flags) - rough[0], -1, 1)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -109,18 +110,28 @@ def tail_dependence(draws: Draws, model: Model, pair: tuple[int, int]) -> Floats
     return _tails_by_draw(draws, model, _shares(draws, pair), pair)
 
 
-def simulated_concordance(measure: int, rows: Floats) -> list[float]:
-    """Tau or rho of every pair of columns, from a large sample."""
+def binned_concordance(measure: int, rows: Floats, side: int, shares: Any = (None,)) -> Floats:
+    """Tau or rho of every pair of columns, on a grid of ``side`` quantiles each way.
+
+    Shape (pair, weighting): each of ``shares`` weights the rows, or is None for equal weights.
+    """
     n, dim = rows.shape
     bins = np.empty((dim, n), np.int16)
     for column, values in zip(bins, rows.T, strict=True):
-        column[np.argsort(values)] = np.arange(n) * _BINS // n
-    grid, found = np.zeros((1, _BINS + 1, _BINS + 1)), []
+        column[np.argsort(values)] = np.arange(n) * side // n
+    grids, found = np.zeros((len(shares), side + 1, side + 1)), []
     for first, second in itertools.combinations(bins, 2):
-        table = np.bincount(first * _BINS + second, minlength=_BINS**2).reshape(_BINS, _BINS)
-        grid[0, 1:, 1:] = table.cumsum(axis=0).cumsum(axis=1) / n
-        found.append(extrapolated(grid)[measure, 0])
-    return found
+        cells = first * side + second
+        tables = np.array([np.bincount(cells, each, side**2) for each in shares])
+        counts = tables.reshape(-1, side, side).cumsum(axis=1).cumsum(axis=2)
+        grids[:, 1:, 1:] = counts / counts[:, -1:, -1:]
+        found.append(extrapolated(grids)[measure])
+    return np.array(found)
+
+
+def simulated_concordance(measure: int, rows: Floats) -> list[float]:
+    """For every pair of columns of a large sample."""
+    return binned_concordance(measure, rows, _BINS)[:, 0].tolist()
 
 
 def pair_means(

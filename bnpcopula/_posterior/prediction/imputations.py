@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._compiled.arrays import Flags, Floats, Integers, evenly
+from ..._compiled.arrays import Flags, Floats, Integers
 from ..._kernels.boxes.cells import alike, pieces
 from ..mixtures import Mixtures, given_cells, margins_vary
 from .cells import warn_if_impossible
@@ -35,10 +35,9 @@ def drawn_cases(
 def sample_imputations(
     mixtures: Mixtures, values: Floats, count: int, rng: np.random.Generator
 ) -> Floats:
-    """Shape (count, rows, columns). No mixture serves twice before all have served."""
+    """Shape (count, rows, columns)."""
     margins, tables = mixtures.margins, np.repeat(values[None], count, axis=0)
-    spaced = (evenly(mixtures.count, count) + rng.integers(mixtures.count)) % mixtures.count
-    order, impossible = np.resize(rng.permutation(spaced), count), np.zeros(len(values), bool)
+    order, impossible = mixtures.in_turn(count, rng), np.zeros(len(values), bool)
     # Rows with the same gaps come together, in all tables, since each pattern has its own cost.
     gappy = np.concatenate([np.empty(0, np.int64), *alike(np.isnan(values))])
     gappy = gappy[np.isnan(values[gappy]).any(axis=1)]

@@ -1,4 +1,4 @@
-"""The posterior predictive, as one mixture, and the scores and memberships that it gives."""
+"""The posterior predictive as one mixture, and how many draws each question can afford."""
 
 from __future__ import annotations
 

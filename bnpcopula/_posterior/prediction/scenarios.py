@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._compiled.arrays import Flags, Floats, Integers, evenly
+from ..._compiled.arrays import Flags, Floats, Integers
 from ..._kernels.boxes.cells import pieces
 from ..._kernels.boxes.events import log_each_box
 from ..._kernels.draws.in_boxes import draw_in_boxes
@@ -159,9 +159,8 @@ def sample(
 
 
 def replicates(mixtures: Mixtures, n: int, count: int, rng: np.random.Generator) -> Floats:
-    """``count`` tables of ``n`` rows, each from one mixture; none repeats before all have come."""
-    order = (evenly(mixtures.count, count) + rng.integers(mixtures.count)) % mixtures.count
-    tables = np.resize(rng.permutation(order), count)[:, None]
+    """``count`` tables of ``n`` rows, each from one mixture."""
+    tables = mixtures.in_turn(count, rng)[:, None]
     starts, stops = mixtures.bounds[tables], mixtures.bounds[tables + 1]
     reach = np.r_[0, np.cumsum(mixtures.weights)]
     places = reach[starts] + rng.random((count, n)) * (reach[stops] - reach[starts])

@@ -95,7 +95,7 @@ def return_level(
 
 class Contour(NamedTuple):
     levels: Floats  # (point, 2), in the data's units and in order along the contour
-    known: Flags  # for each point, whether it is reached without passing the record
+    known: Flags  # for each point, whether it is reached within the margins' `known_ranges`
 
 
 def _places(positions: Floats, offsets: Floats, how: str) -> Floats:
@@ -145,8 +145,8 @@ class Pair:
 
         positions = rising_roots(miss, start, 1.0, _FURTHEST, 0.005)
         outward = self.signs * self.values(_places(positions, offsets, self.how))
-        records = self.signs[:, None] * np.array([each.record for each in self.margins.columns])
-        return positions, (positions < _FURTHEST) & (outward < records.max(axis=1)).all(axis=1)
+        extremes = (self.signs * self.margins.known_ranges).max(axis=0)
+        return positions, (positions < _FURTHEST) & (outward < extremes).all(axis=1)
 
     def solve_by_draw(self, probability: float) -> Floats:
         """Each mixture's own positions at `_OFFSETS`."""
@@ -174,9 +174,9 @@ class Pair:
             logs = np.logaddexp.reduce(logs, axis=0) if draws is None else logs
         columns = self.margins.columns
         window = np.array([_ROUGH if isinstance(each, Ranked) else _SMOOTH for each in columns])
-        if not on_real_line(self.margins):  # the window must stay within the record
-            records = self.margins.tops(np.transpose([each.record for each in columns]))
-            first, last = np.sort(list(map(Axis.places, self.axes, records.T))).T
+        if not on_real_line(self.margins):  # the window must stay within their `known_ranges`
+            extremes = self.margins.tops(self.margins.known_ranges)
+            first, last = np.sort(list(map(Axis.places, self.axes, extremes.T))).T
             places = np.clip(places, first + window, last - window)
         above, below = self.points(places + window), self.points(places - window)
         rises = np.abs(above - below)

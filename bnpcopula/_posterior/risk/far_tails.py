@@ -77,7 +77,7 @@ def far_tails(
         margin, ordered = mixtures.margins.columns[j], np.sort(own[..., j], axis=1)
         for side, sign, start in ((0, -1, ordered[:, FAR_ROWS]), (1, 1, 1 - ordered[:, ~FAR_ROWS])):
             given = chances.event.given
-            if np.isfinite(margin.record[side]) or (given and np.isfinite(given[side][j])):
+            if np.isfinite(margin.known_range[side]) or (given and np.isfinite(given[side][j])):
                 continue
             gaps = np.outer(np.resize(np.maximum(start, 1e-7), mixtures.count), 0.5**_HALVINGS)
             nodes = sign * margin.quantile(1 - gaps if side else gaps, mixtures.draws[:, None])

@@ -15,6 +15,7 @@ from scipy.special import expit, logit
 
 from ..._compiled.arrays import Floats, Integers
 from ..._data.margins.margin import Margin
+from ..draws import order_interval
 from ..mixtures import Mixtures, margins_vary, on_real_line
 from ..prediction.scenarios import Given
 from .far_tails import FarTails, far_rows, far_tails
@@ -37,7 +38,7 @@ class Risk(NamedTuple):
     """Arrays that lead with the portfolio. The last axis of an estimate is (mean, low, high)."""
 
     value_at_risk: Floats
-    at_record: Floats  # (column): the share of the tail that the column's record holds back
+    held_back: Floats  # (column): the share of the tail that stops at its `open_ends`
     shortfall: Floats
     contributions: Floats  # (column, 3)
     doubt: Floats  # (column): the probability of a tail so heavy that it may have no mean
@@ -52,9 +53,9 @@ class _Scenarios(NamedTuple):
     far: FarTails | None
 
 
-def open_record(margin: Margin) -> Floats:
-    """NaN on a side where the column really stops."""
-    return np.where(getattr(margin, "bounded", False), np.nan, margin.record)
+def open_ends(margin: Margin) -> Floats:
+    """Its `known_range`, with NaN on a side where the column really stops."""
+    return np.where(getattr(margin, "bounded", False), np.nan, margin.known_range)
 
 
 def _values(mixtures: Mixtures, own: Floats, given: Given | None) -> Floats:
@@ -181,11 +182,6 @@ def _tail(losses: Floats, shares: Floats, edges: Any, level: float, axis: int | 
     return (beyond + at * (lacking / (tied + 1e-300)).clip(0, 1)) / (1 - level)
 
 
-def _interval(by_draw: Floats) -> Floats:
-    """By order statistics, which may be infinite."""
-    return np.quantile(by_draw, [0.025, 0.975], axis=0, method="closest_observation")
-
-
 def _parts(found: _Scenarios, tail: Floats, weights: Floats) -> Floats:
     """Each column's part of each draw's mean over ``tail``; shape (draw, column)."""
     parts = (found.values[:, :, None] @ tail[..., None])[..., 0, 0].T
@@ -211,7 +207,7 @@ def _shortfall(
         lower, upper = found.far.have_no_mean
         endless = (upper & (weights > 0)) | (lower & (weights < 0))
         own[endless], excess[endless.any(axis=1)] = np.inf, np.inf
-    totals, cap = own.sum(axis=1), _interval(excess)[1]
+    totals, cap = own.sum(axis=1), order_interval(excess)[1]
     if np.isfinite(cap):
         mean = centre + np.minimum(excess, cap).mean()
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -222,7 +218,7 @@ def _shortfall(
         mean, means = max(totals[middle], centre), own[middle]
     if np.isfinite(mean):
         means = means + (mean - means.sum()) * (np.abs(means) / (np.abs(means).sum() + 1e-300))
-    return np.r_[mean, _interval(totals)], np.column_stack([means, *_interval(own)])
+    return np.r_[mean, order_interval(totals)], np.column_stack([means, *order_interval(own)])
 
 
 def _doubt(found: _Scenarios, losses: Floats, weights: Floats, parts: Floats) -> Floats:
@@ -235,21 +231,23 @@ def _doubt(found: _Scenarios, losses: Floats, weights: Floats, parts: Floats) ->
     return heavy.mean() * (parts == parts.max())
 
 
-def _measured(found: _Scenarios, question: Question, weights: Floats, records: Floats) -> list[Any]:
+def _measured(
+    found: _Scenarios, question: Question, weights: Floats, extremes: Floats
+) -> list[Any]:
     """The fields of a `Risk`, but for the last, of one portfolio."""
     level, dim, shares = question.level, len(weights), found.shares
     losses = np.tensordot(weights, found.values, axes=1)
     edges = _quantiles(losses, shares, [level])[0]
     centre = _predictive_quantile(losses, shares, level, edges)
-    few, ends = slice(None, None, 8), np.where(weights > 0, records[:, 1], records[:, 0])
+    few, ends = slice(None, None, 8), np.where(weights > 0, extremes[:, 1], extremes[:, 0])
     tail = shares[few] * (losses[few] >= edges[few, None])
     held = (tail * (found.values[:, few] == ends[:, None, None])).sum(axis=(1, 2))
-    at_record = held / (tail.sum() + 1e-300) * (weights != 0)
+    held_back = held / (tail.sum() + 1e-300) * (weights != 0)
     means = np.full(3, np.nan), np.full((dim, 3), np.nan), np.zeros(dim)
     if question.means:
         shortfall, parts = _shortfall(found, losses, weights, level, edges, centre)
         means = shortfall, parts, _doubt(found, losses, weights, parts[:, 0])
-    return [np.r_[centre, _interval(edges)], at_record, *means]
+    return [np.r_[centre, order_interval(edges)], held_back, *means]
 
 
 def _pool_size(mixtures: Mixtures, question: Question, n_rows: int) -> int:
@@ -278,11 +276,11 @@ def risk(mixtures: Mixtures, question: Question, n_rows: int, seed: int) -> Risk
         size = min(_MOST_CELLS // len(columns), 4 * size)
         pool = Pool(mixtures.thinned(100), question.given, size, rng)
         scenarios, size = _apart(pool, question), size // 10
-    records = np.array([open_record(margin) for margin in mixtures.margins.columns])
-    if question.given is not None:  # a column that a condition bounds does not need the record
-        records[np.isfinite(np.transpose(question.given))] = np.nan
+    extremes = np.array([open_ends(margin) for margin in mixtures.margins.columns])
+    if question.given is not None:  # a column that a condition bounds is not held back by its ranks
+        extremes[np.isfinite(np.transpose(question.given))] = np.nan
     found = [
-        _measured(rows, question, own, records)
+        _measured(rows, question, own, extremes)
         for rows, own in zip(scenarios, question.weights, strict=True)
     ]
     value, held, shortfall, parts, doubt = map(np.array, zip(*found, strict=True))

@@ -169,8 +169,8 @@ def test_t_is_reported_with_its_degrees_of_freedom():
 def test_membership_uses_the_cells_that_a_row_has():
     parts = [Clayton(4, 3), Rotated(Gumbel(3, 3), [0])]
     aligned = Aligned(Mixture(parts)._parts()[0][None], np.array([[0.6, 0.4]]))
-    low = np.array([[0.2, 0.3, np.nan], [0.2, np.nan, np.nan], [0, 0, 0]])
-    high = np.array([[0.2, 0.3, np.nan], [0.2, np.nan, np.nan], [0.3, 0.4, 0.5]])
+    low = np.array([[0.2, 0.3, 0], [0.2, 0, 0], [0, 0, 0]])
+    high = np.array([[0.2, 0.3, 1], [0.2, 1, 1], [0.3, 0.4, 0.5]])
     pairs = Clayton(4).pdf([0.2, 0.3]), Gumbel(3).pdf([0.8, 0.3])
     terms = np.array([pairs, [1, 1], [part.cdf(high[2]) for part in parts]]) * [0.6, 0.4]
     assert_allclose(membership(aligned, low, high), terms / terms.sum(axis=1, keepdims=True))
