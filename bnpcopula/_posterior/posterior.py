@@ -40,14 +40,14 @@ class Posterior(ClusterAnswers, CheckAnswers):
         return mixtures.thinned(max(2048 * mixtures.count // len(mixtures.weights), 300))
 
     @cached_property
-    def _is_pooled(self) -> bool:
+    def _is_merged(self) -> bool:
         """Whether `predictive` holds every draw, and the margins add nothing to it."""
-        return predictive.can_pool(self.draws, self.model) and not margins_vary(self.margins)
+        return predictive.can_merge(self.draws, self.model) and not margins_vary(self.margins)
 
     @cached_property
     def _predicting(self) -> Mixtures:
         """The posterior predictive in the data's units, as one mixture if that can hold it."""
-        return self.scoring if self._is_pooled else self._affordable
+        return self.scoring if self._is_merged else self._affordable
 
     @cached_property
     def _small_mixture(self) -> Mixtures:
@@ -109,7 +109,7 @@ class Posterior(ClusterAnswers, CheckAnswers):
         return margin_table(self.margins, self.table.labels)
 
     def chances(self, event: Event, intervals: bool = True) -> Chances:
-        if event.given is not None or not self._is_pooled:
+        if event.given is not None or not self._is_merged:
             return Chances(self._affordable, event)
         if not intervals:
             return Chances(self._predicting, event)
@@ -145,7 +145,7 @@ class Posterior(ClusterAnswers, CheckAnswers):
     def sample(
         self, n: int, rng: np.random.Generator, given: Given | None = None
     ) -> tuple[Floats, Integers]:
-        mixtures = self._predicting if self._is_pooled or given else self.mixtures
+        mixtures = self._predicting if self._is_merged or given else self.mixtures
         values, rows = scenarios.sample(mixtures, n, rng, given)
         return values, self.drawn_labels(values, rows, rng)
 

@@ -29,17 +29,17 @@ _LEAST_GAP = 1e-30  # of 1 - theta
 def _pair_density(theta: float, block: Block, out: Pointer) -> None:
     u, v = column(block, U, 0), column(block, U, 1)
     u_bar, v_bar = column(block, U_BAR, 0), column(block, U_BAR, 1)
-    gap, transform = 1.0 - theta, theta * (1.0 + theta)
+    gap, cross = 1.0 - theta, theta * (1.0 + theta)
     # One rational function, arranged for each sign of theta so that nothing cancels.
     if theta > 0:
         for i in range(block.size):
             scale = 1.0 / (gap + theta * (u[i] + u_bar[i] * v[i]))
             g, x, y = gap * scale, u[i] * scale, v[i] * scale
-            out[i] = log((g * (g + theta * (x + y)) + transform * x * y) * scale)
+            out[i] = log((g * (g + theta * (x + y)) + cross * x * y) * scale)
     else:
         for i in range(block.size):
             both = u_bar[i] * v_bar[i]
-            above = (1.0 + theta) - 2.0 * theta * (u_bar[i] + v_bar[i]) + transform * both
+            above = (1.0 + theta) - 2.0 * theta * (u_bar[i] + v_bar[i]) + cross * both
             below = 1.0 - theta * both
             out[i] = log(above / (below * below * below))
 

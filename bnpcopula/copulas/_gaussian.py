@@ -62,11 +62,11 @@ def _pair_cdf(theta: float, block: Block, out: Pointer) -> None:
                 term = exp(-apart * gap * gap - together * x[i] * y[i])
                 out[i] += weight * term if term >= 0.0 else 0.0  # NaN where u is 1
     # Where that sum has cancelled, or its integrand is too peaked, Owen's split takes over.
-    features, places, exact, count = row(block.work, 8), scratch(), scratch(), 0
+    features, positions, exact, count = row(block.work, 8), scratch(), scratch(), 0
     for i in range(block.size):
         if not out[i] > larger(1e-4 * u[i] * v[i], 1e-9):
             row(features, 2 * SCORE)[count], row(features, 2 * SCORE + 1)[count] = x[i], y[i]
-            places[count] = i
+            positions[count] = i
             count += 1
     for i in range(block.size):
         out[i] = log(larger(out[i], 0.0))
@@ -76,7 +76,7 @@ def _pair_cdf(theta: float, block: Block, out: Pointer) -> None:
         small = Block(features, BLOCK, 2, count, flags, block.component, 0, 0, 0, 0, block.work)
         owen_cdf(theta, small, exact)
         for i in range(count):
-            out[int(places[i])] = exact[i]
+            out[int(positions[i])] = exact[i]
 
 
 def _common_factor_cdf(theta: float, scores: Floats) -> Floats:

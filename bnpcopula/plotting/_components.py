@@ -64,9 +64,9 @@ def plot_theta(model: Any, *, ax: Axes | None = None) -> Axes:
     as_tau |= any(part.is_mixture for part in parts)
     values = [part.taus() if as_tau else part.thetas() for part in parts]
     # Shared bins: on its own, a sharply known theta is a hair that dwarfs all the others.
-    pooled = np.concatenate(values)
+    together = np.concatenate(values)
     edges = np.histogram_bin_edges(
-        pooled, min(int(2 * len(pooled) ** 0.5), 40 * min(len(parts), 2))
+        together, min(int(2 * len(together) ** 0.5), 40 * min(len(parts), 2))
     )
     handles, labels = [], []
     for k, (part, weight) in enumerate(zip(parts, posterior.weights, strict=True)):

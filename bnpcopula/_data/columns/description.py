@@ -79,7 +79,7 @@ class Description(NamedTuple):
     def what_it_holds(self) -> str:
         return f"Its levels are {self.shown_levels}." if self.levels else "It holds numbers."
 
-    def places(self, cells: pd.Series) -> Floats:
+    def ranking(self, cells: pd.Series) -> Floats:
         """Where these cells lie in the column's order; NaN for those that have no place."""
         try:
             codes = self.encode(cells)

@@ -30,8 +30,8 @@ def _are_versions(noise: float, n_points: int) -> bool:
     return noise < (_TOLERANCE if n_points >= _FEWEST_POINTS else 1e-10 if n_points > 2 else 1e-14)
 
 
-def _versions(places: Floats) -> Integers:
-    return np.unique(places, return_counts=True)[1]
+def _versions(steps: Floats) -> Integers:
+    return np.unique(steps, return_counts=True)[1]
 
 
 def _decimal_grid(distinct: Floats, n: int) -> Grid | None:
@@ -68,13 +68,13 @@ def _decimal_grid(distinct: Floats, n: int) -> Grid | None:
 
 def _common_step(points: Floats) -> float:
     """Euclid's algorithm, to a tolerance. 0 if the points lie on no grid."""
-    gaps, places = np.diff(points), points - points[0]
+    gaps, offsets = np.diff(points), points - points[0]
     step = gaps.min()
-    while places[-1] < _MOST_STEPS * step:
+    while offsets[-1] < _MOST_STEPS * step:
         counts = np.round(gaps / step)
         rests = np.abs(gaps - counts * step)
-        fitted = places[-1] / counts.sum()
-        if np.abs(places[1:] - np.cumsum(counts) * fitted).max() < _TOLERANCE * fitted:
+        fitted = offsets[-1] / counts.sum()
+        if np.abs(offsets[1:] - np.cumsum(counts) * fitted).max() < _TOLERANCE * fitted:
             return float(fitted)
         if not (rests > _TOLERANCE * step).any():
             break
@@ -91,14 +91,14 @@ def commonest_versions(distinct: Floats, counts: Integers, apart: Any) -> tuple[
 
 def grid_through(step: float, origin: float, distinct: Floats, counts: Integers) -> Grid:
     """The grid with this step and origin, written as the values on it are."""
-    places = np.round((distinct - origin) / step)
-    noise = max(4 * float(np.abs(distinct - origin - places * step).max()), 1e-9 * step)
+    steps = np.round((distinct - origin) / step)
+    noise = max(4 * float(np.abs(distinct - origin - steps * step).max()), 1e-9 * step)
     first = -math.floor(math.log10(step))
     for decimals in range(first, min(first + 3, 22)):
         short, start = round(step, decimals), round(origin, decimals)
-        if np.abs(distinct - start - places * short).max() <= min(noise, _TOLERANCE * step):
+        if np.abs(distinct - start - steps * short).max() <= min(noise, _TOLERANCE * step):
             return Grid(short, start, decimals, noise=noise)
-    marks = commonest_versions(distinct, counts, np.diff(places) > 0)[0]
+    marks = commonest_versions(distinct, counts, np.diff(steps) > 0)[0]
     return Grid(step, origin, None, marks, noise)
 
 

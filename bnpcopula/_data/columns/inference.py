@@ -65,11 +65,11 @@ def _grid(distinct: Floats, counts: Integers, facts: Facts) -> Grid:
     if not facts.step:
         return Grid()
     anchors = [end for end in (facts.low, facts.high) if end is not None and math.isfinite(end)]
-    places = distinct / facts.step
-    through_zero = counts[np.abs(places - np.round(places)) < 0.01].sum() >= counts.sum() / 2
+    steps = distinct / facts.step
+    through_zero = counts[np.abs(steps - np.round(steps)) < 0.01].sum() >= counts.sum() / 2
     origin = anchors[0] if anchors else 0.0 if through_zero else float(distinct[counts.argmax()])
-    places = (distinct - origin) / facts.step
-    on = np.abs(places - np.round(places)) < 0.01
+    steps = (distinct - origin) / facts.step
+    on = np.abs(steps - np.round(steps)) < 0.01
     return (
         grid_through(facts.step, origin, distinct[on], counts[on])
         if on.any()
@@ -91,12 +91,12 @@ def _are_levels(distinct: Floats, counts: Integers, step: float) -> bool:
 def _stands_out(distinct: Floats, counts: Integers, usual: Any, step: float) -> Flags:
     """Whether each count is over twice what ``usual`` has on either side of it."""
     m = len(distinct)
-    place, totals = np.arange(m), np.r_[0, np.cumsum(usual)]
-    at_end, found = (place == 0) | (place == m - 1), np.ones(m, bool)
+    index, totals = np.arange(m), np.r_[0, np.cumsum(usual)]
+    at_end, found = (index == 0) | (index == m - 1), np.ones(m, bool)
     for side in (-1, 1):
-        far, near = ((place + side * k).clip(0, m - 1) for k in (_NEIGHBOURS, 1))
-        rows = totals[far + 1] - totals[place + 1] if side > 0 else totals[place] - totals[far]
-        mean = np.maximum(rows / np.maximum(np.abs(far - place), 1), 1.0)
+        far, near = ((index + side * k).clip(0, m - 1) for k in (_NEIGHBOURS, 1))
+        rows = totals[far + 1] - totals[index + 1] if side > 0 else totals[index] - totals[far]
+        mean = np.maximum(rows / np.maximum(np.abs(far - index), 1), 1.0)
         clear = counts >= 2 * mean + 4 * np.sqrt(mean - 1) + np.where(at_end, 1, 4)
         if step:  # rounding alone ties values, the more so where the grid is full
             points = np.round(np.abs(distinct[far] - distinct) / step)
@@ -104,7 +104,7 @@ def _stands_out(distinct: Floats, counts: Integers, usual: Any, step: float) -> 
             beside = usual[near] * (np.abs(distinct[near] - distinct) < 1.5 * step)
             clear &= chance < _FALSE_HEAP / np.where(at_end, 4, m)
             clear &= counts > 2 * (beside + np.sqrt(beside))
-        found &= clear | (far == place)
+        found &= clear | (far == index)
     return found
 
 

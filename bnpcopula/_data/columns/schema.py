@@ -39,10 +39,10 @@ class Schema:
     def ordered(self) -> list[int]:
         return [j for j, column in enumerate(self.columns) if column.is_ordered]
 
-    def without_guesses(self, places: Any, low: float = -np.inf, high: float = np.inf) -> Schema:
+    def without_guesses(self, chosen: Any, low: float = -np.inf, high: float = np.inf) -> Schema:
         """In these columns, if they are undeclared numbers, any value in that range can occur."""
         columns = list(self.columns)
-        for j in places:
+        for j in chosen:
             column = columns[j]
             if column.is_number and not column.declared and "categories" not in column.dtype:
                 support = Support(low, high, recurring=column.support.recurring)
@@ -134,7 +134,7 @@ class Schema:
                     cells = cast_if_safe(cells, np.dtype(bool))
                 elif content_of(old) == "text":
                     cells = column.coding.as_text_like(cells, old[~gaps_of(old)].astype(object))
-                changed[j] = with_cells(old, gaps, cells, column.places)
+                changed[j] = with_cells(old, gaps, cells, column.ranking)
         return containers.with_columns(X, changed)
 
     def fields(self) -> dict[str, Any]:

@@ -65,7 +65,7 @@ def law_of(choice: Any) -> Law | None:
     return Law(name, tuple(float(given[each]) for each in names))
 
 
-def _spec(choice: Any, place: str = "") -> Spec:
+def _spec(choice: Any, for_column: str = "") -> Spec:
     if isinstance(choice, str) and choice in WORDS:
         return choice
     law = law_of(choice)
@@ -73,17 +73,17 @@ def _spec(choice: Any, place: str = "") -> Spec:
         raise ValueError(
             f"margins must be one of {', '.join(map(repr, WORDS))}, a distribution of scipy.stats "
             "such as stats.genextreme or stats.norm(0, 1) with valid parameters, or a list or dict "
-            f"of these by column; got {choice!r}{place}."
+            f"of these by column; got {choice!r}{for_column}."
         )
     if law.name in parametric_fit.TOO_SLOW and law.parameters is None:
         raise ValueError(
-            f"margins holds stats.{law.name}{place}, whose density scipy computes too slowly. "
+            f"margins holds stats.{law.name}{for_column}, whose density scipy computes too slowly. "
             "Use 'pareto', which also has heavy tails."
         )
     unknown = law.parameters is None and law.name not in parametric_fit.DISCRETE_STARTS
     if unknown and laws.is_discrete(_older(choice)):
         raise ValueError(
-            f"margins holds stats.{law.name}{place}, but of the discrete distributions only "
+            f"margins holds stats.{law.name}{for_column}, but of the discrete distributions only "
             f"{', '.join(parametric_fit.DISCRETE_STARTS)} can be fitted. Give its parameters, "
             f"as in stats.{law.name}({_older(choice).shapes}), or use 'rank'."
         )

@@ -103,10 +103,10 @@ class Tables:
             nodes = np.arcsinh(
                 (self._opened(values, rows) - self._centres[rows]) / self._spreads[rows]
             )
-            places = (nodes + _REACH) / _STEP
-            cells = np.nan_to_num(places).clip(0, len(_NODES) - 2).astype(np.intp)
+            positions = (nodes + _REACH) / _STEP
+            cells = np.nan_to_num(positions).clip(0, len(_NODES) - 2).astype(np.intp)
             start, stop = self._logits[rows, cells], self._logits[rows, cells + 1]
-            inner = start + (places - cells) * (stop - start)
+            inner = start + (positions - cells) * (stop - start)
         return np.where(np.abs(nodes) > _REACH, np.copysign(np.inf, nodes), inner)
 
     def cdf(self, values: Floats, rows: Any) -> Floats:

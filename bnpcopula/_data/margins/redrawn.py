@@ -40,8 +40,8 @@ class Redrawn(Ranked):
             support = self.support
             onto_grid = support.rounded_up if upwards else support.rounded_down
             return onto_grid(values) if support.step else values
-        place = np.searchsorted(self.ordered, values).clip(1, len(self.ordered) - 1)
-        below, above = self.ordered[place - 1], self.ordered[place]
+        index = np.searchsorted(self.ordered, values).clip(1, len(self.ordered) - 1)
+        below, above = self.ordered[index - 1], self.ordered[index]
         return np.where((below < values) & (values < above), above if upwards else below, values)
 
     def _ended(self, levels: Floats, under: Any, over: Any) -> Floats:

@@ -68,15 +68,15 @@ class Tail(NamedTuple):
         if draws is not None:
             own = draws % len(self.scales)
             return _survival(excess, self.scales[own], self.shapes[own])
-        place = np.log1p(excess / np.median(self.scales))
-        return np.exp(np.interp(place, self.nodes, self.log_survivals, right=-np.inf))
+        node = np.log1p(excess / np.median(self.scales))
+        return np.exp(np.interp(node, self.nodes, self.log_survivals, right=-np.inf))
 
     def value(self, shares: Floats, draws: Integers | None) -> Floats:
         """The inverse of `survival`."""
         shares = np.clip(shares, 1e-30, 1.0)
         if draws is None:
-            place = np.interp(-np.log(shares), -self.log_survivals, self.nodes)
-            excess = np.median(self.scales) * np.expm1(place)
+            node = np.interp(-np.log(shares), -self.log_survivals, self.nodes)
+            excess = np.median(self.scales) * np.expm1(node)
         else:
             own = draws % len(self.scales)
             excess = -self.scales[own] * boxcox(shares, -self.shapes[own])
@@ -127,6 +127,6 @@ def pareto_draws(excesses: Cells, log_prior: Prior, rng: np.random.Generator) ->
         ranges = axes[:, :1] + steps[:, None] * np.c_[likely.min(0) - 1, likely.max(0) + 1]
     weights = np.exp(logs - logs.max()).ravel()
     cells = np.unravel_index(rng.choice(logs.size, N_DRAWS, p=weights / weights.sum()), logs.shape)
-    places = np.array(cells) + rng.uniform(-0.5, 0.5, (2, N_DRAWS))
-    rates, scales = parameters(*(axes[:, :1] + steps[:, None] * places))
+    jittered = np.array(cells) + rng.uniform(-0.5, 0.5, (2, N_DRAWS))
+    rates, scales = parameters(*(axes[:, :1] + steps[:, None] * jittered))
     return np.array([scales, rates * scales])

@@ -30,7 +30,7 @@ def are_pseudo_observations(values: Floats) -> bool:
 
 
 def is_clearly_not_uniform(values: Floats, n_columns: int) -> bool:
-    """Neyman's smooth test for place, spread and shape, and Kolmogorov's for the rest.
+    """Neyman's smooth test for location, spread and shape, and Kolmogorov's for the rest.
 
     The largest gap alone misses a bell in the middle of the interval until about 200 rows.
     """

@@ -63,12 +63,12 @@ def content_of(column: pd.Series) -> str:
 
 def stripped(column: pd.Series) -> tuple[Any, list[str]]:
     """Each cell's position among the distinct texts, and those. A blank cell is missing: -1."""
-    places, distinct = pd.factorize(column.to_numpy(object))
+    positions, distinct = pd.factorize(column.to_numpy(object))
     texts = [
         (v.decode(errors="replace") if isinstance(v, bytes) else str(v)).strip() for v in distinct
     ]
     blank = np.array([not text for text in texts] + [True])
-    return np.where(blank[places], -1, places), texts
+    return np.where(blank[positions], -1, positions), texts
 
 
 def gaps_of(column: pd.Series) -> Any:
@@ -91,9 +91,13 @@ def whole_number(cell: Any) -> int | None:
     return int(cell) if is_integer(cell) else None
 
 
-def _refuse_text(label: Any, places: Any, texts: list[str], fits: Any, remedy: str) -> ValueError:
-    row = int(np.argmax((places >= 0) & ~fits[places]))
-    return ValueError(f"Column {label!r} holds text ({texts[places[row]]!r} in row {row}){remedy}")
+def _refuse_text(
+    label: Any, positions: Any, texts: list[str], fits: Any, remedy: str
+) -> ValueError:
+    row = int(np.argmax((positions >= 0) & ~fits[positions]))
+    return ValueError(
+        f"Column {label!r} holds text ({texts[positions[row]]!r} in row {row}){remedy}"
+    )
 
 
 _NOT_A_NUMBER = (
@@ -119,9 +123,9 @@ def _matches(pattern: re.Pattern[str], texts: list[str]) -> Any:
 
 def meaning_of_text(column: pd.Series) -> str:
     """ "numbers", "dates" or "labels". Text that is mostly numbers or dates is never labels."""
-    places, texts = stripped(column)
+    positions, texts = stripped(column)
     void = np.array([text.casefold() in _NO_VALUE for text in texts] + [True])
-    seen = places[~void[places]]
+    seen = positions[~void[positions]]
     if not len(seen) or _matches(_CODE, texts).any():
         return "labels"
     if (_matches(_ISO_DATE, texts) | _matches(_OTHER_DATE, texts))[seen].mean() > 0.5:
@@ -133,40 +137,40 @@ def meaning_of_text(column: pd.Series) -> str:
 
 
 def dates_of_text(column: pd.Series, label: Any) -> pd.Series:
-    places, texts = stripped(column)
+    positions, texts = stripped(column)
     fits = _matches(_ISO_DATE, texts)
     zoned = any(re.search(r":\d\d.*[Z+-]", text) for text in texts)
     dates = pd.Series(pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=zoned))
     fits[:-1] &= dates.notna().to_numpy()
-    if not fits[places[places >= 0]].all():
+    if not fits[positions[positions >= 0]].all():
         refuse_text_periods(column, label)
-        raise _refuse_text(label, places, texts, fits, _NOT_A_DATE)
-    return dates.reindex(places).reset_index(drop=True)
+        raise _refuse_text(label, positions, texts, fits, _NOT_A_DATE)
+    return dates.reindex(positions).reset_index(drop=True)
 
 
 def _number_texts(column: pd.Series) -> tuple[Any, list[str], Any]:
     """`stripped`, and whether each text is a number."""
-    places, texts = stripped(column)
+    positions, texts = stripped(column)
     texts = [{"true": "1", "false": "0"}.get(text.casefold(), text) for text in texts]
-    return places, texts, _matches(_NUMBER, texts)
+    return positions, texts, _matches(_NUMBER, texts)
 
 
 def words_in(column: pd.Series) -> Any:
     """Whether each cell is text that is no number."""
     if content_of(column) != "text":
         return np.zeros(len(column), bool)
-    places, _, fits = _number_texts(column)
-    return (places >= 0) & ~fits[places]
+    positions, _, fits = _number_texts(column)
+    return (positions >= 0) & ~fits[positions]
 
 
 def _numbers_of_text(column: pd.Series, label: Any) -> Floats:
-    places, texts, fits = _number_texts(column)
-    if not fits[places[places >= 0]].all():
-        first = places[np.argmax((places >= 0) & ~fits[places])]
+    positions, texts, fits = _number_texts(column)
+    if not fits[positions[positions >= 0]].all():
+        first = positions[np.argmax((positions >= 0) & ~fits[positions])]
         remedy = _DRESSED if _DRESSED_NUMBER.fullmatch(texts[first]) else _NOT_A_NUMBER
-        raise _refuse_text(label, places, texts, fits, remedy)
+        raise _refuse_text(label, positions, texts, fits, remedy)
     values = [float(text) if fit else np.nan for text, fit in zip([*texts, ""], fits, strict=True)]
-    return np.array(values)[places]
+    return np.array(values)[positions]
 
 
 def numbers_of(column: pd.Series, label: Any) -> Floats:

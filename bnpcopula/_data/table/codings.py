@@ -131,15 +131,15 @@ class Levels(Coding):
     def encode(self, column: pd.Series, label: Any) -> Floats:
         if content_of(column) == "numbers":
             numbers_of(column, label)  # refuses cells that hold several values
-        places, distinct = pd.factorize(column.astype(object).to_numpy())
+        positions, distinct = pd.factorize(column.astype(object).to_numpy())
         codes = [UNSEEN if k is None else k for k in positions_among(self.levels, distinct)]
-        return np.where(gaps_of(column), np.nan, np.array([*codes, np.nan])[places])
+        return np.where(gaps_of(column), np.nan, np.array([*codes, np.nan])[positions])
 
     def decode(self, codes: Floats) -> pd.Series:
         floats = all(type(v) in (int, float) and abs(v) < FLOAT_INTEGERS for v in self.plain)
         cells = pd.Series([*self.levels, np.nan], dtype=float if floats else object)
-        places = np.clip(np.round(codes), 0, len(self.plain) - 1)
-        return cells.take(np.nan_to_num(places, nan=-1).astype(np.intp)).reset_index(drop=True)
+        positions = np.clip(np.round(codes), 0, len(self.plain) - 1)
+        return cells.take(np.nan_to_num(positions, nan=-1).astype(np.intp)).reset_index(drop=True)
 
     def as_text(self, cells: pd.Series) -> pd.Series:
         return Numbers().as_text(cells) if content_of(cells) == "numbers" else cells

@@ -61,8 +61,8 @@ def _from_dictionary(column: Any) -> pd.Series:
     for chunk in getattr(column, "chunks", [column]):
         values = _plain_arrow(chunk.dictionary).to_pandas(integer_object_nulls=True)
         own = [-1 if pd.isna(v) else levels.setdefault(v, len(levels)) for v in values.tolist()]
-        places = chunk.indices.cast("int64").fill_null(-1).to_numpy()
-        codes.append(np.array([*own, -1])[places])
+        indices = chunk.indices.cast("int64").fill_null(-1).to_numpy()
+        codes.append(np.array([*own, -1])[indices])
     return pd.Series(
         pd.Categorical.from_codes(np.concatenate(codes), list(levels), column.type.ordered)
     )

@@ -18,7 +18,7 @@ from ..._compiled.arrays import Flags, Floats
 from .cells import FLOAT_INTEGERS, content_of, without_categories
 from .labels import plain_label
 
-Places: TypeAlias = Callable[[pd.Series], Floats]  # of cells in their column's order; NaN if none
+Ranking: TypeAlias = Callable[[pd.Series], Floats]  # cells in their column's order; NaN if none
 
 
 def plain_level(level: Any) -> Any:
@@ -144,11 +144,11 @@ def _like_objects(cells: pd.Series, old: pd.Series) -> pd.Series:
     return cells
 
 
-def _with_levels(old: pd.Series, new: pd.Index, places: Places | None) -> pd.Series:
+def _with_levels(old: pd.Series, new: pd.Index, ranking: Ranking | None) -> pd.Series:
     """A categorical with more categories, each where the model's order puts it."""
     levels = old.cat.categories.append(new)
     order = list(range(known := len(old.cat.categories)))
-    ranks = np.full(len(levels), np.nan) if places is None else places(pd.Series(levels))
+    ranks = np.full(len(levels), np.nan) if ranking is None else ranking(pd.Series(levels))
     steps = np.diff(ranks[:known][~np.isnan(ranks[:known])])
     if len(steps) and (steps < 0).all():  # the user has them the other way round
         ranks = -ranks
@@ -158,7 +158,7 @@ def _with_levels(old: pd.Series, new: pd.Index, places: Places | None) -> pd.Ser
 
 
 def with_cells(
-    old: pd.Series, gaps: Flags, cells: pd.Series, places: Places | None = None
+    old: pd.Series, gaps: Flags, cells: pd.Series, ranking: Ranking | None = None
 ) -> pd.Series:
     """``old`` with these cells in its gaps. The others keep even what a float cannot hold."""
     if isinstance(old.dtype, pd.SparseDtype):
@@ -177,7 +177,7 @@ def with_cells(
         return pd.Series(filled, dtype=object)
     if cast.dtype != old.dtype and categorical:
         values = cast_if_safe(without_categories(cells), old.cat.categories.dtype)
-        old = _with_levels(old, pd.Index(values.unique()).difference(old.cat.categories), places)
+        old = _with_levels(old, pd.Index(values.unique()).difference(old.cat.categories), ranking)
         cast = values.astype(old.dtype)
     elif cast.dtype != old.dtype:
         numeric = cast.dtype == np.float64 and pd.api.types.is_numeric_dtype(old)

@@ -55,10 +55,10 @@ def column_indices(name: str, keys: Iterable[Any], labels: Sequence[Any]) -> lis
     keys, dim = list(keys), len(labels)
     if same_labels(keys, labels):
         return list(range(dim))
-    places = [[j for j in range(dim) if same_label(key, labels[j])] for key in keys]
-    all_labels = all(len(found) == 1 for found in places)
+    matches = [[j for j in range(dim) if same_label(key, labels[j])] for key in keys]
+    all_labels = all(len(found) == 1 for found in matches)
     columns = []
-    for key, found in zip(keys, places, strict=True):
+    for key, found in zip(keys, matches, strict=True):
         if is_integer(key) and not all_labels:
             if not -dim <= key < dim:
                 raise _no_column(name, key, labels, found)

@@ -39,8 +39,8 @@ class SampleQuestions(FittedMixture):
         source = within(posterior, cluster)
         misfit.of_columns(posterior)
 
-        def draw(places: Integers) -> Floats:
-            rows, labels = source.sample(len(places), rng, conditions)
+        def draw(wanted: Integers) -> Floats:
+            rows, labels = source.sample(len(wanted), rng, conditions)
             labels = labels if cluster is None else np.full(len(rows), cluster)
             return np.column_stack([np.clip(schema.nearest(rows), *ranges), labels])
 

@@ -32,8 +32,8 @@ class Rounding(NamedTuple):
             low, high = level - self.step / 2, level + self.step / 2
         elif self.levels is not None:
             edges = np.r_[-np.inf, (self.levels[1:] + self.levels[:-1]) / 2, np.inf]
-            place = np.searchsorted(edges[1:-1], level)
-            parts = self.levels[place], edges[place], edges[place + 1]
+            index = np.searchsorted(edges[1:-1], level)
+            parts = self.levels[index], edges[index], edges[index + 1]
             level, low, high = (np.where(np.isnan(values), np.nan, part) for part in parts)
         slack = self.step / 2
         low = np.where(level <= self.lowest + slack, -np.inf, low)

@@ -1,7 +1,7 @@
 """Leave-one-out densities from the draws whose labels were kept.
 
 A chain with latent cells cannot add these up as it goes, for it never sees a row as a new row
-would be scored: at its plug-in place, or over its whole interval. Each row's ordinate is the
+would be scored: at its plug-in point, or over its whole interval. Each row's ordinate is the
 harmonic mean of that score under the urn scheme of the other rows.
 """
 

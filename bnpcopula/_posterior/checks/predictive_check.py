@@ -39,7 +39,7 @@ class Comparison(NamedTuple):
         return self.values[1:].mean(axis=0)
 
     def worst(self, asked: Any = True) -> tuple[int, ...] | None:
-        """The place of the clearest misfit among those ``asked``, if any is beyond chance."""
+        """The index of the clearest misfit among those ``asked``, if any is beyond chance."""
         asked = np.broadcast_to(asked, self.matters.shape)
         scores = np.where(asked & self.matters, self.scores[0], 0.0)
         if scores.max(initial=0.0) <= -ndtri(_FALSE_ALARMS / 2 / max(asked.sum(), 1)):
@@ -135,8 +135,8 @@ class PredictiveCheck(Replicates):
         offsets = side**2 * np.arange(count)[:, None]
         grids = np.empty((len(self.pairs), count * side**2), np.float32)
         for cells, (j, k) in zip(grids, self.pairs, strict=True):
-            places = offsets + side * bins[j] + bins[k]
-            cells[:] = np.bincount(places.ravel(), minlength=len(cells))
+            indices = offsets + side * bins[j] + bins[k]
+            cells[:] = np.bincount(indices.ravel(), minlength=len(cells))
         return grids.reshape(-1, count, side, side).swapaxes(0, 1)[..., :-1, :-1]
 
     @cached_property

@@ -33,7 +33,7 @@ def with_interval(name: str, values: Floats, point: float | None = None) -> dict
     return {name: point, f"{name}_low": min(low, point), f"{name}_high": max(high, point)}
 
 
-def _places(draws: Floats, margins: Margins, columns: Sequence[Any]) -> dict[str, float]:
+def _centres_of_draws(draws: Floats, margins: Margins, columns: Sequence[Any]) -> dict[str, float]:
     """Each column's median, and half the length of its central 68%, in the data's units."""
     draws = draws[evenly(len(draws), 400)]
     levels = rows_at(draws, np.array([-1.0, 0.0, 1.0])[:, None, None])
@@ -81,7 +81,9 @@ def summary_of_draws(
     lines = []
     for draws, weights in zip(aligned.components.swapaxes(0, 1), aligned.weights.T, strict=True):
         line = describe_component(draws, weights, model, columns)
-        lines.append(line | _places(draws, margins, columns) if model.own_margins else line)
+        lines.append(
+            line | _centres_of_draws(draws, margins, columns) if model.own_margins else line
+        )
     return pd.DataFrame(lines).rename_axis("component")
 
 
@@ -116,7 +118,7 @@ def summary_given_partition(labels: Any, fit: Fit, rng: np.random.Generator) -> 
         if sampled:
             line = describe_component(sampled[0], weights, sampled[1], columns)
         if fit.model.own_margins and sampled and not is_mixed:
-            line |= _places(sampled[0], fit.margins, columns)
+            line |= _centres_of_draws(sampled[0], fit.margins, columns)
         elif fit.model.own_margins:
             line |= places(table.values[codes == k], table.schema)
         lines.append(line | {"weight": float(np.mean((sizes[k] - a) / (b + n)))})

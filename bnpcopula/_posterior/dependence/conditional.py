@@ -17,29 +17,29 @@ from ..._kernels.families.tails import mixed_tails, tail_coefficients
 from ..._kernels.layout import DF, FAMILY, THETA, exponents_of, margin, reflections_of
 from ..mixtures import Mixtures
 from ..prediction.scenarios import Conditioned, Given, with_given
-from ..risk.shared_rows import Pool
+from ..risk.shared_rows import SharedRows
 from .measures import LOWER, RHO, TAU, binned_concordance, simulated_concordance
 
 _ROWS, _REWEIGHTED_ROWS, _DRAWS = 2**16, 2**13, 200
 _COARSE = 32  # grid cells a side, for how draws differ from each other
 
 
-def _pool(
+def _shared_rows(
     mixtures: Mixtures, columns: list[int], given: Given | None, size: int, seed: int
-) -> Pool:
+) -> SharedRows:
     """With ``columns`` first."""
     used = with_given(columns, given)
     rng = np.random.default_rng(seed)
-    return Pool(mixtures.thinned(_DRAWS).viewing(used), given and given.on(used), size, rng)
+    return SharedRows(mixtures.thinned(_DRAWS).viewing(used), given and given.on(used), size, rng)
 
 
 def of_rows(measure: int, rows: Floats, two_level: list[bool]) -> list[float]:
     """For every pair of the first columns, of which ``two_level`` marks the categories."""
     found = simulated_concordance(measure, rows[:, : len(two_level)])
     shares = np.ones((1, len(rows)))
-    for place, pair in enumerate(itertools.combinations(range(len(two_level)), 2)):
+    for k, pair in enumerate(itertools.combinations(range(len(two_level)), 2)):
         if any(flags := [two_level[j] for j in pair]):
-            found[place] = latent_concordance(rows[:, pair], flags, shares)[measure, 0]
+            found[k] = latent_concordance(rows[:, pair], flags, shares)[measure, 0]
     return found
 
 
@@ -53,21 +53,21 @@ def concordance(
 ) -> Floats:
     """Tau or rho in each draw.
 
-    Draws reweight a small part of one pool, on a coarse grid. What the whole pool on a fine grid
-    adds to that part is then added to every draw.
+    Draws reweight a few of the shared rows, on a coarse grid. What all of them on a fine grid
+    add to those few is then added to every draw.
     """
-    pool = _pool(mixtures, list(pair), given, _size(given), seed)
+    shared = _shared_rows(mixtures, list(pair), given, _size(given), seed)
     flags = list(map(mixtures.is_category, pair))
-    if not pool.can_be_shared():
-        apart = _pool(mixtures, list(pair), given, 16 * _ROWS, seed).apart()
+    if not shared.can_be_shared():
+        apart = _shared_rows(mixtures, list(pair), given, 16 * _ROWS, seed).apart()
         return np.array([of_rows(measure, rows, flags)[0] for rows in apart])
     few = slice(_REWEIGHTED_ROWS)
-    shares = np.vstack([np.ones(_REWEIGHTED_ROWS), pool.ratios(few)])
+    shares = np.vstack([np.ones(_REWEIGHTED_ROWS), shared.ratios(few)])
     if any(flags):
-        rough = latent_concordance(pool.rows[few, :2], flags, shares)[measure]
+        rough = latent_concordance(shared.rows[few, :2], flags, shares)[measure]
     else:
-        rough = binned_concordance(measure, pool.rows[few, :2], _COARSE, shares + 1e-300)[0]
-    return np.clip(rough[1:] + of_rows(measure, pool.rows, flags) - rough[0], -1, 1)
+        rough = binned_concordance(measure, shared.rows[few, :2], _COARSE, shares + 1e-300)[0]
+    return np.clip(rough[1:] + of_rows(measure, shared.rows, flags) - rough[0], -1, 1)
 
 
 def _student_tails(components: Floats, below: Flags, above: Flags, held: Flags) -> Floats:
@@ -134,10 +134,10 @@ def _on_numbers(boxes: Conditioned) -> Conditioned:
     return Conditioned(mixtures.of_atoms(atoms), low, high, boxes.masses[atoms.owners])
 
 
-def _tail_shares(pool: Pool, boxes: Conditioned, level: float) -> Floats:
+def _tail_shares(shared: SharedRows, boxes: Conditioned, level: float) -> Floats:
     """Each component's share of the outer ``level`` of two columns; (side, component, column)."""
     mixtures = boxes.mixtures
-    edges, owners = np.quantile(pool.rows[:, :2], [level, 1 - level], axis=0), mixtures.owners
+    edges, owners = np.quantile(shared.rows[:, :2], [level, 1 - level], axis=0), mixtures.owners
     low, high = (np.repeat(ends[owners, None], 4, axis=1) for ends in (boxes.low, boxes.high))
     high[:, [0, 1], [0, 1]], low[:, [2, 3], [0, 1]] = edges
     logs = log_each_box(mixtures.components, low, high)
@@ -152,10 +152,10 @@ def tail_dependence(
     """Shape (2, draw). Each component counts by its share of the columns' outer ``level``."""
     if any(map(mixtures.is_category, pair)):
         return np.zeros((2, 1))
-    pool = _pool(mixtures, list(pair), given, _REWEIGHTED_ROWS, seed)
-    assert pool.boxes is not None
-    boxes = _on_numbers(pool.boxes)
-    shares = _tail_shares(pool, boxes, level)
+    shared = _shared_rows(mixtures, list(pair), given, _REWEIGHTED_ROWS, seed)
+    assert shared.boxes is not None
+    boxes = _on_numbers(shared.boxes)
+    shares = _tail_shares(shared, boxes, level)
     return mixed_tails(_component_tails(boxes), shares, boxes.mixtures.bounds)
 
 
@@ -172,5 +172,5 @@ def pair_means(
         ]
     if len(pairs) <= 3:
         return [concordance(index, mixtures, pair, given, seed).mean() for pair in pairs]
-    rows = _pool(mixtures, columns, given, _size(given), seed).rows
+    rows = _shared_rows(mixtures, columns, given, _size(given), seed).rows
     return of_rows(index, rows, list(map(mixtures.is_category, columns)))

@@ -174,8 +174,8 @@ def impute(mixture: Mixtures, values: Floats) -> Floats:
         filled[cells], wanted[:, places] = np.where(wanted[cells], levels, values[cells]), False
         warn_if_impossible(impossible & ~wanted.any(axis=1))
     for rows, given in _conditionals(mixture, values, wanted):
-        places, columns = np.nonzero(wanted[rows])
-        filled[rows[places], columns] = given.quantiles(0.5)
+        members, columns = np.nonzero(wanted[rows])
+        filled[rows[members], columns] = given.quantiles(0.5)
     for j in np.flatnonzero(wanted.any(axis=0)).tolist():
         filled[wanted[:, j], j] = mixture.margins.columns[j].quantile(filled[wanted[:, j], j])
     return filled

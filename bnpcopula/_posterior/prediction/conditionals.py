@@ -63,8 +63,8 @@ class Conditionals:
             within = np.nan_to_num(np.exp(given.logs - rough[:, given.rows]))
         # A row in several parts has a law for each of them. Here those of one copy come together.
         per_row = wanted.sum(axis=1)
-        parts, places = runs(per_row[given.rows])
-        copies = (np.cumsum(per_row) - per_row)[given.rows[parts]] + places
+        parts, offsets = runs(per_row[given.rows])
+        copies = (np.cumsum(per_row) - per_row)[given.rows[parts]] + offsets
         order = np.argsort(copies, kind="stable")
         self._laws = np.array(given.laws)[..., order]
         self._law_shares = (within * self._shares[:, given.rows])[:, parts[order]]
@@ -93,15 +93,15 @@ class Conditionals:
     def mass(self, levels: Floats, above: bool, cells: Integers | None = None) -> Floats:
         """The probability that each cell lies above its level, or else below it."""
         cells = np.arange(len(self._n_copies)) if cells is None else cells
-        which, places = runs(self._n_copies[cells])
-        copies = self._copies[(np.cumsum(self._n_copies) - self._n_copies)[cells][which] + places]
+        which, offsets = runs(self._n_copies[cells])
+        copies = self._copies[(np.cumsum(self._n_copies) - self._n_copies)[cells][which] + offsets]
         found = np.bincount(which, self._masses(levels[which], above, copies), len(cells))
         return np.minimum(found, 1.0)
 
     def _masses(self, levels: Floats, above: bool, copies: Integers) -> Floats:
         rows, scores = self._rows[copies], self._scores(levels, copies)
-        asked, (owners, places) = self._asked[:, rows], runs(self._n_laws[copies])
-        chosen = self._first_laws[copies][owners] + places
+        asked, (owners, offsets) = self._asked[:, rows], runs(self._n_laws[copies])
+        chosen = self._first_laws[copies][owners] + offsets
         centre, spread, df = self._laws[..., chosen]
         t = (student_scores(self._dfs, scores)[:, owners] - centre) / spread
         terms = student_tail(df, t if above else -t) * self._law_shares[:, chosen]
@@ -119,11 +119,11 @@ class Conditionals:
         cells, above, target = np.arange(len(self._n_copies)), q > 0.5, ndtri(q)
         by_share = np.lexsort((-self._shares.max(axis=0)[self._rows], self._cells))
         main = by_share[np.cumsum(self._n_copies) - self._n_copies]  # each cell's likeliest copy
-        leaders, (owners, places) = (
+        leaders, (owners, offsets) = (
             self._shares.argmax(axis=0)[self._rows[main]],
             runs(self._n_laws[main]),
         )
-        own = leaders[owners], self._first_laws[main][owners] + places
+        own = leaders[owners], self._first_laws[main][owners] + offsets
         centre, spread, _ = self._laws[:, own[0], own[1]]
         x = centre[:, None] + spread[:, None] * [-1, 1]
         lower, upper = to_normal(self._dfs[own[0]], x, np.zeros(len(x))).T

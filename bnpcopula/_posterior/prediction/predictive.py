@@ -22,32 +22,32 @@ MOST_DRAWS = 4000
 _MOVED_DRAWS, _MOVED_COMPONENTS = 400, 256  # where levels move each component, which costs more
 _MOST_CHANCES = 2**24  # level probabilities that are held at a time
 _FEWEST_DRAWS = 16
-_BIN = 0.002  # of atanh(tau). Pooling within it moves a log density by about 1e-6
+_BIN = 0.002  # of atanh(tau). Merging within it moves a log density by about 1e-6
 
 
-def can_pool(draws: Draws, model: Model) -> bool:
+def can_merge(draws: Draws, model: Model) -> bool:
     """Whether components differ in little but theta, so that all draws can be afforded."""
     return not (model.full or model.own_margins or np.isfinite(draws.components[:, DF]).any())
 
 
-def _pooled(components: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def _merged(components: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Replace components that differ only in a hair of theta by their weighted mean."""
     keys = components.copy()
     keys[:, THETA] = np.floor(np.arctanh(kernel_tau(components).clip(-1 + 1e-15, 1 - 1e-15)) / _BIN)
     order = np.lexsort(keys.T)
     components, weights = components[order], weights[order]
     starts = np.flatnonzero(np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)])
-    pooled, totals, theta = (
+    merged, totals, theta = (
         components[starts],
         np.add.reduceat(weights, starts),
         components[:, THETA],
     )
     mean = np.add.reduceat(weights * theta, starts) / totals
     # Rounding must not carry a mean past the end of its family's range.
-    pooled[:, THETA] = mean.clip(
+    merged[:, THETA] = mean.clip(
         np.minimum.reduceat(theta, starts), np.maximum.reduceat(theta, starts)
     )
-    return pooled, totals
+    return merged, totals
 
 
 def _capped(weights: Floats, count: int) -> tuple[Integers, Floats]:
@@ -102,7 +102,7 @@ def predictive_mixture(draws: Draws, model: Model, margins: Margins, most: int |
             siblings, np.arange(len(weights)) >= len(owners)
         )
     if not draws.has_effects:
-        components, weights = _pooled(components, weights)
+        components, weights = _merged(components, weights)
     found = fixed_mixtures(components, weights / weights.sum(), [0, len(weights)], margins)
     found = found._replace(categories=categories)
     return found if most is None else capped(found, 2 * most)
@@ -111,7 +111,7 @@ def predictive_mixture(draws: Draws, model: Model, margins: Margins, most: int |
 def scoring_size(draws: Draws, model: Model) -> int | None:
     """The more rows were fitted, the closer the draws are, and the fewer of them are needed."""
     most = _MOVED_COMPONENTS if draws.has_effects else 1024
-    return None if can_pool(draws, model) else int(np.clip(2**21 // draws.n_rows, 128, most))
+    return None if can_merge(draws, model) else int(np.clip(2**21 // draws.n_rows, 128, most))
 
 
 def whole_draws(draws: Draws) -> Integers:

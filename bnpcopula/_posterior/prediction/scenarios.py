@@ -163,7 +163,7 @@ def replicates(mixtures: Mixtures, n: int, count: int, rng: np.random.Generator)
     tables = mixtures.in_turn(count, rng)[:, None]
     starts, stops = mixtures.bounds[tables], mixtures.bounds[tables + 1]
     reach = np.r_[0, np.cumsum(mixtures.weights)]
-    places = reach[starts] + rng.random((count, n)) * (reach[stops] - reach[starts])
-    chosen = np.clip(np.searchsorted(reach, places, side="right") - 1, starts, stops - 1)
+    uniforms = reach[starts] + rng.random((count, n)) * (reach[stops] - reach[starts])
+    chosen = np.clip(np.searchsorted(reach, uniforms, side="right") - 1, starts, stops - 1)
     rows = points(mixtures, chosen.ravel(), rng).reshape(count, n, -1)
     return mixtures.margins.quantiles(rows, mixtures.draws[tables])

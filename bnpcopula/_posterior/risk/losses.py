@@ -1,7 +1,7 @@
 """Value at risk and expected shortfall of weighted sums of the columns, draw by draw.
 
-One `Pool` serves all portfolios. Each keeps a small part of it, most densely near its level, and
-each draw reweights those rows and passes them through its own margins. Portfolios prefer the same
+The same `SharedRows` serve all portfolios. Each keeps a few of them, most densely near its level,
+and each draw reweights those and passes them through its own margins. Portfolios prefer the same
 rows, those that come first, so a row is seldom worked out for one portfolio alone.
 """
 
@@ -20,10 +20,10 @@ from ..mixtures import Mixtures, margins_vary, on_real_line
 from ..prediction.scenarios import Given
 from .far_tails import FarTails, far_rows, far_tails
 from .probabilities import Chances, Event, with_margin_draws
-from .shared_rows import Pool
+from .shared_rows import SharedRows
 
 DOUBTFUL_SHAPE = 0.9  # the mean is infinite from 1, and hardly known a little before
-_MOST_CELLS = 2**23  # of the pool, and of the rows under all draws that are held at a time
+_MOST_CELLS = 2**23  # of the shared rows, and of the rows under all draws that are held at a time
 _NEAR_LEVEL, _IN_BODY, _FEWEST = 170, 260, 8  # rows kept; see `_thinned`
 
 
@@ -66,25 +66,25 @@ def _values(mixtures: Mixtures, own: Floats, given: Given | None) -> Floats:
     return np.moveaxis(np.nan_to_num(values, posinf=1e150, neginf=-1e150), 2, 0).copy()
 
 
-def _tabulated(pool: Pool, given: Given | None) -> tuple[Floats, np.ndarray]:
+def _tabulated(shared: SharedRows, given: Given | None) -> tuple[Floats, np.ndarray]:
     """`_values` of some order statistics of each column, and for each cell the nearest of them.
 
     Rounding to a node, unlike interpolation, keeps a discrete column to its own values.
     """
-    size = len(pool.rows)
-    # Rounding then moves a tail's probability by about as much as the pool's own noise does.
-    count = int(np.sqrt(size)) * (2 if margins_vary(pool.mixtures.margins) else 32)
+    size = len(shared.rows)
+    # Rounding then moves a tail's probability by about as much as the rows' own noise does.
+    count = int(np.sqrt(size)) * (2 if margins_vary(shared.mixtures.margins) else 32)
     ranks = np.round(expit(np.linspace(-1, 1, count) * np.log(3 * size)) * (size - 1))
     ranks = np.unique(ranks).astype(np.intp)
     by_rank = np.repeat(
         np.arange(len(ranks)), np.diff(np.r_[0, (ranks[1:] + ranks[:-1] + 1) // 2, size])
     )
-    nodes, nearest = [], np.empty(pool.rows.T.shape, np.int32)
-    for places, cells in zip(pool.places.T, nearest, strict=True):
-        order = np.argsort(places)
+    nodes, nearest = [], np.empty(shared.rows.T.shape, np.int32)
+    for column, cells in zip(shared.relative.T, nearest, strict=True):
+        order = np.argsort(column)
         cells[order] = by_rank
-        nodes.append(places[order[ranks]])
-    return _values(pool.mixtures, pool.own_rows(np.transpose(nodes)), given), nearest
+        nodes.append(column[order[ranks]])
+    return _values(shared.mixtures, shared.own_rows(np.transpose(nodes)), given), nearest
 
 
 def _thinned(losses: Floats, level: float) -> tuple[Integers, Floats]:
@@ -108,19 +108,19 @@ def _thinned(losses: Floats, level: float) -> tuple[Integers, Floats]:
 
 
 def _far_tails(
-    pool: Pool, question: Question, own: Floats, values: Floats, shares: Floats
+    shared: SharedRows, question: Question, own: Floats, values: Floats, shares: Floats
 ) -> FarTails | None:
     """Components with their own margins have tails that a simulation reaches."""
-    if not question.means or on_real_line(pool.mixtures.margins):
+    if not question.means or on_real_line(shared.mixtures.margins):
         return None
     event = Event("all", np.zeros(own.shape[2], bool), question.given)
     weighted = np.flatnonzero(question.weights.any(axis=0))
-    return far_tails(Chances(pool.mixtures, event), own, values, shares, weighted)
+    return far_tails(Chances(shared.mixtures, event), own, values, shares, weighted)
 
 
-def _shared(pool: Pool, question: Question, reweighted: bool) -> Iterator[_Scenarios]:
-    count, size, far = pool.mixtures.count, len(pool.rows), far_rows(pool.places)
-    (tables, nearest), others = _tabulated(pool, question.given), np.delete(np.arange(size), far)
+def _together(shared: SharedRows, question: Question, reweighted: bool) -> Iterator[_Scenarios]:
+    count, size, far = shared.mixtures.count, len(shared.rows), far_rows(shared.relative)
+    (tables, nearest), others = _tabulated(shared, question.given), np.delete(np.arange(size), far)
 
     def values_of(rows: Integers) -> Floats:
         values = np.empty((*tables.shape[:2], len(rows)))
@@ -129,10 +129,10 @@ def _shared(pool: Pool, question: Question, reweighted: bool) -> Iterator[_Scena
         return values
 
     def ratios_of(rows: Integers) -> Floats:
-        return pool.ratios(rows) if reweighted else np.ones((count, len(rows)))
+        return shared.ratios(rows) if reweighted else np.ones((count, len(rows)))
 
-    own, far_ratios = pool.own_rows(pool.places[far]), ratios_of(far)
-    tails = _far_tails(pool, question, own, values_of(far), far_ratios / size)
+    own, far_ratios = shared.own_rows(shared.relative[far]), ratios_of(far)
+    tails = _far_tails(shared, question, own, values_of(far), far_ratios / size)
     typical = np.take_along_axis(np.median(tables, axis=1), nearest[:, others], axis=1)
     chosen = [_thinned(weights @ typical, question.level) for weights in question.weights]
     while chosen:
@@ -147,11 +147,11 @@ def _shared(pool: Pool, question: Question, reweighted: bool) -> Iterator[_Scena
             yield _Scenarios(values_of(np.r_[far, others[rows]]), shares, tails)
 
 
-def _apart(pool: Pool, question: Question) -> Iterator[_Scenarios]:
-    own = pool.apart()
-    values = _values(pool.mixtures, own, question.given)
+def _apart(shared: SharedRows, question: Question) -> Iterator[_Scenarios]:
+    own = shared.apart()
+    values = _values(shared.mixtures, own, question.given)
     shares = np.full(own.shape[:2], 1 / own.shape[1])
-    tails = _far_tails(pool, question, own, values, shares)
+    tails = _far_tails(shared, question, own, values, shares)
     return (_Scenarios(values, shares, tails) for _ in question.weights)
 
 
@@ -159,8 +159,8 @@ def _quantiles(losses: Floats, shares: Floats, levels: Any) -> Floats:
     """Shape (level, draw). ``losses`` has a row for each draw, or one for all."""
     order = np.argsort(losses, axis=1)
     reach = np.cumsum(np.take_along_axis(shares, order, axis=1), axis=1)
-    places = np.transpose([(reach < level - 1e-12).sum(axis=1) for level in levels])
-    rows = np.take_along_axis(order, places.clip(max=order.shape[1] - 1), axis=1)
+    ranks = np.transpose([(reach < level - 1e-12).sum(axis=1) for level in levels])
+    rows = np.take_along_axis(order, ranks.clip(max=order.shape[1] - 1), axis=1)
     return np.take_along_axis(losses, rows, axis=1).T
 
 
@@ -250,7 +250,7 @@ def _measured(
     return [np.r_[centre, order_interval(edges)], held_back, *means]
 
 
-def _pool_size(mixtures: Mixtures, question: Question, n_rows: int) -> int:
+def _n_simulated(mixtures: Mixtures, question: Question, n_rows: int) -> int:
     # Known margins leave a narrow interval, and the noise must be smaller still.
     known = not (margins_vary(mixtures.margins) or on_real_line(mixtures.margins))
     dim, rarity = len(mixtures.margins.columns), min(question.level, 1 - question.level)
@@ -269,13 +269,13 @@ def risk(mixtures: Mixtures, question: Question, n_rows: int, seed: int) -> Risk
     mixtures = with_margin_draws(mixtures.thinned(max(1000 // len(columns), 200)), given).on(
         columns
     )
-    size = _pool_size(mixtures, question, n_rows)
-    if not reweighted or Pool(mixtures, question.given, 256, rng).can_be_shared():
-        scenarios = _shared(Pool(mixtures, question.given, size, rng), question, reweighted)
+    size = _n_simulated(mixtures, question, n_rows)
+    if not reweighted or SharedRows(mixtures, question.given, 256, rng).can_be_shared():
+        scenarios = _together(SharedRows(mixtures, question.given, size, rng), question, reweighted)
     else:
         size = min(_MOST_CELLS // len(columns), 4 * size)
-        pool = Pool(mixtures.thinned(100), question.given, size, rng)
-        scenarios, size = _apart(pool, question), size // 10
+        shared = SharedRows(mixtures.thinned(100), question.given, size, rng)
+        scenarios, size = _apart(shared, question), size // 10
     extremes = np.array([open_ends(margin) for margin in mixtures.margins.columns])
     if question.given is not None:  # a column that a condition bounds is not held back by its ranks
         extremes[np.isfinite(np.transpose(question.given))] = np.nan

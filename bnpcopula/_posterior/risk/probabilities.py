@@ -41,13 +41,13 @@ def _boxes(event: Event, tops: Floats, ends: tuple[float, float]) -> list[Box]:
     if event.how == "all":
         return [(low, high)]
     rest_low, rest_high = np.where(event.low, tops, start), np.where(event.low, end, tops)
-    place = np.arange(tops.shape[-1])  # one box for each column that is the first to pass
+    column = np.arange(tops.shape[-1])  # one box for each column that is the first to pass
     return [
         (
-            np.select([place < j, place == j], [rest_low, low], start),
-            np.select([place < j, place == j], [rest_high, high], end),
+            np.select([column < j, column == j], [rest_low, low], start),
+            np.select([column < j, column == j], [rest_high, high], end),
         )
-        for j in place[(low < high).any(axis=(0, 1))]
+        for j in column[(low < high).any(axis=(0, 1))]
     ]
 
 

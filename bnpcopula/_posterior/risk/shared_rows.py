@@ -1,4 +1,4 @@
-"""One pool of simulated rows that serves every posterior draw.
+"""One set of simulated rows that serves every posterior draw.
 
 Simulating each draw by itself would widen an interval with noise. So rows are drawn from all
 draws together, and each draw reweights the same rows by its own density.
@@ -19,7 +19,7 @@ from ..prediction.scenarios import Conditioned, Given, conditioned_draws, points
 _FEWEST_EFFECTIVE = 0.25  # below this share of the rows, draws are too far apart to share them
 
 
-class Pool:
+class SharedRows:
     """Rows on the mixture's scale, equally from each mixture, in random order."""
 
     def __init__(
@@ -42,23 +42,23 @@ class Pool:
                 column[np.argsort(column)] = (np.arange(size) + 0.5) / size
 
     @cached_property
-    def places(self) -> Floats:
+    def relative(self) -> Floats:
         """The rows; where the boxes of a condition differ, as shares of the way across theirs."""
         if self._moving is None:
             return self.rows
         low, widths = self._moving
         return (self.rows - low[self.owners]) / np.maximum(widths[self.owners], 1e-300)
 
-    def own_rows(self, places: Floats) -> Floats:
-        """Each mixture's rows at some `places`: (mixture, row, column), or (1, ...) for all."""
+    def own_rows(self, relative: Floats) -> Floats:
+        """From `relative` to each mixture's rows: (mixture, row, column), or (1, ...) for all."""
         if self._moving is None:
-            return places[None]
+            return relative[None]
         low, widths = self._moving
-        return np.clip(low[:, None] + places * widths[:, None], 1e-300, 1 - 2**-53)
+        return np.clip(low[:, None] + relative * widths[:, None], 1e-300, 1 - 2**-53)
 
     def ratios(self, kept: Any) -> Floats:
-        """Each mixture's density at some rows, over that of the pool; (mixture, row)."""
-        mixtures, boxes, own = self.mixtures, self.boxes, self.own_rows(self.places[kept])
+        """Each mixture's density at some rows, over that of all together; (mixture, row)."""
+        mixtures, boxes, own = self.mixtures, self.boxes, self.own_rows(self.relative[kept])
         if boxes is None or len(own) == 1:
             logs = mixtures.log_boxes(own[0], own[0])
         else:

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from bnpcopula import AssumptionWarning
-from bnpcopula._posterior.risk.shared_rows import Pool
+from bnpcopula._posterior.risk.shared_rows import SharedRows
 from bnpcopula.copulas import Clayton, Elliptical, Gaussian, Gumbel, Khoudraji, Rotated
 from tests.helpers import quick, short
 from tests.posterior.risk.test_risk import SINGLE, assert_summarises
@@ -36,7 +36,7 @@ def test_concordance_is_that_of_the_partial_correlation(normal, monkeypatch):
     assert_summarises(tau, 2 / np.pi * np.arcsin(partial))
     assert_summarises(model.spearman_rho((1, 0), {2: -1}), 6 / np.pi * np.arcsin(partial / 2))
     assert_allclose(model.dependence_matrix(given={2: 1.5}), [[1, tau.mean], [tau.mean, 1]])
-    monkeypatch.setattr(Pool, "can_be_shared", lambda pool: False)
+    monkeypatch.setattr(SharedRows, "can_be_shared", lambda shared: False)
     assert_summarises(model.kendall_tau(given={2: 1.5}), 2 / np.pi * np.arcsin(partial), 0.15)
 
 

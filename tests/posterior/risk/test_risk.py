@@ -12,7 +12,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from bnpcopula import AssumptionWarning, PseudoObservations
-from bnpcopula._posterior.risk.shared_rows import Pool
+from bnpcopula._posterior.risk.shared_rows import SharedRows
 from bnpcopula._posterior.roots import rising_roots
 from bnpcopula.copulas import Clayton, Gaussian, Gumbel
 from tests.helpers import quick
@@ -163,7 +163,7 @@ def test_draws_that_cannot_share_rows_are_simulated_one_by_one(monkeypatch):
         stats.norm.ppf(Gumbel(2).sample(500, 0))
     )
     value, parts = model.value_at_risk(0.9), model.risk_contributions(0.9)
-    monkeypatch.setattr(Pool, "can_be_shared", lambda pool: False)
+    monkeypatch.setattr(SharedRows, "can_be_shared", lambda shared: False)
     assert_allclose(model.value_at_risk(0.9), value, atol=0.2 * (value.high - value.low))
     assert_allclose(model.risk_contributions(0.9), parts, atol=0.2 * (parts.high - parts.low).max())
 
