@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,6 +32,16 @@ def test_copies_change_nothing_but_the_number_of_labels(counts):
     assert fit.kendall_tau() == plain.kendall_tau()
     assert fit.summary()["n_rows"].sum() == len(fit.partition()) == len(copies)
     assert lpml_scorer(fit, BLOBS[copies]) == pytest.approx(fit.log_cpo_.sum())
+
+
+def test_copies_are_no_evidence_of_misfit():
+    rows = np.random.default_rng(0).multivariate_normal(np.zeros(3), 0.5 + 0.5 * np.eye(3), 100)
+    fit, plain = (short("gaussian", n_iter=90).fit(np.repeat(rows, n, axis=0)) for n in (8, 1))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        fit.sample(5, 0), fit.tail_dependence((0, 2))
+    corners = (model.goodness_of_fit()["observed"].iloc[1:5] for model in (fit, plain))
+    assert_array_equal(*corners)
 
 
 @pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])

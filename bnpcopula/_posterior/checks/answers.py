@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..._data.table.repeats import fitted_rows
 from ..fit import Fit
 from .diagnostics import diagnostic_table
 from .predictive_check import PredictiveCheck
@@ -16,9 +17,9 @@ class CheckAnswers(Fit):
     def _checked(
         self, most_cells: int, all_cells: float, counts: tuple[int, int]
     ) -> PredictiveCheck:
-        """On at least 2,000 rows, with as many replicates as ``all_cells`` affords."""
+        """On at least 2,000 fitted rows, with as many replicates as ``all_cells`` affords."""
         gaps = np.isnan(self.table.values)
-        rows = np.random.default_rng(self.seed).permutation(np.flatnonzero(~gaps.all(axis=1)))
+        rows = np.random.default_rng(self.seed).permutation(fitted_rows(self.table))
         # A column that is seldom observed must not be left empty.
         rows = np.union1d(rows[: max(most_cells // gaps.shape[1], 2000)], gaps.argmin(axis=0))
         count = int(np.clip(all_cells / len(rows) / gaps.shape[1], *counts))
