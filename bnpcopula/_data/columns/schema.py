@@ -36,6 +36,12 @@ class Schema:
         return [column.label for column in self.columns]
 
     @property
+    def index(self) -> pd.Index:
+        """Of a table that has a row for each column."""
+        index = pd.Index(self.labels)
+        return index if index.nlevels > 1 else index.rename("column")
+
+    @property
     def ordered(self) -> list[int]:
         return [j for j, column in enumerate(self.columns) if column.is_ordered]
 

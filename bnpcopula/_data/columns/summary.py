@@ -26,9 +26,7 @@ def _facts(column: Description) -> dict[str, Any]:
 
 
 def column_table(schema: Schema) -> pd.DataFrame:
-    columns = schema.columns
-    index = pd.Index(schema.labels, name=None)
-    index = index if index.nlevels > 1 else index.rename("column")
+    columns, index = schema.columns, schema.index
     table = pd.DataFrame([_facts(column) for column in columns], index, dtype=object)
     table["missing"] = np.array([column.missing for column in columns], float)
     table["censored"] = np.array([column.censored for column in columns], float)

@@ -50,4 +50,4 @@ def column_table(check: PredictiveCheck) -> pd.DataFrame:
         distance = np.abs(seen - expected).max()
         lines.append([distance, _p_value(scores), value, seen[worst], expected[worst]])
     names = ["distance", "p_value", "value", "observed", "expected"]
-    return pd.DataFrame(lines, pd.Index(check.table.labels, name="column"), names)
+    return pd.DataFrame(lines, check.table.schema.index, names)

@@ -88,3 +88,9 @@ def test_tau_of_a_table_counts_concordant_pairs():
     x, y = np.floor(Frank(-4).sample(60, 0) * 5).T
     expected = np.mean(np.sign(x[:, None] - x) * np.sign(y[:, None] - y))
     assert table_tau(stats.contingency.crosstab(x, y).count) == pytest.approx(expected)
+
+
+def test_columns_may_have_labels_in_several_levels(frame):
+    labels = pd.MultiIndex.from_product([["upstream"], frame.columns])
+    model = quick("gumbel").fit(frame.set_axis(labels, axis=1))
+    assert model.column_fit().index.equals(labels)
