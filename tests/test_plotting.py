@@ -8,6 +8,7 @@ from matplotlib.path import Path
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from bnpcopula import (
     AssumptionWarning,
@@ -25,12 +26,21 @@ def close_figures():
 
 
 @pytest.mark.parametrize(
-    "name", sorted(set(plotting.__all__) - {"plot_overview", "plot_fit", "plot_dependence"})
+    "name",
+    sorted(
+        set(plotting.__all__) - {"plot_overview", "plot_fit", "plot_dependence", "plot_columns"}
+    ),
 )
 def test_draws_on_the_given_axes_and_returns_them(cross, name):
     ax = plt.subplots()[1]
     assert getattr(plotting, name)(cross[2], ax=ax) is ax
     assert ax.has_data() and ax.get_xlabel() and ax.get_ylabel()
+
+
+def test_columns_are_drawn_on_the_given_axes(cross):
+    axes = plt.subplots(1, 2)[1]
+    assert list(plotting.plot_columns(cross[2], ax=axes)) == list(axes)
+    assert all(ax.has_data() and ax.get_xlabel() for ax in axes) and axes[0].get_ylabel()
 
 
 def test_clusters_show_each_row_once_under_its_label(cross):
@@ -378,3 +388,35 @@ def test_ranks_carry_the_datas_values_through_a_pipeline(mixed):
     table = mixed[0][["joined", "wait"]][:-1]
     ax = plotting.plot_clusters(make_pipeline(PseudoObservations(), quick()).fit(table))
     assert ax.get_xticklabels()[1].get_text() == f"0.5\n({table['joined'].median():%Y-%m-%d})"
+
+
+def test_information_is_drawn_for_every_column(mixed):
+    ax = plotting.plot_dependence(mixed[1], "information")
+    assert_allclose(ax.images[0].get_array(), mixed[1].dependence_matrix("information"))
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    assert (names[0], names[-1]) == ("region", "member")
+
+
+def test_one_column_may_be_named_without_a_list(mixed):
+    (ax,) = plotting.plot_columns(mixed[1], columns="smoker")
+    assert ax.get_xlabel() == "smoker"
+
+
+@pytest.mark.parametrize("columns", [["wait", "region"], ["member", "region"]])
+def test_a_table_without_two_numeric_columns_has_an_overview_but_no_theta(mixed, columns):
+    model = short(n_iter=30).fit(mixed[0][columns])
+    assert sum(ax.has_data() for ax in plotting.plot_overview(model).flat) == 5
+    with pytest.raises(ValueError, match="has fewer than two"):
+        plotting.plot_theta(model)
+
+
+def test_a_step_whose_names_take_no_argument_leaves_the_positions(cross):
+    class Step(FunctionTransformer):
+        def get_feature_names_out(self):
+            return ["first", "second"]
+
+        def transform(self, X):
+            return X
+
+    pipeline = make_pipeline(Step(), quick()).fit(cross[0].to_numpy())
+    assert plotting.plot_clusters(pipeline).get_xlabel() == "column 0"

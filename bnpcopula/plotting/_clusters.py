@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from .._compiled.arrays import evenly
-from .._data.table.labels import DEFAULT_PAIR, column_indices
+from .._data.table.labels import DEFAULT_PAIR
 from ._canvas import (
     MOST_POINTS,
     axes_grid,
@@ -97,8 +97,7 @@ def _shown(view: View, columns: Any, scale: str) -> list[int]:
     elif columns is None:
         shown = list(range(len(view.names))) if scale == "data" else view.schema.ordered
     else:
-        keys = columns if np.iterable(columns) and not isinstance(columns, str) else [columns]
-        shown = column_indices("columns", keys, view.names)
+        shown = view.columns(columns)
     if not 2 <= len(shown) <= _MOST_COLUMNS:
         raise ValueError(f"Choose 2 to {_MOST_COLUMNS} columns with columns=; got {len(shown)}.")
     if scale != "data":

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._compiled.arrays import Floats, evenly
-from .._data.table.labels import column_indices
 from ._canvas import LITERAL, axes_grid, legend_above, wrapped
 from ._units import Units
 from ._view import View
@@ -39,7 +38,7 @@ def plot_columns(model: Any, *, columns: Any = None, ax: Any = None) -> Any:
     if columns is None:
         misses = posterior.check.columns.scores[0].max(axis=1)
         chosen = sorted(np.argsort(-misses)[:_MOST_PANELS].tolist())
-    elif not (chosen := list(column_indices("columns", columns, view.names))):
+    elif not (chosen := view.columns(columns)):
         raise ValueError("columns is empty. Name the columns to draw, or leave it as None.")
     gappy = posterior.table.values[np.isnan(posterior.table.values).any(axis=1)]
     gappy = gappy[evenly(len(gappy), _DRAWN // 10)]

@@ -57,8 +57,13 @@ def plot_theta(model: Any, *, ax: Axes | None = None) -> Axes:
     It shows theta where all components have one family. Otherwise, and for whole correlation
     matrices, thetas cannot be compared, and it shows the Kendall's tau of `summary`.
     """
-    view, axes = View(model), one_axes(ax)
-    posterior = view.posterior
+    view = View(model)
+    if not view.has_copulas:
+        raise ValueError(
+            "A cluster's copula ties its numeric columns, and this table has fewer than two. Use "
+            "plot_dependence(model, 'information')."
+        )
+    posterior, axes = view.posterior, one_axes(ax)
     parts = posterior.reported
     as_tau = len(posterior.model.families) > 1 or posterior.model.full
     as_tau |= any(part.is_mixture for part in parts)

@@ -18,6 +18,7 @@ _TITLES = {
     "rho": "Spearman's rho",
     "lower": "lower tail dependence",
     "upper": "upper tail dependence",
+    "information": "dependence by mutual information",
 }
 _MOST_WITH_NUMBERS, _MOST_NAMES = 14, 50
 
@@ -25,21 +26,23 @@ _MOST_WITH_NUMBERS, _MOST_NAMES = 14, 50
 def plot_dependence(model: Any, measure: str = "tau", *, ax: Axes | None = None) -> Axes:
     """`dependence_matrix` in colour, with its values written in for up to 14 columns.
 
-    Categories are left out, since their levels have no order.
+    Only "information" shows categories, since their levels have no order.
 
     Parameters
     ----------
     model : fitted mixture or Pipeline
-    measure : {"tau", "rho", "lower", "upper"}, default="tau"
-        Kendall's tau, Spearman's rho, or lower or upper tail dependence.
+    measure : {"tau", "rho", "lower", "upper", "information"}, default="tau"
+        Kendall's tau, Spearman's rho, lower or upper tail dependence, or mutual information.
     ax : Axes, default=None
     """
     view = View(model)
-    view.pair(DEFAULT_PAIR, "Dependence")  # refuses a table without two ordered columns
+    shown = range(len(view.names)) if measure == "information" else view.schema.ordered
+    if len(shown) < 2:
+        view.pair(DEFAULT_PAIR, "Dependence")  # raises
     matrix = view.mixture.dependence_matrix(measure).to_numpy()
     dim, signed = len(matrix), measure in ("tau", "rho")
     ticks = evenly(dim, _MOST_NAMES)
-    names = [shortened(view.name(view.schema.ordered[j]), 40) for j in ticks]
+    names = [shortened(view.name(shown[j]), 40) for j in ticks]
     side = min(3 + 0.4 * dim, 10) + 0.07 * max(map(len, names))
     axes = one_axes(ax, (side + 1, side))
     colours = Normalize(-1 if signed else 0, 1)

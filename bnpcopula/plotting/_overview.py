@@ -33,7 +33,10 @@ def plot_overview(
     grid = axes_grid(ax, (2, 3), (13, 7))
     plot_clusters(model, columns=pair, scale=scale, ax=grid[0, 0])
     plot_density(model, pair=pair, scale=of_density, ax=grid[0, 1])
-    plot_theta(model, ax=grid[0, 2])
+    if view.has_copulas:
+        plot_theta(model, ax=grid[0, 2])
+    else:
+        grid[0, 2].set_axis_off()
     plot_n_components(model, ax=grid[1, 0])
     plot_trace(model, ax=grid[1, 1])
     plot_autocorrelation(model, ax=grid[1, 2])

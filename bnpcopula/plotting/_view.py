@@ -13,7 +13,7 @@ from .._compiled.arrays import Floats
 from .._data.arguments import check_choice
 from .._data.margins.margin import Uniform
 from .._data.margins.ranked import Ranked
-from .._data.table.labels import DEFAULT_PAIR, column_pair
+from .._data.table.labels import DEFAULT_PAIR, column_indices, column_pair
 from ..model_selection import _unwrap
 from ..preprocessing import PseudoObservations
 from ._canvas import LITERAL, few_values, noise, shortened, wrapped
@@ -33,19 +33,31 @@ class View:
     @cached_property
     def names(self) -> list[Any]:
         """A Pipeline may know them though the mixture does not."""
-        names = None
-        if self.steps and not hasattr(self.mixture, "feature_names_in_"):
+        if not self.steps or hasattr(self.mixture, "feature_names_in_"):
+            return self.schema.labels
+        names: Any = None
+        try:
             for step in self.steps:
-                if not hasattr(step, "get_feature_names_out"):
-                    return self.schema.labels
                 names = step.get_feature_names_out(names)
-        return self.schema.labels if names is None else list(names)
+        except (AttributeError, TypeError):  # a step has no such method, or one with no argument
+            return self.schema.labels
+        return list(names)
 
     @cached_property
     def units(self) -> list[Units]:
         columns = (self.schema if self.ranker is None else self.ranker._schema).columns
         codes = self._codes(self.posterior.table.values, list(range(len(self.names))))
         return list(map(Units, columns, codes.T))
+
+    @property
+    def has_copulas(self) -> bool:
+        """Whether each cluster has one, which takes two numeric columns."""
+        return all(cluster.has_copula for cluster in self.posterior.reported)
+
+    def columns(self, keys: Any) -> list[int]:
+        """The ``columns`` argument of a plot: several labels or positions, or one."""
+        several = np.iterable(keys) and not isinstance(keys, str)
+        return column_indices("columns", keys if several else [keys], self.names)
 
     def pair(self, pair: Any, needs_order: str | None = "This plot") -> list[int]:
         """``needs_order`` names what cannot show a category; None if one can be shown."""
