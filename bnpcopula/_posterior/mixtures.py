@@ -86,11 +86,8 @@ class Mixtures(NamedTuple):
     def on(self, columns: Any) -> Mixtures:
         """`viewing`; but if no category is among the columns, in ordinary components."""
         found = self.viewing(columns)
-        if (
-            self.categories is None
-            or found.categories is None
-            or any(map(self.is_category, columns))
-        ):
+        is_asked = any(map(self.is_category, columns))
+        if self.categories is None or found.categories is None or is_asked:
             return found
         free, inner = np.full(len(self.categories.places), MISSING), self.categories.on(columns)[0]
         return found.of_atoms(self.categories.atoms(self.components, free, inner))
@@ -98,11 +95,9 @@ class Mixtures(NamedTuple):
     def embedded(self, columns: Any) -> Mixtures:
         """`on`, in ordinary components. A category is roughly a column of narrow, far groups."""
         found = self.on(columns)
-        return (
-            found.of_atoms(found.categories.embedded(found.components))
-            if found.categories
-            else found
-        )
+        if found.categories is None:
+            return found
+        return found.of_atoms(found.categories.embedded(found.components))
 
     def levels(self, values: Floats, strictly: bool = False) -> Floats:
         """Rows on the mixture's scale: (mixture, row, column), or (1, ...) if all agree."""
@@ -140,10 +135,8 @@ class Mixtures(NamedTuple):
 
     def log_rows(self, low: Floats, high: Floats) -> Floats:
         """Shape (mixture, row); see `rows.log_rows`. Short pieces let Ctrl-C get through."""
-        out, measure = (
-            np.empty((self.count, len(low))),
-            log_rows if self.categories is None else self.categories.log_rows,
-        )
+        out = np.empty((self.count, len(low)))
+        measure = log_rows if self.categories is None else self.categories.log_rows
         for part in pieces(len(low), low.shape[1] * len(self.weights), 2**25):
             out[:, part] = measure(
                 self.components, self.weights, self.bounds, low[part], high[part]

@@ -86,10 +86,8 @@ def _draw_concentration(axes: Axes, ranks: Floats, second: str) -> None:
     """The first table is the data."""
     complete, title = ranks[0][~np.isnan(ranks[0]).any(axis=1)], "tail concentration"
     if np.cov(complete.T)[0, 1] < 0:
-        ranks, title = (
-            np.stack([ranks[..., 0], 1 - ranks[..., 1]], -1),
-            f"{title},\n{second} reversed",
-        )
+        ranks = np.stack([ranks[..., 0], 1 - ranks[..., 1]], -1)
+        title = f"{title},\n{second} reversed"
     tails = np.linspace(np.clip(5 / len(complete), 0.005, 0.2), 0.495, 60)
     curves = np.array([_concentration(table, tails) for table in ranks])
     known, band = ~np.isnan(curves[1:]).all(axis=0), np.full((3, curves.shape[1]), np.nan)

@@ -95,11 +95,8 @@ class Description(NamedTuple):
         takes_text = not self.is_number or self.textual or self._has_named_levels
         if isinstance(value, Real | np.bool_) and not isinstance(value, np.timedelta64):
             if self.is_number or not math.isfinite(value):
-                return (
-                    None
-                    if math.isnan(value)
-                    else float(self.support.snapped(np.array(value, float)))
-                )
+                code = float(self.support.snapped(np.array(value, float)))
+                return None if math.isnan(code) else code
         elif np.ndim(value) or pd.isna(value) or not takes_text:
             return None
         code = float(self.encode(pd.Series([value]))[0])

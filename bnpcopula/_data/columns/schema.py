@@ -101,9 +101,8 @@ class Schema:
         for column, own in zip(self.columns, codes.T, strict=True):
             if (outside := column.support.excludes(own) | column.is_unseen(own)).any():
                 support, values = column.support, own[outside]
-                halves = np.abs(values / 2 - support.nearest(values) / 2) * ~column.is_unseen(
-                    values
-                )
+                halves = np.abs(values / 2 - support.nearest(values) / 2)
+                halves[column.is_unseen(values)] = 0.0
                 with np.errstate(divide="ignore"):
                     far = np.logaddexp(0.0, np.log(halves) - np.log(support.spread / 2))
                 terms[outside] -= _SURPRISE + np.log(self.n_rows) + _POWER * far

@@ -43,9 +43,8 @@ def _read(column: pd.Series, label: Any) -> tuple[str, pd.Series]:
         )
         return "time", pd.to_timedelta(spans)
     if isinstance(first, datetime.timedelta | np.timedelta64):
-        return "duration", column if isinstance(
-            column.dtype, np.dtype
-        ) and column.dtype.kind == "m" else pd.to_timedelta(column.astype(object))
+        is_native = isinstance(column.dtype, np.dtype) and column.dtype.kind == "m"
+        return "duration", column if is_native else pd.to_timedelta(column.astype(object))
     if isinstance(first, pd.Period):
         return "period", column.astype(pd.PeriodDtype(first.freq))
     if not isinstance(first, datetime.date | np.datetime64):

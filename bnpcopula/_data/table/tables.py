@@ -94,17 +94,9 @@ def read_training_table(
     sides = None
     if censored is not None:
         sides = read_censored(censored, X, np.column_stack(list(map(gaps_of, cells))), labels)
-    found = [
-        describe(
-            column,
-            labels[j],
-            declared[j],
-            None if sides is None else sides[:, j],
-            unordered,
-            native,
-        )
-        for j, column in enumerate(cells)
-    ]
+    own_sides = [None] * len(cells) if sides is None else sides.T
+    facts = zip(cells, labels, declared, own_sides, strict=True)
+    found = [describe(*column, unordered, native) for column in facts]
     codes = np.column_stack([own for _, own in found])
     schema = Schema(tuple(column for column, _ in found), len(codes))
     return Table(codes, schema, sides), recorded

@@ -52,11 +52,9 @@ def _level_rows(estimator: Any, levels: Any, free: float) -> Floats:
     cells = tables.read_cells(estimator, levels)
     rows = np.full((len(cells[0]), len(schema.columns)), free)
     for j, (column, own) in enumerate(zip(schema.columns, cells, strict=True)):
-        infinite = (
-            own.isin([-np.inf, np.inf]).to_numpy()
-            if own.dtype.kind in "fO"
-            else np.zeros(len(own), bool)
-        )
+        infinite = np.zeros(len(own), bool)
+        if own.dtype.kind in "fO":
+            infinite = own.isin([-np.inf, np.inf]).to_numpy()
         rows[infinite, j] = own[infinite]
         schema.check_ordered([j] * bool((rows[:, j] != free).any() or not infinite.all()), _LEVEL)
         if not infinite.all():
@@ -111,11 +109,9 @@ def _range(column: Description, condition: Any) -> tuple[float, float] | None:
     if low is None or high is None or not (low <= high and low < np.inf and high > -np.inf):
         return None
     if column.support.step and low < high:  # so that samples keep to the range and to the grid
-        inner = (
-            float(column.support.rounded_up(np.array(low))),
-            float(column.support.rounded_down(np.array(high))),
-        )
-        return inner if inner[0] < inner[1] else (low, high)
+        first = float(column.support.rounded_up(np.array(low)))
+        last = float(column.support.rounded_down(np.array(high)))
+        return (first, last) if first < last else (low, high)
     return low, high
 
 

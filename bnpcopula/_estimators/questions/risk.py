@@ -218,10 +218,8 @@ class RiskQuestions(FittedMixture):
             period asked for.
         """
         posterior, columns = self._posterior, self._pair(pair)
-        event, chance = (
-            read.read_event(posterior, how, tail, given),
-            asked.read_period(period, events_per_year),
-        )
+        event = read.read_event(posterior, how, tail, given)
+        chance = asked.read_period(period, events_per_year)
         read.check_not_fixed(posterior, event.given, columns)
         misfit.of_period(posterior, chance, event, columns)
         found = posterior.pair(event, columns).design_event(chance)

@@ -33,13 +33,10 @@ class Questions(NamedTuple):
     shares: Floats  # of each level within its group
 
     def cells(self, codes: Integers) -> tuple[Floats, Floats]:
-        groups, asked = (
-            np.where(codes == MISSING, -1, self.groups[codes])[..., None],
-            np.arange(len(self.cuts)),
-        )
-        return np.where(asked == groups, self.cuts, -np.inf), np.where(
-            asked < groups, self.cuts, np.inf
-        )
+        groups = np.where(codes == MISSING, -1, self.groups[codes])[..., None]
+        asked = np.arange(len(self.cuts))
+        low = np.where(asked == groups, self.cuts, -np.inf)
+        return low, np.where(asked < groups, self.cuts, np.inf)
 
     def codes(self, points: Floats, rng: np.random.Generator) -> Integers:
         groups = np.c_[points[:, self.columns] > self.cuts, np.ones(len(points))].argmax(axis=1)

@@ -17,9 +17,7 @@ def with_cluster_positions(posterior: dict[str, Any]) -> dict[str, Any]:
     components = Draws.from_fields(posterior["draws"]).components + 0.0  # and so no -0.0
     positions = {component.tobytes(): k for k, component in enumerate(components)}
     chosen = np.array([positions[component.tobytes()] for component in old["components"] + 0.0])
-    groups, count = (
-        Groups(chosen, old["weights"], old["draws"], old["owners"]),
-        len(old["stability"]),
-    )
+    groups = Groups(chosen, old["weights"], old["draws"], old["owners"])
+    count = len(old["stability"])
     clusters = Clusters(groups._asdict(), np.arange(count), np.ones(count), old["stability"])
     return posterior | {"clusters": clusters._asdict()}

@@ -65,11 +65,9 @@ def _conditionals(
     """The rows with a wanted cell, some at a time, and the laws of those numeric cells."""
     needed, impossible = np.flatnonzero(wanted.any(axis=1)), np.zeros(len(values), bool)
     low, high = given_cells(mixture.margins, np.where(wanted[needed], np.nan, values[needed]))
-    wanted = (
-        wanted[needed]
-        if mixture.categories is None
-        else mixture.categories.numeric_flags(wanted[needed])
-    )
+    wanted = wanted[needed]
+    if mixture.categories is not None:
+        wanted = mixture.categories.numeric_flags(wanted)
     lost = impossible[needed]
     for rows, given in _laws(mixture, low, high, wanted, lost):
         yield needed[rows], given
@@ -115,10 +113,8 @@ def conditional_masses(mixture: Mixtures, values: Floats, column: int, levels: F
         out, impossible = level_chances(mixture, *given_cells(mixture.margins, values), column)
         warn_if_impossible(impossible)
         return out
-    out, tops = (
-        np.empty((len(values), len(levels))),
-        mixture.margins.columns[column].top(levels[:-1]),
-    )
+    out = np.empty((len(values), len(levels)))
+    tops = mixture.margins.columns[column].top(levels[:-1])
     for rows, given in _conditionals(mixture, values, _in_column(values, column)):
         below = [given.mass(np.full(len(rows), top), above=False) for top in tops]
         cdf = np.column_stack([np.zeros(len(rows)), *below, np.ones(len(rows))])

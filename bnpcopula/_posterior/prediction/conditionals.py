@@ -39,10 +39,8 @@ class Conditionals:
         wanted = wanted[cases.owners]
         self._rows, self._columns = np.nonzero(wanted)  # of the copies
         self._cells = numbers[cases.owners][wanted]
-        self._copies, self._n_copies = (
-            np.argsort(self._cells, kind="stable"),
-            np.bincount(self._cells),
-        )
+        self._copies = np.argsort(self._cells, kind="stable")
+        self._n_copies = np.bincount(self._cells)
         self._shifts = None if cases.shifts is None else cases.shifts[:, wanted]
         elliptical = lookalikes(components)
         self._dfs = np.minimum(elliptical[:, DF], LARGEST_DF)
@@ -119,10 +117,8 @@ class Conditionals:
         cells, above, target = np.arange(len(self._n_copies)), q > 0.5, ndtri(q)
         by_share = np.lexsort((-self._shares.max(axis=0)[self._rows], self._cells))
         main = by_share[np.cumsum(self._n_copies) - self._n_copies]  # each cell's likeliest copy
-        leaders, (owners, offsets) = (
-            self._shares.argmax(axis=0)[self._rows[main]],
-            runs(self._n_laws[main]),
-        )
+        leaders = self._shares.argmax(axis=0)[self._rows[main]]
+        owners, offsets = runs(self._n_laws[main])
         own = leaders[owners], self._first_laws[main][owners] + offsets
         centre, spread, _ = self._laws[:, own[0], own[1]]
         x = centre[:, None] + spread[:, None] * [-1, 1]

@@ -37,11 +37,9 @@ def _merged(components: Floats, weights: Floats) -> tuple[Floats, Floats]:
     order = np.lexsort(keys.T)
     components, weights = components[order], weights[order]
     starts = np.flatnonzero(np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)])
-    merged, totals, theta = (
-        components[starts],
-        np.add.reduceat(weights, starts),
-        components[:, THETA],
-    )
+    merged = components[starts]
+    totals = np.add.reduceat(weights, starts)
+    theta = components[:, THETA]
     mean = np.add.reduceat(weights * theta, starts) / totals
     # Rounding must not carry a mean past the end of its family's range.
     merged[:, THETA] = mean.clip(
@@ -78,9 +76,8 @@ def _unseen_components(draws: Draws, model: Model, most: int | None) -> tuple[Fl
     nodes, shares = base_nodes(model, draws.transforms)
     if most is None or len(nodes) <= most:
         return nodes, shares
-    return nodes[np.random.default_rng(0).choice(len(nodes), most, p=shares)], np.full(
-        most, 1 / most
-    )
+    chosen = np.random.default_rng(0).choice(len(nodes), most, p=shares)
+    return nodes[chosen], np.full(most, 1 / most)
 
 
 def predictive_mixture(draws: Draws, model: Model, margins: Margins, most: int | None) -> Mixtures:
