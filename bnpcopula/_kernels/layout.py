@@ -86,6 +86,12 @@ def transforms_of(components: Floats) -> tuple[Floats, Floats]:
     return _section(components, _SKEWS), _section(components, _TAILS)
 
 
+def with_room_for_transforms(saved: Floats) -> Floats:
+    """Components as saved format 2 laid them out, in today's layout."""
+    dim = dim_of(saved)
+    return np.insert(saved, [_HEADER + _SKEWS * dim] * (2 * dim), 0.0, axis=-1)
+
+
 def correlations_of(components: Floats) -> Floats:
     """In the order of ``np.tril_indices(dim, -1)``; empty unless the array is wide."""
     return components[..., width(dim_of(components)) :]

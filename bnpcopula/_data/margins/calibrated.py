@@ -74,9 +74,6 @@ class Calibrated(OnLine):
     def by_draw(self) -> Margin:
         return replace(self, drawn=True)
 
-    def near_range(self, training: Floats) -> tuple[float, float]:
-        return self.line.near_range(training)
-
     def tail_values(self, values: Floats, side: int) -> Floats:
         return onto_tail_scale(self.line, self.line.point(values), side)
 

@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from ..._compiled.arrays import Floats, Integers
 from ..columns.support import Support, closest
-from .margin import FAR_SPREADS, Margin, spread_over
+from .margin import Margin, spread_over
 
 COARSE_STEP = 0.3  # on the line. The density at its middle cannot stand for a wider cell's mass
 _NARROWEST = 1e-3  # of an interval on the line; a narrower one is a point, unless it is tied
@@ -172,12 +172,6 @@ class Line(OnLine):
             )
         )
         return spread_over(support.nearest(np.clip(values, least, most)), draws)
-
-    def near_range(self, training: Floats) -> tuple[float, float]:
-        """A long tail may well go on for as long again."""
-        (first, last), body = self.seen, np.nanquantile(training, [0.16, 0.84])
-        reach = np.maximum([body[0] - first, last - body[1]], FAR_SPREADS * self.spread)
-        return first - reach[0], last + reach[1]
 
     def _possible(self, values: Floats) -> Floats:
         """A value that the line has no room for counts as the most extreme one that it has."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._compiled.arrays import Floats
 from ..._data.exceptions import warn
-from ..._data.margins.margin import Margin
+from ..._data.margins.line import Line
+from ..._data.margins.margin import FAR_SPREADS, Margin
 from ..._data.margins.pareto import Tailed
 from ..._data.margins.uniformity import are_pseudo_observations
 from ..._posterior.posterior import Posterior
@@ -62,13 +63,21 @@ def warn_of_quantiles(posterior: Posterior, column: int, quantiles: Floats) -> N
         )
 
 
+def _near(margin: Margin, training: Floats) -> tuple[float, float]:
+    """`Margin.near_range`. On a `Line`, a long tail may well go on for as long again."""
+    if not isinstance(line := getattr(margin, "line", margin), Line):
+        return margin.near_range(training)
+    (first, last), body = line.seen, np.nanquantile(training, [0.16, 0.84])
+    reach = np.maximum([body[0] - first, last - body[1]], FAR_SPREADS * line.spread)
+    return first - reach[0], last + reach[1]
+
+
 def warn_if_far_outside(posterior: Posterior, rows: Floats, predicting: bool = True) -> None:
     """Own margins can score any row. But given a far one, they predict by the prior alone."""
     table = posterior.table
     if posterior.model.own_margins and not predicting:
         return
-    columns = zip(posterior.margins.columns, table.values.T, strict=True)
-    low, high = np.transpose([margin.near_range(training) for margin, training in columns])
+    low, high = np.transpose(list(map(_near, posterior.margins.columns, table.values.T)))
     far = (rows < low) | (rows > high)
     if far.any():
         i, j = np.argwhere(far)[0]
