@@ -21,7 +21,8 @@ CROWD = PAIR._replace(strength_prior=(8.0, 2.0), penalty=0.008)
 CELL_MOVES = {state.CELLS, state.CELLS_AND_LABEL}
 TRANSFORM_MOVES = {state.TRANSFORM, state.JOINT_TRANSFORM}
 MATRIX_MOVES = {state.MATRIX_STEP, state.DF_ALONE}
-EVERY_MOVE = set(range(len(state.MOVES))) - {state.SHARP_STEP}  # that needs more rows
+# The first needs more rows, and the others need categories; see test_categories.py.
+EVERY_MOVE = set(range(len(state.MOVES))) - {state.SHARP_STEP, state.EFFECT, state.RIDGE}
 # The model, rows, whether cells are intervals, and the moves that must have been accepted.
 CASES = {
     "pair": (
@@ -37,7 +38,7 @@ CASES = {
         False,
         EVERY_MOVE - CELL_MOVES - TRANSFORM_MOVES - {state.LEADING_STEP, state.LOCATION_STEP},
     ),
-    "a crowd, with a penalty and few offers": (
+    "a crowd, with a penalty and few candidates": (
         CROWD,
         16,
         False,
@@ -145,12 +146,12 @@ DROPPED = {
     "the chance of an offer": (
         "labels.py",
         "/ |chances[i]",
-        "a crowd, with a penalty and few offers",
+        "a crowd, with a penalty and few candidates",
     ),
     "the penalty on a birth": (
         "labels.py",
         "top[i] - |toll",
-        "a crowd, with a penalty and few offers",
+        "a crowd, with a penalty and few candidates",
     ),
 }
 # The frequencies for faults that other moves would mend as fast as they are made.
