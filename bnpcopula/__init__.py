@@ -1,4 +1,4 @@
-"""Bayesian nonparametric mixtures of Archimedean copulas."""
+"""Bayesian nonparametric mixtures of copulas."""
 
 import importlib
 from types import ModuleType
@@ -15,7 +15,7 @@ from .copulas._base import TailDependence
 from .model_selection import FullSample, compare_models, lpml_scorer
 from .preprocessing import PseudoObservations
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _keep_resolving(f"{__name__}._mixture", ArchimedeanPDMixture=ArchimedeanPDMixture)
 _keep_resolving(f"{__name__}._assumptions", AssumptionWarning=AssumptionWarning)

@@ -22,9 +22,10 @@ class BayesianCopulaMixture(MixtureEstimator):
     """A Poisson-Dirichlet mixture whose components have their own margins and their own copula.
 
     It stands in for `sklearn.mixture.BayesianGaussianMixture`. Groups may differ in place, spread
-    and dependence, and their number is learned. Each column is first put on a learned scale
-    between the linear and the logarithmic, so skewed and heavy-tailed columns need no preparation.
-    Rounded, zero-heavy, missing and censored cells count as the intervals that they are.
+    and dependence, and their number is learned. Each numeric column gets a learned scale and tails
+    of its own, so skewed and heavy-tailed columns need no preparation. Rounded, zero-heavy, missing
+    and censored cells count as the intervals that they are. A category has level probabilities in
+    each group, and its levels move the numbers.
 
     Parameters
     ----------
@@ -182,7 +183,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Numbers, dates, text or categories, in 2 to 150 columns. NaN is a missing cell.
+            Numbers, dates, text or categories, in 1 to 150 columns. NaN is a missing cell.
         y : None
             Ignored.
         censored : array-like of shape (n_samples, n_features), default=None
@@ -231,7 +232,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         """
         posterior = clustered(self._posterior, checked_n_clusters(n_clusters))
         other = object.__new__(type(self))  # copy() would pack and unpack the draws
-        vars(other).update(vars(self))
+        other.__dict__ = dict(vars(self))
         columns = tables.recorded_columns(posterior.table.labels)
         other._commit_posterior(posterior, columns | {"n_clusters": n_clusters})
         return other

@@ -144,7 +144,10 @@ class Draws(NamedTuple):
     def on(self, columns: Any) -> Draws:
         """In ordinary components, on some of the numeric columns of a table with categories."""
         assert self.categories is not None
-        free, inner = np.full(len(self.categories.places), MISSING), self.categories.on(columns)[0]
+        free, inner = (
+            np.full(len(self.categories.positions), MISSING),
+            self.categories.on(columns)[0],
+        )
         components, shares, owners = self.categories.atoms(self.components, free, inner)
         sizes: Any = self.sizes[owners] * shares
         weights, bounds = self.weights[owners] * shares, np.searchsorted(owners, self.bounds)
@@ -168,8 +171,10 @@ def padded(draws: Draws, traces: dict[str, Floats], model: Model) -> dict[str, A
     levels = draws.categories if isinstance(draws.categories, Levels) else None
 
     def by_column(values: Any, filler: Any) -> Any:
-        places: Any = [] if levels is None else levels.places - np.arange(len(levels.places))
-        return pad(np.insert(values, places, filler, axis=1), filler)
+        positions: Any = (
+            [] if levels is None else levels.positions - np.arange(len(levels.positions))
+        )
+        return pad(np.insert(values, positions, filler, axis=1), filler)
 
     arrays = {
         **traces,

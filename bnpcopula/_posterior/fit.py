@@ -135,8 +135,3 @@ class Fit:
         """Shape (mixture, box): log measures under mixtures of these of `draws.components`."""
         measure = self.categories.select(chosen).log_rows if self.categories else log_rows
         return measure(self.draws.components[chosen], weights, bounds, low, high)
-
-    def log_measures(self, chosen: Integers, low: Floats, high: Floats) -> Floats:
-        """`log_mixtures` with each component as a mixture of its own."""
-        count = len(chosen)
-        return self.log_mixtures(chosen, np.ones(count), np.arange(count + 1), low, high)

@@ -63,7 +63,7 @@ class Mixtures(NamedTuple):
         return np.resize(rng.permutation(spaced), count)
 
     def is_category(self, column: int) -> bool:
-        return self.categories is not None and column in self.categories.places
+        return self.categories is not None and column in self.categories.positions
 
     def viewing(self, columns: Any) -> Mixtures:
         """On these columns, exactly. The other categories still move the numbers."""
@@ -89,7 +89,10 @@ class Mixtures(NamedTuple):
         is_asked = any(map(self.is_category, columns))
         if self.categories is None or found.categories is None or is_asked:
             return found
-        free, inner = np.full(len(self.categories.places), MISSING), self.categories.on(columns)[0]
+        free, inner = (
+            np.full(len(self.categories.positions), MISSING),
+            self.categories.on(columns)[0],
+        )
         return found.of_atoms(self.categories.atoms(self.components, free, inner))
 
     def embedded(self, columns: Any) -> Mixtures:

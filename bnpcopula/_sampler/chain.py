@@ -79,7 +79,7 @@ class Chain(ABC):
             )
         length = self.recorder.atoms.shape[1]
         atoms = np.empty((2 * size + _RECORDED_NUMBERS // length, length))
-        self.recorder = self.recorder._replace(atoms=atoms, places=np.empty(size, np.int64))
+        self.recorder = self.recorder._replace(atoms=atoms, positions=np.empty(size, np.int64))
 
     def advance(self, stop: int, report: Report) -> None:
         """Run up to sweep ``stop``. The draws do not depend on how the calls are cut."""

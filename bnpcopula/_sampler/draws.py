@@ -80,21 +80,21 @@ def _join(stages: list[list[Segment]]) -> tuple[dict[str, Floats], Floats, Integ
     return traces, components, sizes, atoms[:, WEIGHT].copy()
 
 
-def _cpo(stages: list[Stage], places: Integers) -> tuple[Floats | None, float]:
+def _cpo(stages: list[Stage], positions: Integers) -> tuple[Floats | None, float]:
     if stages[0].draws[0].log_inverse_cpo is None:
         return None, math.nan
-    total = np.full(len(places), -np.inf)
+    total = np.full(len(positions), -np.inf)
     batches = np.empty((len(stages[0].draws), len(stages)))
     for k, stage in enumerate(stages):
         sums = np.array([segment.log_inverse_cpo for segment in stage.draws])
         batches[:, k] = (math.log(stage.n_summed) - sums).sum(axis=1)
         total = np.logaddexp(total, logsumexp(sums, axis=0))
     n_summed = len(batches) * sum(stage.n_summed for stage in stages)
-    return math.log(n_summed) - total[places], lpml_error(batches)
+    return math.log(n_summed) - total[positions], lpml_error(batches)
 
 
-def gather(stages: list[Stage], places: Integers, n_iter: int) -> Sample:
-    """``places`` says where each of the user's rows is among those that the chains saw."""
+def gather(stages: list[Stage], positions: Integers, n_iter: int) -> Sample:
+    """``positions`` says where each of the user's rows is among those that the chains saw."""
     draws, labelled = [s.draws for s in stages], [s.labelled for s in stages]
     tried: Counter[str] = Counter()
     accepted: Counter[str] = Counter()
@@ -104,12 +104,12 @@ def gather(stages: list[Stage], places: Integers, n_iter: int) -> Sample:
     traces, components, sizes, _ = _join(labelled)
     return Sample(
         *_join(draws),
-        np.concatenate([segment.labels[:, places] for segment in _in_order(labelled)]),
+        np.concatenate([segment.labels[:, positions] for segment in _in_order(labelled)]),
         Partitions(
             components, sizes, traces, joined_draws([s.categories for s in _in_order(labelled)])
         ),
         np.concatenate([segment.latents for segment in _in_order(draws)]),
-        *_cpo(stages, places),
+        *_cpo(stages, positions),
         acceptance={name: accepted[name] / count for name, count in tried.items() if count},
         n_iter=n_iter,
         categories=joined_draws([segment.categories for segment in _in_order(draws)]),

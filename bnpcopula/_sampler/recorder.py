@@ -26,7 +26,7 @@ class Recorder(NamedTuple):
     labels: Any
     latents: Floats
     counts: Integers  # how much of the first three is in use
-    places: Integers  # from a slot to its place among the draw's components
+    positions: Integers  # from a slot to its place among the draw's components
 
 
 def blank_recorder(n_rows: int, width: int, n_knots: int) -> Recorder:
@@ -37,7 +37,7 @@ def blank_recorder(n_rows: int, width: int, n_knots: int) -> Recorder:
         labels=np.empty((0, n_rows), np.uint16),
         latents=np.empty((0, n_knots)),
         counts=np.zeros(3, np.int64),
-        places=np.empty(0, np.int64),
+        positions=np.empty(0, np.int64),
     )
 
 
@@ -82,7 +82,7 @@ def record_draw(state: Any, recorder: Recorder, rng: np.random.Generator) -> Non
         total += line[WEIGHT]
         for j in range(state.components.shape[1]):
             line[COMPONENT + j] = row_of(state.components, slot)[j]
-        recorder.places[slot] = position
+        recorder.positions[slot] = position
     for position in range(m):
         row_of(recorder.atoms, first + position)[WEIGHT] /= total
     for i in range(N_PROBES):
@@ -93,7 +93,7 @@ def record_draw(state: Any, recorder: Recorder, rng: np.random.Generator) -> Non
     place, wanted = counts[LABEL_DRAWS], len(recorder.labels)
     if place < wanted and draw == place * len(recorder.traces) // wanted:
         for i in range(len(state.labels)):
-            recorder.labels[place, i] = recorder.places[int(state.labels[i])]
+            recorder.labels[place, i] = recorder.positions[int(state.labels[i])]
         counts[LABEL_DRAWS] += 1
 
 

@@ -67,6 +67,10 @@ class Calibrated(OnLine):
     def line(self) -> Any:
         return margin_from(self.uncorrected)
 
+    @cached_property
+    def _tails(self) -> list[Tail]:
+        return [Tail(**fields) for fields in self.tails]
+
     @property
     def varies(self) -> bool:
         return self.drawn and bool(self.tails)
@@ -83,7 +87,7 @@ class Calibrated(OnLine):
         levels = np.array(spread_over(levels, draws))
         if draws is None or not self.drawn:
             return levels
-        for tail in (Tail(**fields) for fields in self.tails):
+        for tail in self._tails:
             start = off_tail_scale(self.line, np.array(tail.threshold), tail.side)
             beyond = (tail.side * (levels - start) > 0) & np.isfinite(levels)
             own = np.broadcast_to(draws, levels.shape)[beyond]

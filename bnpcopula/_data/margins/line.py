@@ -7,6 +7,7 @@ that can occur its own point or interval of the line, so that probabilities add 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ class OnLine(Margin):
 
     ends = (-np.inf, np.inf)
 
-    @property
+    @cached_property
     def support(self) -> Support:
         return Support(**self.facts)
 

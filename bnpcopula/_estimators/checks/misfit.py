@@ -83,7 +83,7 @@ def in_columns(posterior: Posterior, asked: Any = True) -> str | None:
         return None
     check, margin = posterior.check, margins[worst[0]]
     column, n = posterior.table.schema.columns[worst[0]], len(check.table.values)
-    remedy = "To correct it would bend its close relation to other columns. Fit it without those"
+    remedy = "Correcting it would spoil its close tie to other columns. Fit it without those"
     if isinstance(margin, Uniform):
         remedy = "It is not uniform, and the fit confuses that with dependence. Pass margins='rank'"
     elif isinstance(margin, Parametric):
@@ -148,8 +148,8 @@ def in_corners(posterior: Posterior, sides: Any = None) -> str | None:
         asked = (own == np.array(CORNERS)[:, None]).all(axis=3).any(axis=0)[:, None]
     if not len(check.pairs) or not (worst := check.corners.worst(asked)):
         return None
-    corner, depth, pair = worst
-    tails = dict(zip(check.pairs[pair], np.multiply(CORNERS[corner], TAILS[depth]), strict=True))
+    shares = CORNERS[worst[0]] * check.tail_shares(*worst)
+    tails = dict(zip(check.pairs[worst[2]], shares, strict=True))
     return _tail_message(
         posterior, tails, check.corners.values[0][worst], check.corners.expected[worst]
     )
@@ -221,8 +221,8 @@ def of_columns(posterior: Posterior, shares: Floats | None = None) -> None:
     """Everywhere, or near these shares of each column: a row a question, and NaN if not asked."""
     asked: Any = True
     if shares is not None:
-        places = logit(np.clip(shares, *MARK_SHARES[[0, -1]]))
-        first, last = np.c_[np.fmin.reduce(places)] - 1, np.c_[np.fmax.reduce(places)] + 1
+        log_odds = logit(np.clip(shares, *MARK_SHARES[[0, -1]]))
+        first, last = np.c_[np.fmin.reduce(log_odds)] - 1, np.c_[np.fmax.reduce(log_odds)] + 1
         asked = (logit(MARK_SHARES) > first) & (logit(MARK_SHARES) < last)
     doubt(in_columns(posterior, asked))
 

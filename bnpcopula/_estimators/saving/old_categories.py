@@ -54,12 +54,12 @@ class YesNoColumns(Categorical):
     has_effects = False
 
     @property
-    def places(self) -> Integers:  # type: ignore[override]
+    def positions(self) -> Integers:  # type: ignore[override]
         return np.array([each.place for each in self.questions], np.int64)
 
     @property
     def numbers(self) -> Integers:  # type: ignore[override]
-        return np.delete(np.arange(self.width), self.places)
+        return np.delete(np.arange(self.width), self.positions)
 
     @property
     def n_levels(self) -> Integers:
@@ -109,7 +109,7 @@ class YesNoColumns(Categorical):
     def likeliest(self, mixture: Any, low: Floats, high: Floats) -> Integers:
         """Each category by itself."""
         codes = self.codes(low, high)[0]
-        for own, place in zip(codes.T, self.places.tolist(), strict=True):
+        for own, place in zip(codes.T, self.positions.tolist(), strict=True):
             if (gaps := own == MISSING).any():
                 chances, lost = level_chances(mixture, low[gaps], high[gaps], place)
                 own[gaps] = np.where(lost, MISSING, chances.argmax(axis=1))

@@ -32,12 +32,12 @@ def _shifted(table: ScoreTable, moves: Floats) -> ScoreTable:
     positions = np.array([table.low, table.high])
     inner = positions > END
     inner[1] &= table.kinds != POINT
-    ends, cells = np.r_[START, END, positions[inner]], np.nonzero(inner)[1:]
-    scores = table.scores[:, ends]
+    ends, cells = np.append([START, END], positions[inner]), np.nonzero(inner)[1:]
+    scores = table.scores.take(ends, axis=1)  # indexing would not keep it C-ordered
     scores[:, END + 1 :] -= moves[:, cells[0], cells[1]]
     positions[inner] = np.arange(END + 1, len(ends))
     low, high = positions[0], np.where(table.kinds == POINT, *positions)
-    return ScoreTable(scores, table.log_slopes[:, ends], low, high, table.kinds)
+    return ScoreTable(scores, table.log_slopes.take(ends, axis=1), low, high, table.kinds)
 
 
 def score_table(components: Floats, low: Floats, high: Floats, shifts: Any = None) -> ScoreTable:

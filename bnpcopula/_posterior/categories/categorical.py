@@ -69,7 +69,7 @@ class Categorical(ABC):
     kind: ClassVar[str]  # the name that saved models know it by
     has_effects: ClassVar[bool]  # if not, a numeric column has the same position in a component
 
-    places: Integers  # of the categories, among the columns
+    positions: Integers  # of the categories, among the columns
     numbers: Integers  # of the other columns, in the order in which components have them
 
     def __init_subclass__(cls) -> None:
@@ -138,10 +138,10 @@ class Categorical(ABC):
 
     def codes(self, low: Floats, high: Floats) -> tuple[Integers, Flags]:
         """Each box's levels, `MISSING` where it allows several; and whether it is not empty."""
-        shown = self.places != HIDDEN
-        ends = low[..., self.places[shown]], high[..., self.places[shown]]
+        shown = self.positions != HIDDEN
+        ends = low[..., self.positions[shown]], high[..., self.positions[shown]]
         first, last = levels_between(*ends, self.n_levels[shown])
-        codes = np.full((*low.shape[:-1], len(self.places)), MISSING)
+        codes = np.full((*low.shape[:-1], len(self.positions)), MISSING)
         codes[..., shown] = np.where(first == last, first, MISSING)
         return codes, np.asarray((first <= last).all(axis=-1))
 

@@ -54,7 +54,7 @@ class Levels(Categorical):
     draws: CategoryDraws
     members: Integers  # each component's row of the counts
     owners: Integers  # each component's draw
-    places: Integers
+    positions: Integers
     numbers: Integers
     n_rows: int  # in training
     most_cases: int = _CASES
@@ -98,8 +98,8 @@ class Levels(Categorical):
         inner = positions_among(self.numbers, np.asarray(columns))
         numbers, inner = np.flatnonzero(inner != HIDDEN), inner[inner != HIDDEN]
         draws = self.draws._replace(effects=self.draws.effects.take(inner, axis=2))
-        places = positions_among(columns, self.places)
-        return inner, replace(self, draws=draws, places=places, numbers=numbers)
+        positions = positions_among(columns, self.positions)
+        return inner, replace(self, draws=draws, positions=positions, numbers=numbers)
 
     @cached_property
     def _table_sizes(self) -> Integers:
@@ -202,8 +202,8 @@ class Levels(Categorical):
     def likeliest(self, mixture: Any, low: Floats, high: Floats) -> Integers:
         """Of the completions that any component suggests, the one that those together prefer."""
         components, weights = mixture.components, mixture.weights
-        out, count = np.full((len(low), len(self.places)), MISSING), len(components)
-        salts = np.random.default_rng(0).integers(2**62, size=len(self.places) + 1)
+        out, count = np.full((len(low), len(self.positions)), MISSING), len(components)
+        salts = np.random.default_rng(0).integers(2**62, size=len(self.positions) + 1)
         for cases in self.cases(components, low, high, greedy=True):
             logs = cases.log_measures(components, weights, np.arange(count + 1))
             tops = np.maximum.reduceat(logs.max(axis=0), cases.bounds[:-1])
@@ -256,20 +256,20 @@ class Levels(Categorical):
         return self._recalled(lambda: self._merged(components, codes, columns), codes, columns)
 
     def embedded(self, components: Floats) -> Atoms:
-        shown, free = self.places != HIDDEN, np.full((1, len(self.places)), MISSING)
+        shown, free = self.positions != HIDDEN, np.full((1, len(self.positions)), MISSING)
         dim = len(self.numbers) + int(shown.sum())
         size = 1 << int(np.log2(np.clip(4 * _NUMBERS // (len(components) * dim**2), 1, _CASES)))
         _, codes, logs = self._completions(free, size, {})
         owners = np.repeat(np.arange(len(logs)), logs.shape[1])
         codes = np.broadcast_to(codes, (*logs.shape, len(shown))).reshape(len(owners), -1)
         atoms = with_more_columns(self.moved(components, owners, codes), self.numbers, dim)
-        locations_of(atoms)[:, self.places[shown]] = SPACING * codes[:, shown]
+        locations_of(atoms)[:, self.positions[shown]] = SPACING * codes[:, shown]
         return Atoms(atoms, np.exp(logs).ravel(), owners)
 
     def draw_levels(self, chosen: Integers, rng: np.random.Generator) -> Integers:
         free, uniforms = (
-            np.full((1, len(self.places)), MISSING),
-            rng.random((len(chosen), len(self.places))),
+            np.full((1, len(self.positions)), MISSING),
+            rng.random((len(chosen), len(self.positions))),
         )
         return descended(self.forest, self.chances, free, {}, (chosen, 0 * chosen), uniforms)
 
@@ -280,7 +280,7 @@ class Levels(Categorical):
         return components
 
     def rows(self, codes: Integers, points: Floats, rng: np.random.Generator) -> Floats:
-        shown = self.places != HIDDEN
+        shown = self.positions != HIDDEN
         rows = np.empty((len(codes), len(self.numbers) + shown.sum()))
-        rows[:, self.numbers], rows[:, self.places[shown]] = points, SPACING * codes[:, shown]
+        rows[:, self.numbers], rows[:, self.positions[shown]] = points, SPACING * codes[:, shown]
         return rows

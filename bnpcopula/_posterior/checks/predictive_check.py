@@ -150,6 +150,12 @@ class PredictiveCheck(Replicates):
         tables = [[cells(corner, k + 1) for k in range(len(TAILS))] for corner in CORNERS]
         return _of_corners(np.moveaxis(np.array(tables, float), 2, 0))
 
+    def tail_shares(self, corner: int, depth: int, pair: int) -> Floats:
+        """Of each column's rows, in a tail of `corners`. Ties make these differ from `TAILS`."""
+        first, second = CORNERS[corner]
+        grid = self.grids[0, pair, ::-first, ::-second]
+        return np.array([grid[: depth + 1].sum(), grid[:, : depth + 1].sum()]) / grid.sum()
+
     @cached_property
     def rough_taus(self) -> Comparison:
         """Of each pair's grid: enough to find the pair whose `taus` are worth working out."""

@@ -14,7 +14,7 @@ from ..._data.table.repeats import fitted_rows
 from ..draws import Draws
 from ..fit import Fit
 from ..prediction import predictive
-from .centres import places
+from .centres import centres_and_spreads
 from .cluster_summary import Cluster, CutCluster, described_columns
 from .components import membership
 from .cuts import Cuts
@@ -121,7 +121,10 @@ class ClusterAnswers(Fit):
             assert self.aligned is not None
             return summary_of_draws(self.aligned, self.model, self.table.labels, self.margins)
         each = zip(self.reported, self._rows_by_cluster(), strict=True)
-        lines = [cluster.describe() | places(rows, self.table.schema) for cluster, rows in each]
+        lines = [
+            cluster.describe() | centres_and_spreads(rows, self.table.schema)
+            for cluster, rows in each
+        ]
         table = pd.DataFrame(lines).rename_axis("component")
         table["n_rows"] = np.bincount(self.labels, minlength=len(table))
         table["stability"] = self.clusters.stability

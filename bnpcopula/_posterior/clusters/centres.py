@@ -37,7 +37,7 @@ def centre_and_spread(column: Description, codes: Floats) -> tuple[Any, Any]:
     return column.coding.decode(np.array([centre], float)).iloc[0], spread
 
 
-def places(codes: Floats, schema: Schema) -> dict[str, Any]:
+def centres_and_spreads(codes: Floats, schema: Schema) -> dict[str, Any]:
     """Each column's median, and half the length of its central 68%.
 
     Of levels, the commonest, and the share of the rows that have another.

@@ -163,8 +163,8 @@ class CutCluster(Cluster):
     def __init__(self, group: Fit, n_rows: int, totals: Floats, segment: Segment) -> None:
         super().__init__(group, n_rows, totals)
         self.segment, self.weight, self.share_alone = segment, segment.share * self.weight, 0.0
-        counts = group.draws.n_rows * np.array([segment.share, 1 - segment.share])
-        self.weights = totals * np.random.default_rng(self.seed).beta(*counts, len(totals))
+        inside, outside = group.draws.n_rows * np.array([segment.share, 1 - segment.share])
+        self.weights = totals * np.random.default_rng(self.seed).beta(inside, outside, len(totals))
 
     def _mean_tau(self) -> float:
         return self.segment.group.mean_taus.get(self.segment.label, np.nan)

@@ -47,16 +47,16 @@ class Features(NamedTuple):
 
 
 class Cut(NamedTuple):
-    """A row is above it if its *place*, ``(features - centre) @ direction``, is over ``border``."""
+    """A row is above it if its projection, ``(features - centre) @ direction``, tops ``border``."""
 
     centre: Floats
-    direction: Floats  # scaled so that the places of the rows that were cut have variance 1
+    direction: Floats  # scaled so that the projections of the rows that were cut have variance 1
     border: float
-    loadings: Floats  # each feature's regression on the place,
+    loadings: Floats  # each feature's regression on the projection,
     residuals: Floats  # and the variance that this leaves
 
     def chances(self, features: Floats) -> Floats:
-        """Of being above. Missing cells are judged by the others, with the place as a factor."""
+        """Of being above. Missing cells are judged by the others, through the projection."""
         missing, seen = np.isnan(features), np.nan_to_num(features - self.centre)
         variance = 1 / (1 + ~missing @ (self.loadings**2 / self.residuals))
         factor = variance * (seen @ (self.loadings / self.residuals))
@@ -70,7 +70,7 @@ def _direction(points: Floats) -> Floats:
     """From one centre of 2-means to the other. It starts from the first principal axis."""
     points = points - points.mean(axis=0)
     direction = np.linalg.eigh(points.T @ points)[1][:, -1]
-    above, before = points @ direction * np.sign(direction.sum() or 1) > 0, None
+    above, before = points @ direction * np.sign(direction.sum() or 1) > 0, np.empty(0)
     while 0 < above.sum() < len(above) and not np.array_equal(above, before):
         low, high = points[~above].mean(axis=0), points[above].mean(axis=0)
         direction, before = high - low, above
@@ -83,12 +83,16 @@ def _halved(features: Floats, scales: Floats) -> Cut | None:
     inner = features.clip(*np.quantile(features, [_RARE / 2, 1 - _RARE / 2], axis=0))
     direction, centre = _direction(inner * scales) * scales, features.mean(axis=0)
     direction /= (inner @ direction).std() or 1.0
-    places = np.sort((inner - centre) @ direction)
+    projections = np.sort((inner - centre) @ direction)
     sizes = np.flatnonzero(np.diff(np.sort(features @ direction)) > 1e-6) + 1  # ties stay together
     if not len(sizes):
         return None
-    gains = np.cumsum(places - places.mean())[sizes - 1] ** 2 / (sizes * (len(places) - sizes))
-    shortages = np.maximum(_LEAST_SIDE * len(places) - np.minimum(sizes, len(places) - sizes), 0)
+    gains = np.cumsum(projections - projections.mean())[sizes - 1] ** 2 / (
+        sizes * (len(projections) - sizes)
+    )
+    shortages = np.maximum(
+        _LEAST_SIDE * len(projections) - np.minimum(sizes, len(projections) - sizes), 0
+    )
     size = sizes[np.lexsort((-gains, shortages))[0]]
     border = np.sort((features - centre) @ direction)[size - 1 : size + 1].mean()
     loadings = (inner - inner.mean(axis=0)).T @ (inner @ direction) / len(inner)
@@ -123,7 +127,8 @@ def cut_up(
     """
     reader, labels = Features.of(rows, is_category), groups.copy()
     features, owners = reader.read(rows), list(range(groups.max() + 1))
-    weights, cuts, sides = reader.weights(features), [], np.zeros((count, count), np.int64)
+    weights, sides = reader.weights(features), np.zeros((count, count), np.int64)
+    cuts: list[tuple] = []
     whole: set[int] = set()
     while len(whole) < len(owners) < count:
         sizes = np.bincount(labels, minlength=len(owners))

@@ -12,6 +12,7 @@ from ..._data.table.repeats import fitted_rows
 from ..._kernels.layout import transforms_of
 from ..._kernels.transforms import transformed
 from ..._sampler.model import least_counted_size
+from ..categories.categorical import log_each_row
 from ..fit import Fit
 from ..prediction.imputations import sample_imputations
 from .clusters import Clusters, Groups
@@ -73,7 +74,7 @@ class Hierarchy:
         draws = self.fit.draws.thinned(count)
         if len(draws.sizes) == draws.n_draws:  # one component has every row
             return Votes.of(draws, np.zeros((draws.n_draws, len(boxes[0]))))
-        return Votes.of(draws, self.fit.log_measures(self._chosen(count), *boxes))
+        return Votes.of(draws, log_each_row(draws.components, draws.categories, *boxes))
 
     @cached_property
     def _held(self) -> Floats:
@@ -108,5 +109,7 @@ class Hierarchy:
         shares = sizes / np.bincount(level.group, sizes)[level.group]
         order = np.argsort(-groups.totals.mean(axis=0)[level.group] * shares, kind="stable")
         cuts = level.cuts and level.cuts._replace(sides=level.cuts.sides[order])._asdict()
-        parts = level.group, shares, level.stability, level.is_cut
-        return Clusters(groups._asdict(), *(part[order] for part in parts), cuts)  # type: ignore[call-arg]
+        stability, is_cut = level.stability[order], level.is_cut[order]
+        return Clusters(
+            groups._asdict(), level.group[order], shares[order], stability, is_cut, cuts
+        )

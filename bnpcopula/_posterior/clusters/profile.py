@@ -22,7 +22,7 @@ def separation(column: Description, codes: Floats, labels: Integers) -> float:
     if not has_named_levels(column):  # tied values get a bin to themselves
         edges = np.quantile(codes, np.linspace(0, 1, int(len(codes) ** 0.5))[1:-1], method="lower")
         tied = np.unique(edges[1:][np.diff(edges) == 0])
-        codes = np.searchsorted(edges, codes) + np.searchsorted(tied, codes, "right")
+        codes = 1.0 * np.searchsorted(edges, codes) + np.searchsorted(tied, codes, "right")
     counts, n = pd.crosstab(codes, labels).to_numpy(), len(labels)
     within = n - (counts**2 / counts.sum(axis=1, keepdims=True)).sum()
     overall = n - (counts.sum(axis=0) ** 2).sum() / n

@@ -20,7 +20,7 @@ from ..._sampler.run import sample_posterior
 from ..dependence.measures import component_tau
 from ..draws import estimate
 from ..fit import Fit
-from .centres import has_named_levels, places
+from .centres import centres_and_spreads, has_named_levels
 from .components import Aligned, kindred, likeliest_form, representative
 
 _CONDITIONAL_RUN = Schedule(n_iter=3000, burn_in=1000, thin=4, n_chains=2)
@@ -120,6 +120,6 @@ def summary_given_partition(labels: Any, fit: Fit, rng: np.random.Generator) -> 
         if fit.model.own_margins and sampled and not is_mixed:
             line |= _centres_of_draws(sampled[0], fit.margins, columns)
         elif fit.model.own_margins:
-            line |= places(table.values[codes == k], table.schema)
+            line |= centres_and_spreads(table.values[codes == k], table.schema)
         lines.append(line | {"weight": float(np.mean((sizes[k] - a) / (b + n)))})
     return pd.DataFrame(lines, index=pd.Index(names[order], name="component"))

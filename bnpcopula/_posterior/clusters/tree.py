@@ -44,7 +44,7 @@ class Votes(NamedTuple):
     draws: Draws
     log_shares: Floats  # (component, row): P(component | row) within its draw
     shares: Floats
-    claims: Floats  # marks of each row's likeliest component in each draw
+    claims: Any  # float32 marks of each row's likeliest component in each draw
     log_density: Floats  # of each row, over all these draws
 
     @classmethod

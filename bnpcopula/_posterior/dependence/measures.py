@@ -104,7 +104,7 @@ def _shares(draws: Draws, columns: Iterable[int]) -> Floats:
 def tail_dependence(draws: Draws, model: Model, pair: tuple[int, int]) -> Floats:
     """Shape (2, draw). A column of two levels has none, like the normal that its tau is of."""
     if draws.categories is not None and draws.has_effects:
-        if np.isin(pair, draws.categories.places).any():
+        if np.isin(pair, draws.categories.positions).any():
             return np.zeros((2, draws.n_draws))
         draws, pair = draws.on(pair), (0, 1)
     return _tails_by_draw(draws, model, _shares(draws, pair), pair)

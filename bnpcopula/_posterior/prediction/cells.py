@@ -155,19 +155,19 @@ def _likeliest_levels(mixture: Mixtures, values: Floats) -> tuple[Floats, Flags]
     codes = categories.likeliest(mixture, *given_cells(margins, values))
     if (lost := (codes == MISSING).any(axis=1)).any():
         codes[lost] = categories.likeliest(mixture, *given_cells(margins, values[:1] * np.nan))
-    columns: Any = (margins.columns[j] for j in categories.places)
+    columns: Any = (margins.columns[j] for j in categories.positions)
     return np.column_stack([c.levels[own] for c, own in zip(columns, codes.T, strict=True)]), lost
 
 
 def impute(mixture: Mixtures, values: Floats) -> Floats:
     """A copy with numbers at their conditional medians, and categories at their likeliest."""
     filled, wanted = values.copy(), np.isnan(values)
-    if mixture.categories is not None and wanted[:, mixture.categories.places].any():
-        places, impossible = mixture.categories.places, np.zeros(len(values), bool)
-        rows = np.flatnonzero(wanted[:, places].any(axis=1))
-        cells = np.ix_(rows, places)
+    if mixture.categories is not None and wanted[:, mixture.categories.positions].any():
+        positions, impossible = mixture.categories.positions, np.zeros(len(values), bool)
+        rows = np.flatnonzero(wanted[:, positions].any(axis=1))
+        cells = np.ix_(rows, positions)
         levels, impossible[rows] = _likeliest_levels(mixture, values[rows])
-        filled[cells], wanted[:, places] = np.where(wanted[cells], levels, values[cells]), False
+        filled[cells], wanted[:, positions] = np.where(wanted[cells], levels, values[cells]), False
         warn_if_impossible(impossible & ~wanted.any(axis=1))
     for rows, given in _conditionals(mixture, values, wanted):
         members, columns = np.nonzero(wanted[rows])

@@ -19,7 +19,7 @@ def drawn_cases(
     """For each row a component and its levels, given its box; and whether the row can occur."""
     chosen, possible = np.zeros(len(low), np.int64), np.zeros(len(low), bool)
     count, categories = len(mixture.weights), mixture.categories
-    codes = np.zeros((len(low), 0 if categories is None else len(categories.places)), np.int64)
+    codes = np.zeros((len(low), 0 if categories is None else len(categories.positions)), np.int64)
     for cases in mixture.cases(low, high, rng):
         logs = cases.log_measures(mixture.components, np.ones(count), np.arange(count + 1))
         with np.errstate(divide="ignore"):
