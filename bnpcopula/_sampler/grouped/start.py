@@ -81,7 +81,7 @@ def _pilot(task: Task, level: float, rng: np.random.Generator, report: Report) -
         chain.state.levels.effects[:] = effects
         rows -= effects[codes + task.categories.forest.first_levels[:-1]].sum(axis=1)
     most = max(min(n / (3 * dim + 3), n**0.4 if columns else 3), 2)
-    count = int(np.ceil(most**level))
+    count = 1 + int(np.ceil(level * (most - 1)))
     # Normal components come first. Other families would bend to fit a poor partition, or the first
     # values of wide cells, and then hold those in place. A skewed group that is cut into normal
     # pieces is slow to heal, so a single group is not yet divided.
