@@ -6,6 +6,7 @@ import time
 import numba
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 from bnpcopula.copulas import Clayton
 from bnpcopula.datasets import make_copula_mixture
@@ -35,6 +36,11 @@ def timed(function, *arguments, **keywords):
     began = time.perf_counter()
     result = function(*arguments, **keywords)
     return time.perf_counter() - began, result
+
+
+def in_parallel(function, cases):
+    """One call for each tuple of arguments. Not for anything that is timed."""
+    return Parallel(-1)(delayed(function)(*case) for case in cases)
 
 
 @numba.njit

@@ -12,7 +12,8 @@ from .._data.columns.support import closest
 from .._data.margins.codes import Codes
 from .._data.margins.joint import Margins
 from .._data.table.tables import Table
-from .._kernels.forest import MISSING, learn_forest
+from .._kernels.forest import MISSING
+from .._kernels.links import learn_forest
 from .._sampler.model import Categories, Cells, Model
 
 _GRID = 2.0**-20
@@ -45,7 +46,8 @@ def _categories(table: Table, columns: list[int]) -> Categories:
     codes = np.column_stack(list(map(closest, levels, values.T)))
     codes[np.isnan(values)] = MISSING
     n_levels = np.array(list(map(len, levels)))
-    return Categories(learn_forest(np.array(columns), codes, n_levels), codes)
+    n_numbers = len(table.labels) - len(columns)
+    return Categories(learn_forest(np.array(columns), codes, n_levels, None, n_numbers), codes)
 
 
 def with_own_margins(table: Table, margins: Margins, model: Model) -> SamplerInput:

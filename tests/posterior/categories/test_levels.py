@@ -16,7 +16,8 @@ from bnpcopula._kernels import layout
 from bnpcopula._kernels.boxes.events import log_each_box
 from bnpcopula._kernels.boxes.two_levels import latent_concordance
 from bnpcopula._kernels.families.registry import family_code
-from bnpcopula._kernels.forest import ROOT, learn_forest
+from bnpcopula._kernels.forest import ROOT
+from bnpcopula._kernels.links import learn_forest
 from bnpcopula._posterior.categories.levels import Levels
 from bnpcopula._posterior.dependence import conditional, information
 from bnpcopula._posterior.mixtures import Mixtures

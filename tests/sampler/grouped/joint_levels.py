@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnpcopula._kernels.forest import MISSING, ROOT, learn_forest
+from bnpcopula._kernels.forest import MISSING, ROOT
 from bnpcopula._kernels.layout import locations_of
+from bnpcopula._kernels.links import learn_forest
 from bnpcopula._sampler.grouped.categories.effects import SPREAD_RANGE
 from bnpcopula._sampler.grouped.categories.probabilities import CONCENTRATION_RANGE
 from bnpcopula._sampler.grouped.categories.step import update_categories

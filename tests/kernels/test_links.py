@@ -1,7 +1,8 @@
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bnpcopula._kernels.forest import MISSING, ROOT, learn_forest
+from bnpcopula._kernels.forest import MISSING, ROOT
+from bnpcopula._kernels.links import learn_forest
 
 
 def forest_of(*columns):
@@ -30,3 +31,16 @@ def test_entries_grow_with_the_cells_and_their_parts_sum_to_one():
     total = sum(np.bincount(e.ravel(), p.ravel(), len(forest.prior)) for e, p in forest.lookups)
     assert_allclose(total, 1.0)
     assert (forest.prior > 0).all()
+
+
+def test_items_of_latent_classes_are_not_linked_but_a_city_still_is():
+    rng = np.random.default_rng(2)
+    chances = np.where(rng.random((3, 12)) < 0.5, 0.85, 0.15)
+    items = 1 * (rng.random((600, 12)) < chances[rng.integers(3, size=600)])
+    city = rng.integers(30, size=600)
+    assert_array_equal(forest_of(*items.T, city // 10, city).parents, [ROOT] * 13 + [12])
+
+
+def test_a_chain_of_items_is_not_taken_for_classes():
+    flips = np.random.default_rng(3).random((600, 8)) < [0.5, *[0.15] * 7]
+    assert_array_equal(forest_of(*(flips.cumsum(axis=1) % 2).T).parents, [ROOT, *range(7)])
