@@ -11,6 +11,11 @@ from tests.helpers import short
 Z = stats.norm.ppf(Gumbel(2).sample(1000, random_state=0))
 
 
+def counted_bound(rows):
+    """The top of the 95% interval for P(Z > 3) that counting alone gives."""
+    return stats.binomtest(int((rows[:, 0] > 3).sum()), len(Z)).proportion_ci().high
+
+
 @pytest.mark.parametrize("distance", [15, 300, 1e6])
 def test_a_far_group_leaves_spreads_and_tails_alone(distance):
     model = short().fit(Z + distance * (np.arange(1000) >= 500)[:, None])
@@ -19,7 +24,7 @@ def test_a_far_group_leaves_spreads_and_tails_alone(distance):
     for group in (drawn[drawn < distance / 2], drawn[drawn > distance / 2]):
         assert stats.iqr(group, scale="normal") == pytest.approx(1, abs=0.1)
     _, low, high = model.exceedance_probability({0: distance + 3})
-    assert low < stats.norm.sf(3) / 2 < high < 0.003
+    assert low < stats.norm.sf(3) / 2 < high < counted_bound(Z[500:])
 
 
 def test_two_near_groups_stay_two_beside_a_far_one():
@@ -30,7 +35,7 @@ def test_a_few_codes_leave_the_tail_alone():
     rows = Z.copy()
     rows[:5, 0] = -9999
     _, low, high = short().fit(rows).exceedance_probability({0: 3})
-    assert low < stats.norm.sf(3) < high < 0.005
+    assert low < stats.norm.sf(3) < high < counted_bound(Z)
 
 
 @pytest.mark.parametrize("seed", [0, 1])
