@@ -320,13 +320,11 @@ class GroupedChain(Chain):
         return (counts + prior * levels.entries["pooled"]) / (sizes + prior)
 
     @contextmanager
-    def normal_only(self) -> Iterator[None]:
-        """Meanwhile only Gaussian components are proposed, if the model has that family."""
+    def only(self, family: str | None) -> Iterator[None]:
+        """Meanwhile no other family is proposed, if the model has this one."""
         forms = self.state.forms
-        if "gaussian" in self.model.families:
-            self.state = self.state._replace(
-                forms=_forms(self.model._replace(families=("gaussian",)))
-            )
+        if family in self.model.families:
+            self.state = self.state._replace(forms=_forms(self.model._replace(families=(family,))))
         yield
         self.state = self.state._replace(forms=forms)
 

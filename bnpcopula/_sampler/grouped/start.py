@@ -10,19 +10,20 @@ import numpy as np
 from ..._compiled.arrays import Floats, Integers
 from ..._kernels.block import U
 from ..._kernels.boxes.cells import pieces
-from ..._kernels.boxes.rows import log_rows
-from ..._kernels.evaluation import log_each, log_mixtures
+from ..._kernels.evaluation import log_each
 from ..._kernels.layout import FULL
 from ..chain import Report
-from ..latent.start import WIDE, starting_latents
+from ..latent.start import starting_latents
 from ..model import least_counted_size
 from ..task import Task
 from .chain import GroupedChain
+from .intervals import better_family, flattery
 from .partitions import fitted_effects, random_groups
 from .state import SPLIT
 
 _PILOT_ROWS, _PILOT_GROWTH = 600, 4
-_PILOTS, _NORMAL_SWEEPS, _FREE_SWEEPS, _EXPLORATION = 3, 40, 15, 4
+_PILOTS, _EXPLORATION = 3, 4
+_LONG, _SHORT = 40, 15  # sweeps in the two parts of a pilot
 _SMALL_DISCOUNT = 1e-3
 
 
@@ -44,19 +45,6 @@ def _explore(chain: GroupedChain, n_sweeps: int, effort: float, report: Report) 
     frequencies[SPLIT] = usual
 
 
-def _flattery(chain: GroupedChain, weights: Floats) -> float:
-    """What the likelihood of the latent values has over that of their intervals. They suit the
-    components that drew them, and the more so the more of those there are."""
-    if not (len(some := chain.state.wide_rows) and chain.model.dim):
-        return 0.0
-    rows, (low, high) = chain.rows[some], chain.state.bounds.swapaxes(1, 2)[:, some]
-    widths, mixture = high - low, (chain.components, weights, [0, len(weights)])
-    low, high = (np.where(widths >= WIDE, end, rows) for end in (low, high))
-    # The likelihood counts a bounded cell by its share of its interval.
-    shares = np.log(widths[(widths >= WIDE) & (widths < np.inf)]).sum()
-    return float((log_mixtures(*mixture, rows) - log_rows(*mixture, low, high)).sum() + shares)
-
-
 def _merit(chain: GroupedChain) -> float:
     """Roughly the log posterior mass of the chain's mode: the likelihood, less for each parameter
     the log of how much more closely its rows fix it than its prior does (Schwarz, 1978)."""
@@ -64,9 +52,9 @@ def _merit(chain: GroupedChain) -> float:
     n_shapes = dim * own + np.where(chain.components[:, FULL], dim * (dim - 1) / 2, 1)
     n_shapes *= 1 - 1 / len(sizes)  # one set of them is shared, and every pilot pays for it
     charges = (dim * own + 1) * np.log1p(sizes) + n_shapes * np.log1p(sizes / chain.now["prior_df"])
-    flattery = _flattery(chain, sizes / sizes.sum())
+    excess = flattery(chain, sizes / sizes.sum())
     chain.warm_up(1, lambda _: None)  # a sweep works out the likelihood of the state that it finds
-    return float(chain.now["log_likelihood"] - flattery - charges.sum() / 2)
+    return float(chain.now["log_likelihood"] - excess - charges.sum() / 2)
 
 
 def _pilot(task: Task, level: float, rng: np.random.Generator, report: Report) -> GroupedChain:
@@ -83,12 +71,17 @@ def _pilot(task: Task, level: float, rng: np.random.Generator, report: Report) -
     most = max(min(n / (3 * dim + 3), n**0.4 if columns else 3), 2)
     count = 1 + int(np.ceil(level * (most - 1)))
     # Normal components come first. Other families would bend to fit a poor partition, or the first
-    # values of wide cells, and then hold those in place. A skewed group that is cut into normal
-    # pieces is slow to heal, so a single group is not yet divided.
-    with chain.normal_only():
+    # values of wide cells, and then hold those in place. A single group spends most of its sweeps
+    # finding its family instead, undivided: once cut into normal pieces, it is slow to heal.
+    effort, n_normal = (_EXPLORATION, _LONG) if count > 1 else (0, _SHORT)
+    with chain.only("gaussian"):
         chain.begin(random_groups(rows, codes, count, task.model.own_margins, rng))
-        _explore(chain, _NORMAL_SWEEPS, _EXPLORATION * (count > 1), report)
-    _explore(chain, _FREE_SWEEPS, _EXPLORATION, report)
+        _explore(chain, n_normal, effort, report)
+    family = better_family(chain) if count == 1 else None
+    with chain.only(family):
+        if family:
+            chain.begin(np.zeros(n, np.int64))
+        _explore(chain, _LONG + _SHORT - n_normal, effort, report)
     return chain
 
 
@@ -119,7 +112,7 @@ def make_chain(task: Task, rng: np.random.Generator, report: Report) -> GroupedC
         if chain.features is not None:
             task = Task(chain.features[U].T, None, task.model)
     pilot = make_chain(task.of_rows(few), rng, report)
-    _explore(pilot, 2 * _FREE_SWEEPS, _EXPLORATION, report)
+    _explore(pilot, _LONG, _EXPLORATION, report)
     chain = chain or _unstarted(task, rng, pilot.transforms)
     chain.learn_from(pilot)
     chain.begin(_drawn_labels(pilot, chain), pilot)
