@@ -35,8 +35,6 @@ class MixtureEstimator(
     n_components_: int
     weights_: Floats
     thetas_: Floats
-    log_cpo_: Floats
-    lpml_mcse_: float
     n_iter_: int
     converged_: bool
     acceptance_rates_: dict[str, float]
@@ -57,8 +55,6 @@ class MixtureEstimator(
             "weights_": posterior.weights,
             "thetas_": posterior.thetas,
             "labels_": posterior.labels.copy(),
-            "log_cpo_": posterior.log_cpo,
-            "lpml_mcse_": posterior.lpml_error,
             "acceptance_rates_": posterior.acceptance,
         }
         self._commit_fit(shared | attributes)

@@ -105,5 +105,5 @@ def with_calibrated_margins(
         for j, each in enumerate(posterior.margins.columns)
     )
     margins = _harmless(posterior, table, replace(posterior.margins, columns=columns))
-    log_cpo = posterior.log_cpo + _gains(posterior, margins)
-    return replace(posterior, margins=coupled(margins, table.values, rng), log_cpo=log_cpo)
+    scored = posterior.with_log_cpo(lambda log_cpo: log_cpo + _gains(posterior, margins))
+    return replace(scored, margins=coupled(margins, table.values, rng))

@@ -1,4 +1,4 @@
-"""The part of ``fit`` that both estimators share: sample, score, and say what looks wrong."""
+"""The part of ``fit`` that both estimators share: sample, and say what looks wrong."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from .._compiled.notice import announce_compiling, working_seconds
 from .._data.exceptions import warn
 from .._data.margins.joint import Margins
 from .._data.table.tables import Table
-from .._posterior.checks.cpo import ordinates
+from .._kernels.forest import Forest
+from .._posterior.checks.cpo import Ordinates, ordinates
 from .._posterior.posterior import Posterior
 from .._sampler.model import Cells, Model, Sample, Schedule
 from .._sampler.run import Run
@@ -31,11 +33,23 @@ def without_empty_rows(table: Table) -> tuple[Table, Any]:
     return table if kept.all() else table.of_rows(kept), kept
 
 
-def _with_empty_rows(sample: Sample, kept: Any, rng: np.random.Generator) -> Sample:
-    """An empty row has probability 1, and falls into components as a random other row does."""
-    source = np.where(kept, np.cumsum(kept) - 1, rng.integers(kept.sum(), size=len(kept)))
-    log_cpo = np.where(kept, sample.log_cpo[source], 0.0)
-    return sample._replace(labels=sample.labels[:, source], log_cpo=log_cpo)
+def _with_empty_rows(sample: Sample, kept: Any) -> Sample:
+    """An empty row falls into components as a random other row does."""
+    others = np.random.default_rng(0).integers(kept.sum(), size=len(kept))
+    return sample._replace(labels=sample.labels[:, np.where(kept, np.cumsum(kept) - 1, others)])
+
+
+def _ordinates(
+    sample: Sample, model: Model, table: Table, margins: Margins, n_jobs: Any, forest: Forest | None
+) -> Ordinates:
+    """``sample`` is of the rows `without_empty_rows`. An empty row has probability 1."""
+    (seen, kept), found = without_empty_rows(table), Ordinates(sample.log_cpo, sample.lpml_error)
+    log_cpo = np.zeros(len(kept))
+    if sample.log_cpo is None:
+        found = ordinates(sample, model, *margins.boxes(seen.values, seen.censored), n_jobs, forest)
+        log_cpo[kept] = margins.log_scales(seen.values, seen.censored)
+    log_cpo[kept] += found.log_cpo
+    return found._replace(log_cpo=log_cpo)
 
 
 @contextmanager
@@ -91,17 +105,10 @@ def fit_posterior(
     chains = warm_start.held(run, key, estimator.warm_start)
     del run  # what follows needs its memory
     margins = margins_after(sample) if margins_after else margins
-    if sample.log_cpo is None:
-        log_cpo, error, doubtful = ordinates(
-            sample, model, *margins.boxes(seen.values, seen.censored), estimator.n_jobs, forest
-        )
-        log_cpo += margins.log_scales(seen.values, seen.censored)
-        sample = sample._replace(log_cpo=log_cpo, lpml_error=error, doubtful_cpo=doubtful)
-    if not kept.all():
-        sample = _with_empty_rows(sample, kept, np.random.default_rng(0))
-    posterior = replace(
-        Posterior.from_sample(sample, model, table, margins, rng, forest), answers=answers
-    )
+    scores = partial(_ordinates, sample, model, table, margins, estimator.n_jobs, forest)
+    sample = sample if kept.all() else _with_empty_rows(sample, kept)
+    posterior = Posterior.from_sample(sample, model, table, margins, scores, rng, forest)
+    posterior = replace(posterior, answers=answers)
     if unsteady:
         warn(unsteady, ConvergenceWarning)
     # A run cut short may misfit by that alone, and its remedy is to go on.

@@ -34,8 +34,7 @@ def distinct_table(X: Any, table: Table, columns: Any) -> tuple[Table, Integers 
 def with_copies(posterior: Posterior, copies: Integers) -> Posterior:
     """With a label and a score for each of the user's rows."""
     return replace(
-        posterior,
+        posterior.with_log_cpo(lambda log_cpo: log_cpo[copies]),
         table=posterior.table.of_rows(copies),
         label_draws=posterior.label_draws[:, copies],
-        log_cpo=posterior.log_cpo[copies],
     )

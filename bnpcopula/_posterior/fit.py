@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .._kernels.boxes.rows import log_rows
 from .._kernels.forest import Forest
 from .._sampler.model import Model, Sample
 from .categories.categorical import Categorical
+from .checks.cpo import Ordinates
 from .clusters.clusters import Clusters
 from .clusters.components import Aligned, align
 from .draws import Draws, padded
@@ -35,11 +37,10 @@ class Fit:
     traces: dict[str, Floats]  # each of shape (chain, draw)
     aligned: Aligned | None  # the reported components, unless `clusters` are reported
     label_draws: Any
-    log_cpo: Floats
-    lpml_error: float
+    # Scoring every row takes longer than a large table's sampling, so it waits until it is read.
+    ordinates: Callable[[], Ordinates]
     acceptance: dict[str, float]
     seed: int  # of the answers that are simulated, so that every call gives the same
-    doubtful_cpo: float = 0.0  # the share of rows whose CPO cannot be trusted
     clusters: Clusters | None = None
     answers: dict[str, Floats] | None = None  # those that the run watched, by (chain, draw)
 
@@ -50,26 +51,37 @@ class Fit:
         model: Model,
         table: Table,
         margins: Margins,
+        ordinates: Callable[[], Ordinates],
         rng: np.random.Generator,
         forest: Forest | None = None,
     ) -> Self:
         draws = Draws.of(sample, model, forest)
         aligned = None if model.own_margins else align(draws, margins.points(table.values))
-        summaries = sample.labels, sample.log_cpo, sample.lpml_error, sample.acceptance
-        seed, doubtful = int(rng.integers(2**63)), sample.doubtful_cpo
+        summaries = sample.labels, cache(ordinates), sample.acceptance
+        seed = int(rng.integers(2**63))
         margins = coupled(margins, table.values, np.random.default_rng(seed))
-        return cls(model, table, margins, draws, sample.traces, aligned, *summaries, seed, doubtful)
+        return cls(model, table, margins, draws, sample.traces, aligned, *summaries, seed)
+
+    def with_log_cpo(self, change: Callable[[Floats], Floats]) -> Self:
+        earlier = self.ordinates
+        return replace(
+            self, ordinates=cache(lambda: earlier()._replace(log_cpo=change(earlier().log_cpo)))
+        )
 
     def fields(self) -> dict[str, Any]:
         """Arrays and built-in values only, so that a saved model names no private class."""
         plain = {field.name: getattr(self, field.name) for field in fields(self)}
         tuples = {name: plain[name].fields() for name in ("table", "margins", "draws")}
         tuples |= {name: plain[name] and plain[name]._asdict() for name in ("aligned", "clusters")}
+        tuples |= plain.pop("ordinates")()._asdict()
         return plain | tuples | {"model": self.model._asdict()}
 
     @classmethod
     def from_fields(cls, plain: dict[str, Any]) -> Self:
+        plain = dict(plain)
+        scores = {name: plain.pop(name) for name in Ordinates._fields if name in plain}
         whole: dict[str, Any] = {
+            "ordinates": partial(Ordinates, **scores),
             "model": Model(**plain["model"]),
             "table": Table.from_fields(plain["table"]),
             "draws": Draws.from_fields(plain["draws"]),

@@ -118,7 +118,6 @@ class Sample(NamedTuple):
     lpml_error: float
     acceptance: dict[str, float]
     n_iter: int
-    doubtful_cpo: float = 0.0  # the share of rows whose ordinate cannot be trusted
     categories: CategoryDraws | None = None
     # With own margins, for each column: a typical skew and tail, and its centre and unit after that
     # transform. They place the components that no row has shown yet.

@@ -45,7 +45,7 @@ _KEPT_DRAWS, _KEPT_NUMBERS = 1200, 4_000_000  # beyond these a longer run thins 
 _MOST_DRAWS = 40_000  # however small tol is
 _WARM_UP_SHARE, _SAMPLING_SHARE = 0.3, 0.75  # of max_time, by which each has ended
 _SLOW_SWEEPS = 25  # for one independent draw; beyond these, restarts give more for their time
-_FINISHING_SWEEPS = 80  # of one chain take about as long as the rows' labels and scores do
+_FINISHING_SWEEPS = 40  # of one chain take about as long as the rows' labels do
 
 Request = tuple[int, int, int]  # the draws, thinning and label draws of a `Chain.sample`
 

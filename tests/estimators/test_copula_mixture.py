@@ -11,6 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.utils import estimator_checks
 
 from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
+from bnpcopula._estimators import fitting
 from bnpcopula.copulas import Clayton, Elliptical, Frank, Gumbel
 
 from ..helpers import ANY_ERROR, assert_same_fit, short
@@ -176,3 +177,12 @@ def test_full_correlation_finds_two_blocks_of_columns_and_their_df(likelihood):
     assert fit.summary()["family"].tolist() == ["t"]
     assert_allclose(fit.components_[0].correlation, matrix, atol=0.08)
     assert 3 < fit.components_[0].df < 6
+
+
+def test_rows_are_scored_when_that_is_first_read_and_only_once(monkeypatch):
+    calls, ordinates = [], fitting.ordinates
+    monkeypatch.setattr(fitting, "ordinates", lambda *given: calls.append(1) or ordinates(*given))
+    model = short(n_iter=60).fit(normal_rows(Gumbel(2), 100))
+    assert not calls
+    assert_array_equal(pickle.loads(pickle.dumps(model)).log_cpo_, model.recluster(2).log_cpo_)
+    assert model.lpml_ == model.log_cpo_.sum() and len(calls) == 1

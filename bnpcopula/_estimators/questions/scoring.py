@@ -72,15 +72,25 @@ class ScoreQuestions(FittedMixture):
     __metadata_request__score: ClassVar[dict[str, bool]] = {"censored": True}
 
     @property
+    def log_cpo_(self) -> Floats:
+        """Each training row's log density given the others. It is worked out when first read."""
+        return self._posterior.ordinates().log_cpo
+
+    @property
+    def lpml_mcse_(self) -> float:
+        """The Monte Carlo standard error of ``lpml_``."""
+        return self._posterior.ordinates().lpml_error
+
+    @property
     def lpml_(self) -> float:
         """Log pseudo-marginal likelihood, the sum of ``log_cpo_``. Higher is better."""
-        posterior = self._posterior
-        if posterior.doubtful_cpo > _MOST_DOUBTFUL_CPO:
+        log_cpo, _, doubtful = self._posterior.ordinates()
+        if doubtful > _MOST_DOUBTFUL_CPO:
             warn(
-                f"LPML is unreliable for this fit: {posterior.doubtful_cpo:.0%} of the rows each "
+                f"LPML is unreliable for this fit: {doubtful:.0%} of the rows each "
                 "move it too much to be left out by reweighting. Use cross_val_score."
             )
-        return float(posterior.log_cpo.sum())
+        return float(log_cpo.sum())
 
     def score_samples(self, X: ArrayLike, *, censored: Any = None) -> Floats:
         """Log posterior predictive density of each row's observed cells; shape (n_samples,).

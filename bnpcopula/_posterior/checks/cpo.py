@@ -33,8 +33,8 @@ _WILD_VARIANCE = 2.0
 
 class Ordinates(NamedTuple):
     log_cpo: Floats
-    error: float  # of their sum
-    doubtful: float  # the share of rows whose ordinate cannot be trusted
+    lpml_error: float  # of their sum
+    doubtful_cpo: float = 0.0  # the share of rows whose ordinate cannot be trusted
 
 
 class _Labelled(NamedTuple):

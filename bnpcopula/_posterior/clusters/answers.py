@@ -163,5 +163,7 @@ class ClusterAnswers(Fit):
         if clusters is None:
             assert self.aligned is not None
             return membership(predictive.deciding_draws(self.aligned, n_rows), low, high)
+        if clusters.is_cut is None:  # format 3 spent as many draws on any larger table
+            n_rows = min(n_rows, 2**14)
         shares = clusters.groups.membership(self.log_mixtures, low, high, n_rows)[:, clusters.group]
         return shares if clusters.cuts is None else shares * _cut_shares(self, values)

@@ -16,6 +16,7 @@ from ..draws import Draws
 from .components import normalised
 
 _FIRST_DRAWS, _DECIDING_DRAWS = 4, 64
+_DECIDING_ROWS = 2**18  # those draws times the training rows
 _CLEAR = 0.998
 
 
@@ -68,9 +69,9 @@ class Groups(NamedTuple):
         if not self.owners.any():
             return np.ones((len(low), 1))
         shares = self._shares(log_mixtures, _FIRST_DRAWS, low, high)
-        unclear = np.flatnonzero(shares.max(axis=1) < _CLEAR)
-        most = int(np.clip(2**18 // n_rows, 4 * _FIRST_DRAWS, _DECIDING_DRAWS))
-        shares[unclear] = self._shares(log_mixtures, most, low[unclear], high[unclear])
+        if (most := min(_DECIDING_ROWS // n_rows, _DECIDING_DRAWS)) > _FIRST_DRAWS:
+            unclear = np.flatnonzero(shares.max(axis=1) < _CLEAR)
+            shares[unclear] = self._shares(log_mixtures, most, low[unclear], high[unclear])
         return shares
 
     def _shares(self, log_mixtures: Callable, most: int, low: Floats, high: Floats) -> Floats:
