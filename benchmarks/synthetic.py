@@ -5,11 +5,10 @@ import pandas as pd
 from scipy.spatial import KDTree
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.model_selection import StratifiedKFold, cross_val_score
-
-from bnpcopula import BayesianCopulaMixture
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from .common import show
-from .mixed_tables import TABLES, is_category, split
+from .mixed_tables import TABLES, default_fit, is_category, split
 
 
 def column_tests(train, drawn):
@@ -47,19 +46,41 @@ def closeness(train, real, drawn):
     return np.mean(tree.query(drawn)[0] < np.median(tree.query(real)[0]))
 
 
+def by_trees(train, n):
+    """As synthpop does: each cell is that of a training row in the same leaf of a tree that
+    predicts it from the columns before it."""
+    rng, train = np.random.default_rng(0), train.dropna()
+    drawn = train.iloc[rng.integers(len(train), size=n), :1].reset_index(drop=True)
+    for name in train.columns[1:]:
+        known, new = as_numbers(train[drawn.columns], drawn)
+        levels = is_category(train[name])
+        tree = (DecisionTreeClassifier if levels else DecisionTreeRegressor)(
+            min_samples_leaf=5, random_state=0
+        )
+        leaves = tree.fit(known, train[name].astype(str if levels else float)).apply(known)
+        donors = [rng.choice(np.flatnonzero(leaves == leaf)) for leaf in tree.apply(new)]
+        drawn[name] = train[name].iloc[donors].reset_index(drop=True)
+    return drawn
+
+
 def judged(model, train, test):
     """Rows with gaps are left out of the AUC, so it is given only where they are few."""
     drawn = model.sample(40_000, random_state=0, as_frame=True)[0]
     numbers = [name for name in train if not is_category(train[name])]
     distance, tail = np.transpose([column_tests(train[name], drawn[name]) for name in numbers])
     real = test.dropna()
-    own, real, drawn = as_numbers(train, real, drawn[: len(real)])
+    few_gaps = len(real) > 0.8 * len(test)
+    own, real, drawn, theirs = as_numbers(
+        train, real, drawn[: len(real)], by_trees(train, len(real))
+    )
     return {
         "rows": len(train),
         "worst distance": distance.max(),
         "worst tail ratio": tail.max(),
-        "AUC": telling_apart(real, drawn) if len(real) > 0.8 * len(test) else np.nan,
+        "AUC": telling_apart(real, drawn) if few_gaps else np.nan,
+        "AUC, trees": telling_apart(real, theirs) if few_gaps else np.nan,
         "nearer than held-out": closeness(own, real, drawn),
+        "nearer, trees": closeness(own, real, theirs),
     }
 
 
@@ -67,7 +88,7 @@ def run(options):
     lines = {}
     for name in TABLES:
         train, test = split(name)
-        lines[name] = judged(BayesianCopulaMixture(random_state=0).fit(train), train, test)
+        lines[name] = judged(default_fit(name)[1], train, test)
     table = pd.DataFrame(lines).T.rename_axis("table")
     table.loc["mean"] = table.mean()
     show("Sampled rows beside the training rows and held-out rows", table)
