@@ -84,7 +84,9 @@ def autocovariance(chains: Floats) -> Floats:
     return fft.irfft(np.abs(spectrum) ** 2, size)[:, :length] / length
 
 
-def _plain_ess(chains: Floats) -> float:
+def _plain_ess(chains: Floats, cautious: bool = False) -> float:
+    """The usual estimate trusts short chains too much, so a ``cautious`` one counts a chain that
+    never forgets its start as one draw, and no draw as more than one."""
     if np.ptp(chains) == 0:
         return float(chains.size)
     chains = (chains - chains.min()) / np.ptp(chains)  # the squares of tiny answers would be 0
@@ -97,6 +99,8 @@ def _plain_ess(chains: Floats) -> float:
     pairs = correlation[: 2 * n_pairs].reshape(-1, 2).sum(axis=1)
     used = int(np.argmax(np.r_[pairs[:-1] <= 0, True]))
     time = 2 * np.minimum.accumulate(pairs[:used]).sum() - 1 + max(correlation[2 * used], 0.0)
+    if cautious:
+        time = max(time, 1.0, 2 * length * correlation[2 * n_pairs - 1] * (pairs > 0).all())
     return float(chains.size / max(time, 1 / math.log10(chains.size)))
 
 
@@ -114,7 +118,7 @@ def mc_error(chains: Floats) -> float:
     """The Monte Carlo error of the mean. Chains that stay apart count as one draw each."""
     if chains.shape[1] < 4:  # too few to tell, so they count as one
         return float(chains.std())
-    return float(chains.std() / math.sqrt(_plain_ess(_halves(chains))))
+    return float(chains.std() / math.sqrt(_plain_ess(_halves(chains), cautious=True)))
 
 
 class Verdict(NamedTuple):

@@ -45,6 +45,7 @@ _KEPT_DRAWS, _KEPT_NUMBERS = 1200, 4_000_000  # beyond these a longer run thins 
 _MOST_DRAWS = 40_000  # however small tol is
 _WARM_UP_SHARE, _SAMPLING_SHARE = 0.3, 0.75  # of max_time, by which each has ended
 _SLOW_SWEEPS = 25  # for one independent draw; beyond these, restarts give more for their time
+_DRAWS_A_START = 8  # the fewest that thinning leaves, so that its errors can be told
 _FINISHING_SWEEPS = 40  # of one chain take about as long as the rows' labels do
 
 Request = tuple[int, int, int]  # the draws, thinning and label draws of a `Chain.sample`
@@ -113,6 +114,8 @@ class Run:
         self.n_sweeps = self.thin = 0
         self.out_of_time = False
         self.restarted = False  # if so, each stage comes from a start of its own
+        self.seconds_a_sweep = 0.0  # of all chains together; 0 until it has been measured
+        self.seconds_a_start = 0.0  # likewise
 
     @property
     def questions(self) -> list[Question]:
@@ -171,15 +174,13 @@ class _Driver:
     def __init__(self, run: Run, schedule: Schedule, parallel: Any, monitor: Monitor) -> None:
         self.run, self.schedule, self.parallel, self.monitor = run, schedule, parallel, monitor
         self.began, self.seconds = working_seconds(), schedule.max_time or math.inf
-        self.seconds_a_sweep = 0.0  # of all chains together; 0 until it has been measured
-        self.seconds_a_start = 0.0  # likewise
         self.chains_a_job = math.ceil(schedule.n_chains / parallel.n_jobs)
 
     def drive(self) -> None:
         run, (n_iter, burn_in, thin, n_chains, tol, _) = self.run, self.schedule
         task, first, run.out_of_time = run.task, run.n_sweeps, False
         usual = pace(task.model, task.cells, len(task.rows))
-        if n_iter is not None:
+        if n_iter is not None and not run.restarted:
             usual = n_iter // 3, USUAL_THIN
         self.burn_in = usual[0] if burn_in is None else burn_in
         burn_in = 0 if run.chains else self.burn_in
@@ -192,10 +193,13 @@ class _Driver:
             self._start(wanted * (1 if n_iter else 3))
         if n_iter is None:
             self._until_steady(wanted, run.n_sweeps + run.cap(tol))
-            return
-        run.restarted = False
-        self._sample_all(wanted, 0, _BATCHES, -(-wanted * n_chains // (run.thin * _KEPT_DRAWS)))
-        run.n_sweeps = min(run.n_sweeps, first + n_iter)  # the last draw may have been rounded up
+        elif run.restarted:  # its starts must not be joined into one chain
+            while self._restart(run.verdict(), first + n_iter):
+                pass
+        else:
+            stride = -(-wanted * n_chains // (run.thin * _KEPT_DRAWS))
+            self._sample_all(wanted, 0, _BATCHES, stride)
+            run.n_sweeps = min(run.n_sweeps, first + n_iter)  # the last draw may be rounded up
 
     def _start(self, later: float) -> None:
         """New chains, after their burn-in."""
@@ -206,7 +210,7 @@ class _Driver:
         self.monitor.expect(count * self.burn_in, count * later)
         self._advance([])
         run.n_sweeps += min(self.burn_in, *(int(chain.now["sweep"]) for chain in run.chains))
-        self.seconds_a_start = working_seconds() - began
+        self.run.seconds_a_start = working_seconds() - began
 
     def _advance(self, requests: list[Request]) -> list[Stage]:
         tasks = (delayed(_work)(chain, requests, self.monitor) for chain in self.run.chains)
@@ -219,13 +223,13 @@ class _Driver:
         the time, a fit gets its first draws."""
         if self.seconds == math.inf:
             return n_sweeps
-        if not self.seconds_a_sweep:
+        if not self.run.seconds_a_sweep:
             return min(n_sweeps, 2 * self.run.thin)
-        one_sweep = self.seconds_a_sweep / self.chains_a_job
+        one_sweep = self.run.seconds_a_sweep / self.chains_a_job
         afterwards = _FINISHING_SWEEPS * one_sweep * self.run.task.model.own_margins
         end = min(_SAMPLING_SHARE * self.seconds, self.seconds - afterwards)
         left = end - before - (working_seconds() - self.began)
-        draws = min(left / self.seconds_a_sweep, 4 * self.run.n_kept) // self.run.thin
+        draws = min(left / self.run.seconds_a_sweep, 4 * self.run.n_kept) // self.run.thin
         self.run.out_of_time = draws < 2
         return int(min(n_sweeps, max(draws, 0) * self.run.thin))
 
@@ -240,7 +244,7 @@ class _Driver:
         )
         run.stages += answered(new, run.panel, stride) if run.panel else new
         run.n_sweeps += n_draws * run.thin
-        self.seconds_a_sweep = (working_seconds() - began + 1e-9) / n_sweeps
+        self.run.seconds_a_sweep = (working_seconds() - began + 1e-9) / n_sweeps
 
     def _sample_all(self, n_sweeps: int, later: float, n_batches: int, stride: int = 1) -> None:
         """In as many steps as the clock calls for."""
@@ -261,7 +265,8 @@ class _Driver:
         if run.task.categories:
             numbers += len(run.task.categories.forest.prior)
         most = min(most, _KEPT_NUMBERS // numbers) // schedule.n_chains
-        while (run.n_kept + more) // run.thin > max(most, 128):
+        most = max(most, 128, 2 * _DRAWS_A_START * (len(run.stages) + 1) * run.restarted)
+        while (run.n_kept + more) // run.thin > most:
             run.stages, run.thin = [stage.halved() for stage in run.stages], 2 * run.thin
 
     def _is_stuck(self, verdict: Verdict) -> bool:
@@ -277,7 +282,7 @@ class _Driver:
         kept = run.stages[-1].n_sweeps if run.restarted else self.least
         if run.n_sweeps + self.burn_in + kept > cap:
             return False
-        if self._affordable(2 * kept, self.seconds_a_start) < 2 * kept:
+        if self._affordable(2 * kept, self.run.seconds_a_start) < 2 * kept:
             run.out_of_time = True
             return False
         later = min(run.n_sweeps * ((verdict.error / tol) ** 2 - 1), cap - run.n_sweeps)

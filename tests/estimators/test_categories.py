@@ -26,6 +26,7 @@ def test_cities_stay_in_their_states():
     names = {"city": [f"c{k}" for k in cities], "state": [f"s{k % 3}" for k in cities]}
     table = pd.DataFrame(names).assign(size=rng.normal(size=600))
     model = short().fit(table)
+    assert model._posterior.categories.n_rows == 600
     drawn = model.sample(4000, 0, as_frame=True)[0]
     possible = set(zip(*names.values(), strict=True))
     assert np.mean([pair in possible for pair in zip(drawn.city, drawn.state, strict=True)]) > 0.99

@@ -70,6 +70,18 @@ def test_a_warm_start_carries_the_chains_on_also_after_saving(estimator):
     assert model.set_params(n_iter=90, tol=ANY_ERROR).fit(RAW[1:]).n_iter_ == 90  # other rows
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("more", [{"max_time": 600}, {"n_iter": 450}], ids=str)
+def test_a_warm_start_adds_starts_to_a_run_that_has_restarted(more, monkeypatch):
+    monkeypatch.setattr(run, "_SLOW_SWEEPS", 0)
+    monkeypatch.setattr(run, "sweep_cap", lambda *_: 600)
+    monkeypatch.setattr(Verdict, "passes", lambda *_: False)
+    model = BayesianCopulaMixture("gaussian", warm_start=True, random_state=0).fit(RAW[:60])
+    before = next(iter(model._posterior.answers.values())).shape
+    after = next(iter(model.set_params(**more).fit(RAW[:60])._posterior.answers.values())).shape
+    assert model.n_chains < before[0] < after[0] and after[1] <= before[1]
+
+
 def test_a_warm_start_says_so_if_the_chains_were_not_saved():
     model = pickle.loads(pickle.dumps(quick().fit(RAW))).set_params(warm_start=True)
     with pytest.warns(UserWarning, match="starts afresh"):

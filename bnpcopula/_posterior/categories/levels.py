@@ -70,7 +70,7 @@ class Levels(Categorical):
     ) -> Levels:
         """On all of the table's columns."""
         columns = np.arange(len(forest.columns) + draws.effects.shape[2])
-        n_rows = int(draws.counts[members[owners == owners[0]], : forest.first_entries[1]].sum())
+        n_rows = int(draws.counts[members[owners == owners[0]]].sum()) // len(forest.columns)
         numbers = np.delete(columns, forest.columns)
         return cls(forest, draws, members, owners, forest.columns, numbers, n_rows)
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from bnpcopula._sampler.convergence import ess_bulk, ess_tail, r_hat
+from bnpcopula._sampler.convergence import ess_bulk, ess_tail, mc_error, r_hat
 from tests.helpers import quick
 
 
@@ -22,6 +22,15 @@ def test_matches_arviz(shape, memory, kind):
     assert ess_tail(chains) == pytest.approx(
         arviz.ess(chains, method="tail", prob=(0.05, 0.95)), rel=0.01
     )
+
+
+@pytest.mark.parametrize("shape", [(8, 8), (60, 20), (64, 10)])
+def test_short_chains_that_do_not_move_count_as_one_draw_each(shape):
+    rng = np.random.default_rng(0)
+    chains = rng.normal(size=(shape[0], 1)) + 1e-3 * rng.normal(size=shape)
+    assert mc_error(chains) / chains.std() == pytest.approx(shape[0] ** -0.5, rel=0.02)
+    independent = rng.normal(size=shape)
+    assert mc_error(independent) / independent.std() > 0.999 * independent.size**-0.5
 
 
 def test_table_and_export(cross):
