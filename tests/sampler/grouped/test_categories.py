@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 
+from bnpcopula._sampler.grouped import chain as grouped
 from bnpcopula._sampler.grouped import state
 
 from .invariants import broken_invariants
 from .joint import chain_at, drifts, replicates
 from .test_exactness import CROWD, LIMIT, TRIPLE, largest
 
-CASES = {"intervals": (TRIPLE, True), "a crowd": (CROWD, False)}
+NORMAL = CROWD._replace(families=("gaussian",))  # other families would correct the effects' draws
+CASES = {"intervals": (TRIPLE, True), "a crowd": (CROWD, False), "normal": (NORMAL, False)}
 MOVES = {state.EFFECT, state.RIDGE, state.CELLS_AND_LABEL, state.SPLIT, state.MERGE, state.ABSORB}
 
 
@@ -30,3 +32,55 @@ def test_invariants_hold_after_every_sweep(case):
         for sweep in range(1, 20):
             chain.advance(sweep, lambda sweeps: None)
             assert broken_invariants(chain) == []
+
+
+UPDATE = grouped.update_categories
+
+
+def wrong_prior_of_the_pool(arrays, rng):
+    arrays.levels.entries["prior"] *= 2
+    UPDATE(arrays, False, rng)
+    arrays.levels.entries["prior"] /= 2
+
+
+def wrong_precision_of_effects(arrays, rng):
+    arrays.whiteners[:] /= 8
+    UPDATE(arrays, False, rng)
+    arrays.whiteners[:] *= 8
+
+
+def no_location_prior_on_the_ridge(arrays, rng):
+    arrays.shared[state.LOCATION_FACTOR] *= 1024
+    UPDATE(arrays, False, rng)
+    arrays.shared[state.LOCATION_FACTOR] /= 1024
+
+
+def wrong_odds_of_levels(arrays, rng):
+    """Labels, splits and ejections read them."""
+    UPDATE(arrays, False, rng)
+    arrays.levels.entries["inverse"] = 1.0
+
+
+def wrong_chances_of_missing_levels(arrays, rng):
+    UPDATE(arrays, False, rng)
+    arrays.levels.lookups["part"] = 1.0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("fault", "model", "coarse"),
+    [
+        (wrong_prior_of_the_pool, CROWD, False),
+        (wrong_precision_of_effects, NORMAL, False),
+        (no_location_prior_on_the_ridge, CROWD, False),
+        (wrong_odds_of_levels, CROWD, False),
+        (wrong_chances_of_missing_levels, TRIPLE, True),
+    ],
+)
+def test_a_planted_fault_is_seen(fault, model, coarse, monkeypatch):
+    def update(arrays, placing, rng):
+        return UPDATE(arrays, True, rng) if placing else fault(arrays, rng)
+
+    monkeypatch.setattr(grouped, "update_categories", update)
+    changes = drifts(model, 16, 400, 25, coarse, levels=True)[0]
+    assert largest(changes)[0] > LIMIT, largest(changes)
