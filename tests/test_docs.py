@@ -48,8 +48,9 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
-def test_the_example_script_is_the_readme_example():
-    assert (ROOT / "docs" / "example.py").read_text("utf-8").endswith(examples(ROOT / "README.md"))
+def test_the_example_script_is_the_first_readme_example():
+    script = (ROOT / "docs" / "example.py").read_text("utf-8").split('"""\n\n')[1]
+    assert examples(ROOT / "README.md").startswith(script)
 
 
 def test_the_readme_example_finds_where_the_possums_live():
