@@ -59,9 +59,9 @@ def _remedy_for_pair(model: Model, tau: float) -> str:
         return "Pass family='frank'"
     if model.dim > 2:
         return "Pass family='t', correlation='full'"
-    return (
-        "Pass rotations=True" if tau < lows.min() and not model.rotations else _more_flexible(model)
-    )
+    if tau < lows.min() and not model.rotations:
+        return "Pass rotations=True"
+    return _more_flexible(model) if model.is_single_copula else _remedy_for_tail(model, tau < 0)
 
 
 def _remedy_for_tail(model: Model, opposed: bool) -> str:
