@@ -1,6 +1,7 @@
 """Groups found with and without being told how many, beside scikit-learn's methods."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from sklearn.preprocessing import scale
 from bnpcopula import BayesianCopulaMixture
 from bnpcopula.copulas import Clayton, Frank, Gumbel
 
-from .common import show, timed
+from .common import in_parallel, show, timed
 from .flexibility import gaussian_mixture
 
 FAMILIES = {"clayton": Clayton, "gumbel": Gumbel, "frank": Frank}
@@ -78,6 +79,11 @@ def untuned_sets():
     )
 
 
+@cache
+def all_sets():
+    return labelled_sets() | further_sets() | untuned_sets()
+
+
 def single_groups(n, seed):
     rng = np.random.default_rng(seed)
     (x, noise), even = rng.normal(size=(2, n)), rng.random(n)
@@ -112,12 +118,18 @@ def fitted(rows, seed=0, **options):
     return BayesianCopulaMixture(random_state=seed, n_jobs=2, **options).fit(rows)
 
 
+@cache
+def default_fit(name, seed):
+    """Of a labelled set: its seconds on two cores, and the model."""
+    return timed(fitted, all_sets()[name][0], seed)
+
+
 def rand_indices(title, sets):
     """Ours are means over two seeds. The peers get standardised columns."""
     free, told = {}, {}
     for name, (rows, truth) in sets.items():
         count, standard = len(set(truth)), scale(rows)
-        ours = [fitted(rows, seed) for seed in (0, 1)]
+        ours = [default_fit(name, seed)[1] for seed in (0, 1)]
         numbered = [fit.recluster(count) for fit in ours]
         without = {
             "GaussianMixture by BIC": gaussian_mixture(standard),
@@ -154,16 +166,16 @@ def shapes(n, seed):
     }
 
 
-def known_counts(sizes=(500, 5000), seeds=(101, 102, 103)):
-    counts = {}
-    for n, seed in itertools.product(sizes, seeds):
-        for name, (rows, groups) in shapes(n, seed).items():
-            counts.setdefault((name, n, groups), []).append(fitted(rows).n_components_)
-    lines = [
-        {"shape": name, "rows": n, "groups": groups, "clusters": ", ".join(map(str, found))}
-        for (name, n, groups), found in counts.items()
-    ]
-    show("The clusters found in simulated tables", lines)
+def count_found(name, n, seed):
+    return BayesianCopulaMixture(random_state=0).fit(shapes(n, seed)[name][0]).n_components_
+
+
+def known_counts(sizes=(500, 3000), seeds=(101, 102)):
+    cases = list(itertools.product(shapes(10, 0), sizes, seeds))
+    counts = np.reshape(in_parallel(count_found, cases), (-1, len(sizes) * len(seeds)))
+    table = pd.DataFrame(counts, list(shapes(10, 0)), [f"{n} rows" for n in sizes for _ in seeds])
+    table.insert(0, "groups", [groups for _, groups in shapes(10, 0).values()])
+    show("The clusters found in simulated tables", table.rename_axis("shape"))
 
 
 def prediction_cost():

@@ -9,8 +9,8 @@ from sklearn.preprocessing import scale
 
 from bnpcopula import ArchimedeanPDMixture, BayesianCopulaMixture
 
-from .clustering import labelled_sets, untuned_sets
-from .common import load, show, timed
+from .clustering import all_sets, default_fit
+from .common import exp_seconds, load, show, timed
 from .flexibility import gaussian_mixture
 from .imputation import EVERYDAY
 
@@ -19,7 +19,7 @@ FILES = "occupancy occupancy_ranks gaussian_single gaussian_mix wine wine_ranks 
 
 def tables(folder):
     found = {f"{name}.csv": load(folder, name) for name in FILES.split()}
-    found |= {name: rows for name, (rows, _) in (labelled_sets() | untuned_sets()).items()}
+    found |= {name: rows for name, (rows, _) in all_sets().items()}
     found |= {
         source[1]: data(*source)[names.split()].dropna() for source, names in EVERYDAY.items()
     }
@@ -48,9 +48,15 @@ def unwatched(model, rows):
         )
 
 
-def two_seeds(estimator, rows):
+def timed_fit(estimator, name, rows, seed):
+    if estimator is BayesianCopulaMixture and name in all_sets():
+        return default_fit(name, seed)  # which the part on clustering has too
+    return timed(fitted, estimator, rows, seed)
+
+
+def two_seeds(estimator, name, rows):
     """The gap is the widest between the seeds' answers, as a share of the 95% interval."""
-    (seconds, first), (again, second) = (timed(fitted, estimator, rows, seed) for seed in (0, 1))
+    (seconds, first), (again, second) = (timed_fit(estimator, name, rows, s) for s in (0, 1))
     line = {"s": (seconds + again) / 2, "sweeps": (first.n_iter_ + second.n_iter_) // 2}
     line |= {"converged": first.converged_ + second.converged_, "gap": np.nan}
     if line["converged"] == 2:
@@ -68,7 +74,7 @@ def run(options):
     for name, rows in sets.items():
         lines[name] = {"GaussianMixture, s": timed(gaussian_mixture, scale(rows))[0]}
         for label, estimator in ("BCM", BayesianCopulaMixture), ("APD", ArchimedeanPDMixture):
-            lines[name] |= {f"{label} {k}": v for k, v in two_seeds(estimator, rows).items()}
+            lines[name] |= {f"{label} {k}": v for k, v in two_seeds(estimator, name, rows).items()}
     table = pd.DataFrame(lines).T
     show("Default fits on two cores; the mean of two seeds", table)
     narrow = table[[rows.shape[1] <= 5 for rows in sets.values()]]
@@ -76,6 +82,10 @@ def run(options):
         "BCM's time over GaussianMixture's": table["BCM s"].sum()
         / table["GaussianMixture, s"].sum(),
         "BCM's median seconds": table["BCM s"].median(),
+        "BCM's most seconds": table["BCM s"].max(),
+        "APD's median seconds": table["APD s"].median(),
+        "APD's most seconds": table["APD s"].max(),
+        "nanoseconds a math.exp": 1e9 * exp_seconds(),
         "BCM fits that converged, %": 50 * table["BCM converged"].mean(),
         "APD fits that converged, %": 50 * table["APD converged"].mean(),
         "widest gap between seeds": table[["BCM gap", "APD gap"]].max().max(),
