@@ -32,7 +32,10 @@ def paper(family, **options):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("name", CHECKED_LPML)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * ("wine" in name)) for name in CHECKED_LPML],
+)
 def test_the_papers_model_converges_and_gives_the_checked_lpml(load, name, family):
     expected = CHECKED_LPML[name][FAMILIES.index(family)]
     with warnings.catch_warnings():
@@ -58,6 +61,7 @@ def test_the_published_amh_figure_for_wine_is_that_of_two_columns(load):
     assert model.lpml_ == pytest.approx(279, abs=1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "columns"), [("occupancy", ["CO2", "HR"]), ("wine", WINE)])
 def test_the_grid_search_picks_gumbel(load, name, columns):
     search = GridSearchCV(

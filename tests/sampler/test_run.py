@@ -71,7 +71,7 @@ def test_a_warm_start_carries_the_chains_on_also_after_saving(estimator):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("more", [{"max_time": 600}, {"n_iter": 450}], ids=str)
+@pytest.mark.parametrize("more", [{"max_time": 600}, {"n_iter": 800}], ids=str)
 def test_a_warm_start_adds_starts_to_a_run_that_has_restarted(more, monkeypatch):
     monkeypatch.setattr(run, "_SLOW_SWEEPS", 0)
     monkeypatch.setattr(run, "sweep_cap", lambda *_: 800)
