@@ -22,7 +22,7 @@ from .partitions import fitted_effects, random_groups
 from .state import SPLIT
 
 _PILOT_ROWS, _PILOT_GROWTH = 600, 4
-_PILOTS, _EXPLORATION = 3, 4
+_EXPLORATION = 4  # times the usual splits and merges
 _LONG, _SHORT = 40, 15  # sweeps in the two parts of a pilot
 _SMALL_DISCOUNT = 1e-3
 
@@ -57,19 +57,25 @@ def _merit(chain: GroupedChain) -> float:
     return float(chain.now["log_likelihood"] - excess - charges.sum() / 2)
 
 
-def _pilot(task: Task, level: float, rng: np.random.Generator, report: Report) -> GroupedChain:
-    """``level`` runs from 0, for one group, to 1, for many."""
-    (n, dim), columns = task.rows.shape, task.columns
+def _group_counts(task: Task, rng: np.random.Generator) -> list[int]:
+    """One, a few and many."""
+    n, dim = task.rows.shape
+    most = int(max(min(n / (3 * dim + 3), n**0.4 if task.columns else 3), 2))
+    few, many = rng.integers([2, max(most // 2, 2)], [max(most**0.5, 2), most], endpoint=True)
+    return [1] if task.model.is_single_copula else [1, few, many]
+
+
+def _pilot(task: Task, count: int, rng: np.random.Generator, report: Report) -> GroupedChain:
+    """A short run from about ``count`` random groups."""
+    columns = task.columns
     # Groups may account for a column's skew, and for what its categories seem to add to it.
-    share = rng.random() ** 2 if level else 1.0
+    share = rng.random() ** 2 if count > 1 else 1.0
     chain = _unstarted(task, rng, columns and columns.first_transforms * share)  # type: ignore[arg-type]
     rows, codes = chain.rows.copy(), chain.state.levels.cells["code"]
     if task.categories:
         effects = share * fitted_effects(rows, task.categories)
         chain.state.levels.effects[:] = effects
         rows -= effects[codes + task.categories.forest.first_levels[:-1]].sum(axis=1)
-    most = max(min(n / (3 * dim + 3), n**0.4 if columns else 3), 2)
-    count = 1 + int(np.ceil(level * (most - 1)))
     # Normal components come first. Other families would bend to fit a poor partition, or the first
     # values of wide cells, and then hold those in place. A single group spends most of its sweeps
     # finding its family instead, undivided: once cut into normal pieces, it is slow to heal.
@@ -80,7 +86,7 @@ def _pilot(task: Task, level: float, rng: np.random.Generator, report: Report) -
     family = better_family(chain) if count == 1 else None
     with chain.only(family):
         if family:
-            chain.begin(np.zeros(n, np.int64))
+            chain.begin(np.zeros(len(rows), np.int64))
         _explore(chain, _LONG + _SHORT - n_normal, effort, report)
     return chain
 
@@ -103,9 +109,8 @@ def make_chain(task: Task, rng: np.random.Generator, report: Report) -> GroupedC
     """With many rows, settle on a random quarter of them first, and on a quarter of that before."""
     n, dim = task.rows.shape
     if n < max(_PILOT_ROWS, 25 * dim) * _PILOT_GROWTH:
-        count = 0 if task.model.is_single_copula else _PILOTS - 1
-        levels = np.r_[0, (np.arange(count) + rng.random(count)) / max(count, 1)]
-        return max((_pilot(task, level, rng, report) for level in levels), key=_merit)
+        pilots = (_pilot(task, count, rng, report) for count in _group_counts(task, rng))
+        return max(pilots, key=_merit)
     chain, few = None, rng.choice(n, n // _PILOT_GROWTH, replace=False)
     if task.columns is None:  # for a start, the latent uniforms are as good as known
         chain = _unstarted(task, rng, None)
