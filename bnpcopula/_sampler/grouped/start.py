@@ -23,7 +23,8 @@ from .state import SPLIT
 
 _PILOT_ROWS, _PILOT_GROWTH = 600, 4
 _EXPLORATION = 4  # times the usual splits and merges
-_LONG, _SHORT = 40, 15  # sweeps in the two parts of a pilot
+# A pilot's sweeps with normal components alone, and then with all families.
+_SWEEPS_OF_GROUPS, _SWEEPS_OF_ONE = (64, 8), (15, 40)
 _SMALL_DISCOUNT = 1e-3
 
 
@@ -79,7 +80,8 @@ def _pilot(task: Task, count: int, rng: np.random.Generator, report: Report) -> 
     # Normal components come first. Other families would bend to fit a poor partition, or the first
     # values of wide cells, and then hold those in place. A single group spends most of its sweeps
     # finding its family instead, undivided: once cut into normal pieces, it is slow to heal.
-    effort, n_normal = (_EXPLORATION, _LONG) if count > 1 else (0, _SHORT)
+    effort = _EXPLORATION * (count > 1)
+    n_normal, n_free = _SWEEPS_OF_GROUPS if count > 1 else _SWEEPS_OF_ONE
     with chain.only("gaussian"):
         chain.begin(random_groups(rows, codes, count, task.model.own_margins, rng))
         _explore(chain, n_normal, effort, report)
@@ -87,7 +89,7 @@ def _pilot(task: Task, count: int, rng: np.random.Generator, report: Report) -> 
     with chain.only(family):
         if family:
             chain.begin(np.zeros(len(rows), np.int64))
-        _explore(chain, _LONG + _SHORT - n_normal, effort, report)
+        _explore(chain, n_free, effort, report)
     return chain
 
 
@@ -117,7 +119,7 @@ def make_chain(task: Task, rng: np.random.Generator, report: Report) -> GroupedC
         if chain.features is not None:
             task = Task(chain.features[U].T, None, task.model)
     pilot = make_chain(task.of_rows(few), rng, report)
-    _explore(pilot, _LONG, _EXPLORATION, report)
+    _explore(pilot, _SWEEPS_OF_ONE[1], _EXPLORATION, report)
     chain = chain or _unstarted(task, rng, pilot.transforms)
     chain.learn_from(pilot)
     chain.begin(_drawn_labels(pilot, chain), pilot)
