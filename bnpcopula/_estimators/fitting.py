@@ -30,6 +30,8 @@ from .saving import warm_start
 def without_empty_rows(table: Table) -> tuple[Table, Any]:
     """The rows that hold an observed cell, and their mask."""
     kept = ~np.isnan(table.values).all(axis=1)
+    if kept.sum() < 2:
+        raise ValueError("X has only one row with an observed cell. A fit needs two or more.")
     return table if kept.all() else table.of_rows(kept), kept
 
 

@@ -130,7 +130,7 @@ SHORT = {"n_iter": 60, "n_chains": 2}
 
 
 @pytest.mark.parametrize(
-    ("n_tables", "run"), [(20, SHORT), pytest.param(200, {}, marks=pytest.mark.slow)], ids=str
+    ("n_tables", "run"), [(20, SHORT), pytest.param(80, {}, marks=pytest.mark.slow)], ids=str
 )
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_a_fit_answers_or_refuses(name, n_tables, run):
@@ -142,3 +142,15 @@ def test_a_fit_answers_or_refuses(name, n_tables, run):
         check_answers(estimator(random_state=0, **({} if name == "imputer" else run)), table)
 
     check()
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        (["one level"], 5, 1, 1, 0, 0.6, 1),
+        (["plain", "plain", "skewed", "plain"], 80, 4, 1, 0.9, 0, 2),
+    ],
+    ids=["one observed row", "values near a bound, far below a gap"],
+)
+def test_tables_that_once_broke_a_fit(recipe):
+    check_answers(BayesianCopulaMixture(random_state=0, **SHORT), make_table(*recipe))

@@ -23,7 +23,8 @@ ESTIMATORS = pytest.mark.parametrize("estimator", [ArchimedeanPDMixture, Bayesia
 
 def errors_of_answers(model):
     table = model.diagnostics().loc[:"log_likelihood"][:-1]
-    return table.mc_error / table.sd.clip(lower=0.002)
+    floors = np.where(table.index.str.contains("component"), 0.5, 0.002)  # as in the manual
+    return table.mc_error / table.sd.clip(lower=floors)
 
 
 @pytest.mark.parametrize(

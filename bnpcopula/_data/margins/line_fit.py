@@ -74,6 +74,9 @@ def _with_bound(line: Line, values: Floats, side: int) -> Line:
     room = support.step / 2 or np.abs(inner - bound).min() / 2 * (len(inner) < len(values))
     edge = float(line.level(np.array(bound + side * room)))
     distances = side * (edge - line.level(values))
+    if distances.min() <= 0:  # a closed gap has cost the nearest values their last digits
+        edge += side * (room := distances[distances > 0].min() / 2)
+        distances += room
     need = crowding(distances) * _beyond_a_logarithm(distances)
     width = max(need * np.quantile(distances, 0.2), distances.min() / 40)
     if side > 0:
