@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -123,3 +124,15 @@ def test_a_shortfall_of_costs_is_steady_between_seeds():
     costs = stats.lognorm(1, scale=200).ppf(np.clip(4 * Gumbel(1.5, 3).sample(1000, 1) - 3, 0, 1))
     found = [short(random_state=k).fit(costs).expected_shortfall(0.99).mean for k in range(3)]
     assert max(found) < 1.2 * min(found)
+
+
+def test_a_condition_on_an_unrelated_level_keeps_the_uncertainty_of_a_tail():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"loss": rng.pareto(3, 400), "site": rng.choice(["a", "b"], 400)})
+    model = short(n_iter=1500).fit(table)
+    whole, part = (
+        model.exceedance_probability({"loss": 8}, given=g) for g in (None, {"site": "a"})
+    )
+    assert part.high - part.low == pytest.approx(whole.high - whole.low, rel=0.25)
+    mean, low, high = model.value_at_risk(0.999, {"loss": 1}, given={"site": "a"})
+    assert low < mean < high and low < 9 < high

@@ -215,7 +215,9 @@ def _shortfall(
         means = np.where(excess > cap, kept, 1.0) @ parts / len(parts)
     else:
         middle = np.argsort(totals)[len(totals) // 2]
-        mean, means = max(totals[middle], centre), own[middle]
+        mean = max(totals[middle], centre)
+        # One draw's split would follow whichever of its tails happens to be the heaviest.
+        means = np.median(own, axis=0) if np.isfinite(mean) else own[middle]
     if np.isfinite(mean):
         means = means + (mean - means.sum()) * (np.abs(means) / (np.abs(means).sum() + 1e-300))
     return np.r_[mean, order_interval(totals)], np.column_stack([means, *order_interval(own)])

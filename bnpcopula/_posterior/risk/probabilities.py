@@ -52,8 +52,13 @@ def _boxes(event: Event, tops: Floats, ends: tuple[float, float]) -> list[Box]:
 
 
 def with_margin_draws(mixtures: Mixtures, given: Given | None) -> Mixtures:
-    """A condition ties columns to each other too closely for each to draw its own tails."""
-    return mixtures._replace(margins=mixtures.margins.by_draw()) if given is None else mixtures
+    """A condition on a column that has tails ties the others to it, too closely for each to draw
+    its own. One on levels does not."""
+    drawn = mixtures.margins.by_draw()
+    is_tied = given is not None and any(
+        drawn.columns[j].varies for j in np.flatnonzero(given.bounded)
+    )
+    return mixtures if is_tied else mixtures._replace(margins=drawn)
 
 
 class Chances:
@@ -66,8 +71,8 @@ class Chances:
         self.event, self._unseen, self._ends = event, unseen, mixtures.margins.columns[0].ends
         self.mixtures, self._given = with_margin_draws(mixtures, event.given), None
         if event.given is not None:
-            self.mixtures, low, high, *_ = conditioned_draws(mixtures, event.given)
-            count = None if margins_vary(mixtures.margins) else 1
+            self.mixtures, low, high, *_ = conditioned_draws(self.mixtures, event.given)
+            count = None if margins_vary(self.mixtures.margins) else 1
             self._given = low[:count, None], high[:count, None]
 
     @cached_property

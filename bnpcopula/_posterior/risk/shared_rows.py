@@ -28,7 +28,7 @@ class SharedRows:
         self.boxes: Conditioned | None = given and conditioned_draws(mixtures, given)
         self.mixtures = mixtures = self.boxes.mixtures if self.boxes else mixtures
         masses, self._moving = mixtures.weights, None
-        if self.boxes and margins_vary(mixtures.margins):
+        if self.boxes and margins_vary(mixtures.margins) and not on_real_line(mixtures.margins):
             self._moving = self.boxes.low, self.boxes.high - self.boxes.low
         if self.boxes:
             masses = self.boxes.masses / self.boxes.totals[mixtures.owners]

@@ -259,7 +259,9 @@ def test_a_tail_without_a_mean_is_flagged():
     model = quick("gumbel", margins="pareto", **SINGLE).fit(rows)
     with pytest.warns(AssumptionWarning, match="mean is in doubt"):
         assert model.expected_shortfall(0.99).high == np.inf
-    assert np.isfinite(model.expected_shortfall(0.99, {1: 1})).all()
+        share = model.risk_contributions(0.99)["mean"][1]
+    assert np.isfinite(own := model.expected_shortfall(0.99, {1: 1})).all()
+    assert share < own.mean
 
 
 def test_a_row_far_outside_the_training_range_is_flagged(ranked):
