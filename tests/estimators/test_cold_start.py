@@ -12,6 +12,8 @@ from sklearn.metrics import adjusted_rand_score
 
 from bnpcopula import BayesianCopulaMixture
 from bnpcopula._sampler import run
+from bnpcopula._sampler.component.columns import describe_columns
+from bnpcopula._sampler.model import Cells
 from bnpcopula.copulas import Gumbel
 
 
@@ -67,3 +69,10 @@ def test_the_remedy_for_chains_that_keep_apart_works(monkeypatch):
     advice = " ".join(str(each.message) for each in seen)
     model.set_params(n_chains=int(re.search(r"n_chains=(\d+)", advice)[1]))
     assert model.fit(staff).converged_
+
+
+def test_a_coarsely_rounded_normal_column_starts_on_a_straight_scale():
+    """A spike at the middle of one cell once passed for a better fit, and chains began there."""
+    centres = np.random.default_rng(0).normal(size=(1000, 20)).round()
+    columns = describe_columns(Cells(centres - 0.5, centres + 0.5, False))
+    assert np.abs(columns.first_transforms).max() < 0.3

@@ -9,7 +9,7 @@ from scipy.special import expit, log_ndtr, ndtri
 from scipy.stats import rankdata
 
 from ..._compiled.arrays import Flags, Floats, evenly
-from ..._kernels.transforms import log_slope, transformed
+from ..._kernels.transforms import transformed
 from ..latent.start import normal_fill
 from ..model import Cells
 from .prior import LOCATION_VARIANCE, TRANSFORM_WIDTH, log_transform_prior
@@ -43,6 +43,15 @@ class Columns(NamedTuple):
         return (transformed(values, skews, tails) - centres) / units
 
 
+def _log_mean_slopes(values: Floats, low: Floats, high: Floats, *transforms: Floats) -> Floats:
+    """Over the cell at each value. At its middle alone, a spike there would pass for a good fit."""
+    order, reach = np.argsort(low), np.full(len(values), 1e-4)
+    if len(order):
+        reach += np.interp(values, (low + high)[order] / 2, (high - low)[order] / 2)
+    rise = transformed(values + reach, *transforms) - transformed(values - reach, *transforms)
+    return np.log(np.maximum(rise, 1e-300) / (2 * reach))
+
+
 def _normalising_transforms(nodes: Floats, scores: Floats, cells: Cells) -> Floats:
     """Those that make each whole column most nearly normal: a start for a single group.
 
@@ -61,8 +70,9 @@ def _normalising_transforms(nodes: Floats, scores: Floats, cells: Cells) -> Floa
         found = transformed(values, skew, tail)
         means = found @ weights[:, None]
         units = np.sqrt((found - means) ** 2 @ weights[:, None]) / score[1]
-        n_bounded = np.isfinite(high - low).sum()
-        fit = n_bounded * (log_slope(values, skew, tail) @ weights - np.log(units[:, 0]))
+        bounded = np.isfinite(high - low)
+        slopes = _log_mean_slopes(values, low[bounded], high[bounded], skew, tail)
+        fit = bounded.sum() * (slopes @ weights - np.log(units[:, 0]))
         for side, limits in ((1, high[np.isinf(low)]), (-1, low[np.isinf(high)])):
             if len(limits := np.sort(limits[np.isfinite(limits)])):
                 few = transformed(limits[evenly(len(limits), N_NODES)], skew, tail)

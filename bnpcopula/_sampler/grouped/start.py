@@ -19,7 +19,7 @@ from ..task import Task
 from .chain import GroupedChain
 from .intervals import better_family, flattery
 from .partitions import fitted_effects, random_groups
-from .state import SPLIT
+from .state import EJECT, SPLIT
 
 _PILOT_ROWS, _PILOT_GROWTH = 600, 4
 _EXPLORATION = 4  # times the usual splits and merges
@@ -39,11 +39,13 @@ def _unstarted(task: Task, rng: np.random.Generator, transforms: Floats | None) 
 
 
 def _explore(chain: GroupedChain, n_sweeps: int, effort: float, report: Report) -> None:
-    """Sweeps before the chain proper, with ``effort`` times the usual splits and merges."""
+    """Sweeps before the chain proper, with ``effort`` times the usual splits and merges. With
+    none, no rows are ejected either."""
     frequencies = chain.state.moves["frequency"]
-    usual, frequencies[SPLIT] = frequencies[SPLIT], effort * frequencies[SPLIT]
+    usual = frequencies[[SPLIT, EJECT]]
+    frequencies[[SPLIT, EJECT]] = usual * [effort, effort > 0]
     chain.warm_up(n_sweeps, lambda _: report(0))
-    frequencies[SPLIT] = usual
+    frequencies[[SPLIT, EJECT]] = usual
 
 
 def _merit(chain: GroupedChain) -> float:

@@ -15,7 +15,7 @@ CASES = {"intervals": (TRIPLE, True), "a crowd": (CROWD, False), "normal": (NORM
 MOVES = {state.EFFECT, state.RIDGE, state.CELLS_AND_LABEL, state.SPLIT, state.MERGE, state.ABSORB}
 
 
-@pytest.mark.parametrize("count", [500, pytest.param(1500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [600, pytest.param(1500, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("case", CASES)
 def test_sweeps_keep_the_joint_distribution(case, count):
     model, coarse = CASES[case]
