@@ -41,13 +41,14 @@ def random_groups(
 ) -> Integers:
     """A few steps of k-means from random rows, with random weights for the columns.
 
-    Columns that look like two groups weigh more, or many columns of noise would drown them.
+    Columns that look like two groups weigh more, and more surely, or many columns of noise would
+    drown them.
     """
     seeds = rng.choice(len(rows), min(count, len(rows)), replace=False)
     if not own_margins:  # a copula's groups differ in direction, not in place
         return np.abs(rows @ rows[seeds].T).argmax(axis=1)
     rows = (rows - rows.mean(axis=0)) / (rows.std(axis=0) + 1e-9)
-    rows *= np.sqrt(rng.exponential(_bimodality(rows) ** 4))
+    rows *= np.sqrt(rng.gamma(_bimodality(rows) ** 4))
     weights: Floats = rng.exponential(np.ones(codes.shape[1]))
     members, labels = seeds, np.arange(len(seeds))
     for _ in range(_ROUNDS):

@@ -24,7 +24,8 @@ from .state import EJECT, SPLIT
 _PILOT_ROWS, _PILOT_GROWTH = 600, 4
 _EXPLORATION = 4  # times the usual splits and merges
 # A pilot's sweeps with normal components alone, and then with all families.
-_SWEEPS_OF_GROUPS, _SWEEPS_OF_ONE = (64, 8), (15, 40)
+_SWEEPS_OF_GROUPS, _SWEEPS_OF_ONE = (56, 8), (0, 40)
+_SETTLING_SWEEPS = 15  # before those; until what components share has settled, any groups merge
 _SMALL_DISCOUNT = 1e-3
 
 
@@ -86,6 +87,7 @@ def _pilot(task: Task, count: int, rng: np.random.Generator, report: Report) -> 
     n_normal, n_free = _SWEEPS_OF_GROUPS if count > 1 else _SWEEPS_OF_ONE
     with chain.only("gaussian"):
         chain.begin(random_groups(rows, codes, count, task.model.own_margins, rng))
+        _explore(chain, _SETTLING_SWEEPS, 0, report)
         _explore(chain, n_normal, effort, report)
     family = better_family(chain) if count == 1 else None
     with chain.only(family):
