@@ -18,7 +18,7 @@ from tests.helpers import ANY_ERROR
 SHORT = {"n_iter": 400, "n_chains": 1, "thin": 1, "tol": ANY_ERROR, "random_state": 0}
 MODELS = {
     "pareto": ArchimedeanPDMixture("gumbel", margins="pareto", **SHORT),
-    "full": ArchimedeanPDMixture("t", correlation="full", **SHORT),
+    "full": ArchimedeanPDMixture("t", correlation="full", **SHORT | {"n_iter": 1500}),
     "own margins": BayesianCopulaMixture(**SHORT),
 }
 

@@ -23,8 +23,12 @@ ESTIMATORS = pytest.mark.parametrize("estimator", [ArchimedeanPDMixture, Bayesia
 
 def errors_of_answers(model):
     table = model.diagnostics().loc[:"log_likelihood"][:-1]
-    floors = np.where(table.index.str.contains("component"), 0.5, 0.002)  # as in the manual
-    return table.mc_error / table.sd.clip(lower=floors)
+    negligible = np.select(  # the floors of the manual
+        [table.index.str.contains("component"), table.index.str.startswith("tau")],
+        [0.05, 0.003],
+        np.maximum(0.01 * np.minimum(table["mean"], 1 - table["mean"]), 1e-4),
+    )
+    return table.mc_error / table.sd.clip(lower=negligible / 0.1)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from bnpcopula._kernels.evaluation import log_mixture
 from bnpcopula._kernels.layout import correlation_matrices, has_own_margins, scales_of
 from bnpcopula._sampler.component.base_measure import base_nodes
 from bnpcopula._sampler.component.columns import describe_columns
+from bnpcopula._sampler.grouped.chain import GroupedChain
 from bnpcopula._sampler.grouped.start import make_chain
 from bnpcopula._sampler.model import Cells
 from bnpcopula._sampler.recorder import COMPONENT, SIZE
@@ -47,7 +48,12 @@ def test_a_draw_holds_its_own_likelihood_and_labels(model):
 
 
 def test_the_likelihood_of_the_candidates_is_close_to_that_of_all_components():
-    rows, chain = started(TRIPLE._replace(strength=5.0))
+    rows, cells = ROWS, Cells(ROWS, ROWS, False)
+    columns, model = describe_columns(cells), TRIPLE._replace(strength=5.0)
+    rng = np.random.default_rng(1)
+    chain = GroupedChain.with_transforms(cells, columns, columns.first_transforms, model, rng)
+    chain.begin(np.zeros(len(rows), np.int64))  # the pilots would leave any number of components
+    chain.warm_up(10, silent)
     segment = chain.sample(20, 1, 1, silent)
     draws = np.split(segment.atoms, segment.traces[:-1, 0].cumsum().astype(int))
     exact = [log_mixture(a[:, COMPONENT:], a[:, SIZE] / len(rows), rows).sum() for a in draws]
