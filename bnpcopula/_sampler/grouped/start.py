@@ -19,7 +19,7 @@ from ..task import Task
 from .chain import GroupedChain
 from .intervals import better_family, flattery
 from .partitions import fitted_effects, random_groups
-from .state import EJECT, SPLIT
+from .state import EJECT, SPLIT, TYPICAL
 
 _PILOT_ROWS, _PILOT_GROWTH = 600, 4
 _EXPLORATION = 4  # times the usual splits and merges
@@ -49,6 +49,20 @@ def _explore(chain: GroupedChain, n_sweeps: int, effort: float, report: Report) 
     frequencies[[SPLIT, EJECT]] = usual
 
 
+def _effect_charges(chain: GroupedChain) -> float:
+    """Large effects can stand in for groups that go with a category, and must be paid for too."""
+    levels, dim = chain.state.levels, chain.model.dim
+    if not chain.has_levels:
+        return 0.0
+    counts, variances = (
+        levels.categories["n_levels"][:, None],
+        chain.state.shared[TYPICAL, :: dim + 1],
+    )
+    return float(
+        ((counts - 1) * np.log1p(levels.spreads**2 * len(chain.rows) / counts / variances)).sum()
+    )
+
+
 def _merit(chain: GroupedChain) -> float:
     """Roughly the log posterior mass of the chain's mode: the likelihood, less for each parameter
     the log of how much more closely its rows fix it than its prior does (Schwarz, 1978)."""
@@ -58,7 +72,9 @@ def _merit(chain: GroupedChain) -> float:
     charges = (dim * own + 1) * np.log1p(sizes) + n_shapes * np.log1p(sizes / chain.now["prior_df"])
     excess = flattery(chain, sizes / sizes.sum())
     chain.warm_up(1, lambda _: None)  # a sweep works out the likelihood of the state that it finds
-    return float(chain.now["log_likelihood"] - excess - charges.sum() / 2)
+    return float(
+        chain.now["log_likelihood"] - excess - (charges.sum() + _effect_charges(chain)) / 2
+    )
 
 
 def _group_counts(task: Task, rng: np.random.Generator) -> list[int]:

@@ -137,7 +137,7 @@ def test_the_summary_speaks_in_the_users_levels_and_dates():
             "spend": rng.normal(size=260) + 6 * truth,
         }
     )
-    fit = short(n_iter=150).fit(table)
+    fit = short(n_iter=150, n_chains=6).fit(table)
     assert_array_equal(fit.labels_, truth)
     assert fit.components_[0].dim == 3
     groups = table.groupby(truth)
