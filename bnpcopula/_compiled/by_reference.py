@@ -14,7 +14,7 @@ from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, models, register_model
 
-from .pointers import if_opaque
+from .opaque import if_opaque
 
 
 class _Reference(types.Type):

@@ -10,17 +10,10 @@ from numba.extending import intrinsic
 
 from .arrays import Floats
 from .jit import inline
+from .opaque import if_opaque
 
 Pointer: TypeAlias = Any  # to float64, inside compiled code
 POINTER = types.CPointer(types.float64)
-
-
-def if_opaque(pointer: Any, **pointee: Any) -> dict[str, Any]:
-    """Keywords that name what an LLVM pointer points to, for when it no longer says so itself.
-
-    llvmlite is retiring its typed pointers, and its older releases know no such keywords.
-    """
-    return pointee if getattr(pointer.type, "is_opaque", False) else {}
 
 
 @intrinsic

@@ -2,6 +2,7 @@ import gc
 import sys
 
 import numpy as np
+import pytest
 from numba.core import config
 
 from bnpcopula._compiled import cache
@@ -48,3 +49,21 @@ def test_evenly_does_not_rely_on_the_default_integer(monkeypatch):
     arange = np.arange
     monkeypatch.setattr(np, "arange", lambda stop, dtype=np.int32: arange(stop, dtype=dtype))
     assert evenly(10**6, 5000).tolist() == list(range(0, 10**6, 200))
+
+
+@entry
+def three_draws(rng):
+    return rng.random(), rng.standard_normal(), rng.random()
+
+
+@pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937, np.random.Philox])
+def test_a_generator_is_lent_without_running_python_code(bits):
+    """A KeyboardInterrupt that was raised in such code crashed the process."""
+    ours, numpys, called = np.random.Generator(bits(0)), np.random.Generator(bits(0)), []
+    assert three_draws(ours) == three_draws.py_func(numpys)
+    sys.setprofile(lambda frame, *_: called.append(frame.f_code.co_name))
+    try:
+        three_draws(ours)
+    finally:
+        sys.setprofile(None)
+    assert "cast" not in called
