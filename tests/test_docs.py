@@ -4,6 +4,7 @@ import runpy
 from pathlib import Path
 
 import pytest
+from scipy.stats import binomtest
 
 import bnpcopula
 from bnpcopula import copulas, datasets, plotting
@@ -61,9 +62,11 @@ def test_the_readme_example_finds_where_the_possums_live():
     assert model.n_components_ == 2
     assert (model.labels_ != in_victoria).sum() <= 3
     assert possums.loc[[43, 45], "age"].isna().all()
-    females = possums[possums["sex"] == "f"].dropna()
-    share = ((females["foot_mm"] > 70) & (females["ear_mm"] > 50)).mean()
-    assert example["chance"].low < share < example["chance"].high
+    known = possums.dropna()
+    large = (known["foot_mm"] > 70) & (known["ear_mm"] > 50)
+    females = large[known["sex"] == "f"]
+    counted = binomtest(int(females.sum()), len(females)).proportion_ci()
+    assert max(large.mean(), counted.low) < example["chance"].mean < females.mean()
 
 
 def test_the_readme_and_the_contents_lead_to_every_page():
