@@ -63,8 +63,8 @@ def held_out(name, rows):
         for model, families in VINES.items():
             copulas[model][test] = vine_scores(families, u[train], u[test])
         densities["GaussianMixture"][test] = gaussian_mixture_scores(rows[train], rows[test])
-        # A heap is scored as a probability, which cannot be set beside a density.
-        plain = dict.fromkeys(range(rows.shape[1]), Column(heaps=[]))
+        # A heap, or a tie on a grid, is scored as a probability, which is no density.
+        plain = dict.fromkeys(range(rows.shape[1]), Column(step=0, heaps=[]))
         fit = BayesianCopulaMixture(columns=plain, n_jobs=2, random_state=0).fit(rows[train])
         copulas["copula_"][test] = fit.copula_.logpdf(u[test])
         densities["score_samples"][test] = fit.score_samples(rows[test])
