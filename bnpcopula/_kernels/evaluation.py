@@ -144,11 +144,9 @@ def evaluate_rows(
         evaluate_block(table, component, features, start, size, order, work, out)
         return
     _, dim, stride = features.shape
-    rows, flags, margins = (
-        shifted(pointer_to(features), start),
-        reflections_at(component),
-        scratch(),
-    )
+    rows = shifted(pointer_to(features), start)
+    flags = reflections_at(component)
+    margins = scratch()
     reads, space = kernels["reads"], pointer_to(room)
     block = Block(rows, stride, dim, size, flags, component, order, order, 0, reads, space)
     call_kernel(kernels["margins"], 0.0, block, margins)

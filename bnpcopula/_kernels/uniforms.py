@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from .._compiled.arrays import Floats
 from .._compiled.jit import apart
-from .._compiled.normal_scores import (
-    normal_score,
-)
+from .._compiled.normal_scores import normal_score
 from .._compiled.pointers import Pointer, pointer_to, shifted
 from .._compiled.vector_math import log, log1p
 from .block import LOG_LOG_U, LOG_U, SCORE, SCORE_BAR, U_BAR, U

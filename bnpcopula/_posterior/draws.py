@@ -144,10 +144,8 @@ class Draws(NamedTuple):
     def on(self, columns: Any) -> Draws:
         """In ordinary components, on some of the numeric columns of a table with categories."""
         assert self.categories is not None
-        free, inner = (
-            np.full(len(self.categories.positions), MISSING),
-            self.categories.on(columns)[0],
-        )
+        free = np.full(len(self.categories.positions), MISSING)
+        inner = self.categories.on(columns)[0]
         components, shares, owners = self.categories.atoms(self.components, free, inner)
         sizes: Any = self.sizes[owners] * shares
         weights, bounds = self.weights[owners] * shares, np.searchsorted(owners, self.bounds)

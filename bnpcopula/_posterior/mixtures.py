@@ -89,10 +89,8 @@ class Mixtures(NamedTuple):
         is_asked = any(map(self.is_category, columns))
         if self.categories is None or found.categories is None or is_asked:
             return found
-        free, inner = (
-            np.full(len(self.categories.positions), MISSING),
-            self.categories.on(columns)[0],
-        )
+        free = np.full(len(self.categories.positions), MISSING)
+        inner = self.categories.on(columns)[0]
         return found.of_atoms(self.categories.atoms(self.components, free, inner))
 
     def embedded(self, columns: Any) -> Mixtures:

@@ -80,10 +80,8 @@ def _rivals(weights: Floats, bounds: Integers) -> tuple[Integers, Integers, Inte
     heaviest = np.lexsort((-weights, np.repeat(np.arange(len(counts)), counts)))
     parts = []
     for count in np.unique(counts):
-        draws, places = (
-            np.flatnonzero(counts == count),
-            np.triu_indices(min(count, _MOST_COMPONENTS), 1),
-        )
+        draws = np.flatnonzero(counts == count)
+        places = np.triu_indices(min(count, _MOST_COMPONENTS), 1)
         first, second = (heaviest[bounds[draws, None] + each].ravel() for each in places)
         parts.append([first, second, np.repeat(draws, len(places[0]))])
     first, second, draws = np.hstack(parts)

@@ -40,10 +40,7 @@ def _settled_chain(
         few = _pilot_rows(len(rows), cells, rng)
         few_cells = cells and cells.of_rows(few)
         pilot = _settled_chain(rows[few], few_cells, None, model, rng, report)
-        pilot.warm_up(
-            pace(model, few_cells, len(few))[0] // 2,
-            lambda sweeps: report(0),
-        )
+        pilot.warm_up(pace(model, few_cells, len(few))[0] // 2, lambda sweeps: report(0))
         # A slight atom with full support takes any row that the pilot's atoms rule out.
         slight = Start(start.components[:1], start.z[:1], np.array([1e-3 / len(rows)]))
         start = Start(*map(np.concatenate, zip(pilot.as_start(), slight, strict=True)))

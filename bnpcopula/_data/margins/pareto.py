@@ -32,10 +32,7 @@ class Tailed(Redrawn):
     @property
     def known_range(self) -> tuple[float, float]:
         sides = {tail["side"] for tail in self.tails}
-        return (
-            -np.inf if -1 in sides else self.lowest,
-            np.inf if 1 in sides else self.highest,
-        )
+        return (-np.inf if -1 in sides else self.lowest, np.inf if 1 in sides else self.highest)
 
     def _below(self, values: Floats, draws: Integers | None, strictly: bool) -> Floats:
         levels = super().bottom(values, draws) if strictly else super().top(values, draws)

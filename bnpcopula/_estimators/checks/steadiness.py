@@ -84,10 +84,8 @@ def _remedy(verdict: Verdict, run: Run, schedule: Schedule) -> str:
 
 def unsteady_message(run: Run, schedule: Schedule, table: Table, margins: Margins) -> str:
     verdict = run.verdict()
-    name, values = (
-        _name(run.questions[verdict.worst], run, table, margins),
-        run.answers[verdict.worst],
-    )
+    name = _name(run.questions[verdict.worst], run, table, margins)
+    values = run.answers[verdict.worst]
     if values.shape[1] < 4:
         state = f"it has too few draws to tell the Monte Carlo error of {name}"
     else:

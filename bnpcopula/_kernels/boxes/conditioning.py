@@ -58,11 +58,9 @@ def _regress(
     ``factor`` holds for each cell its pull on the mean and on the variance, and then its row.
     """
     mean, variance, rest = scratch(), scratch(), scratch()
-    own, loads, column = (
-        _vector(factor, p * (p + 3) // 2),
-        _vector(state, _N_VECTORS),
-        int(order[p]),
-    )
+    own = _vector(factor, p * (p + 3) // 2)
+    loads = _vector(state, _N_VECTORS)
+    column = int(order[p])
     for i in range(LANES):
         mean[i], variance[i] = 0.0, 1.0
     for k in range(count):
@@ -113,10 +111,8 @@ def _interval_cell(
     log_near, log_far, near_ratios, far_ratios = scratch(), scratch(), scratch(), scratch()
     # A cell is mirrored into the upper half, where small tail areas keep their digits.
     for i in range(size):
-        mean, unit = (
-            state[_MEAN * LANES + i],
-            math.sqrt(state[_VARIANCE * LANES + i] / precisions[i]),
-        )
+        mean = state[_MEAN * LANES + i]
+        unit = math.sqrt(state[_VARIANCE * LANES + i] / precisions[i])
         a, b = (low[i] - mean) / unit, (high[i] - mean) / unit
         units[i], log_far[i], far_ratios[i] = unit if b > -a else -unit, -math.inf, 1.0
         near[i], far[i] = larger(a, -b), smaller(ENDLESS, larger(b, -a))

@@ -87,11 +87,7 @@ def _log_one_cell(components: Floats, boxes: Boxes) -> Floats:
 
 
 def _log_pattern(
-    components: Floats,
-    boxes: Boxes,
-    kinds: Integers,
-    curvatures: Floats,
-    effort: tuple[int, int],
+    components: Floats, boxes: Boxes, kinds: Integers, curvatures: Floats, effort: tuple[int, int]
 ) -> tuple[Floats, Floats]:
     """Ways 1 and 2 for boxes of one pattern: logs, NaN if unknown, and logs of their errors."""
     (n_points, most_doublings), shape = effort, (len(components), boxes.low.shape[1])
@@ -205,10 +201,8 @@ def log_boxes(
     if len(low) == 1 and len(components) > 3:  # or finding equal rows would cost more than it saves
         firsts, which = distinct(np.hstack([low[0, rest], high[0, rest]]))
     owners = np.repeat(np.arange(len(out)), np.diff(bounds))
-    order, found = (
-        np.concatenate(list(alike(kinds[rest[firsts]]))),
-        np.empty((len(out), len(firsts))),
-    )
+    order = np.concatenate(list(alike(kinds[rest[firsts]])))
+    found = np.empty((len(out), len(firsts)))
     for part in pieces(len(order), len(components) * (low.shape[2] if len(low) > 1 else 1), 2**21):
         rows = rest[firsts[order[part]]]
         found[:, order[part]] = _log_piece(

@@ -82,11 +82,9 @@ def filtered(
         total[:, rows] += np.log(tops)
 
     for j in reversed(forest.order):
-        (entries, parts), own, above = (
-            forest.lookups[j],
-            codes[:, j],
-            parent_codes(forest, codes, j),
-        )
+        entries, parts = forest.lookups[j]
+        own = codes[:, j]
+        above = parent_codes(forest, codes, j)
         known, fixed = ~gaps[:, j], above != MISSING
         cells = above[known & fixed], own[known & fixed]
         total[:, known & fixed] += np.log(chances[:, entries[cells]] * parts[cells])
@@ -118,10 +116,8 @@ def descended(
     for j in (j for j in forest.order if gaps[:, j].any()):
         (entries, parts), count = forest.lookups[j], forest.n_levels[j]
         lacking, ranks = np.flatnonzero(out[:, j] == MISSING), np.cumsum(gaps[:, j]) - 1
-        shape, above = (
-            (len(chances), len(codes), len(entries)),
-            parent_codes(forest, out, j)[lacking],
-        )
+        shape = len(chances), len(codes), len(entries)
+        above = parent_codes(forest, out, j)[lacking]
         keys = np.ravel_multi_index((members[lacking], rows[lacking] * (j in below), above), shape)
         owners, keys = pd.factorize(keys)  # most cases share their table with others
         for part in pieces(len(keys), count):

@@ -267,10 +267,8 @@ class Levels(Categorical):
         return Atoms(atoms, np.exp(logs).ravel(), owners)
 
     def draw_levels(self, chosen: Integers, rng: np.random.Generator) -> Integers:
-        free, uniforms = (
-            np.full((1, len(self.positions)), MISSING),
-            rng.random((len(chosen), len(self.positions))),
-        )
+        free = np.full((1, len(self.positions)), MISSING)
+        uniforms = rng.random((len(chosen), len(self.positions)))
         return descended(self.forest, self.chances, free, {}, (chosen, 0 * chosen), uniforms)
 
     def moved(self, components: Floats, chosen: Integers, codes: Integers) -> Floats:

@@ -130,12 +130,7 @@ class BaseMeasure:
         archimedean = family._generator_kernel is not None
         self.flat_share = 0.0 if kind == "beta" else model.flat_share
         flat = self.flat_share / (min(high, LARGEST_TAU) - max(low, -LARGEST_TAU))
-        traits = (
-            on_tau,
-            archimedean,
-            family._has_df,
-            model.least_df,
-        )
+        traits = (on_tau, archimedean, family._has_df, model.least_df)
         self.priors[code] = (above - below, low, high, *traits, flat, *density)
 
     def from_uniforms(self, uniforms: Floats) -> tuple[Floats, Floats]:

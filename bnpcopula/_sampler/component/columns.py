@@ -30,10 +30,8 @@ class Columns(NamedTuple):
 
     def standardisers(self, skews: Floats, tails: Floats) -> tuple[Floats, Floats]:
         """The centre and the unit of each column after these transforms."""
-        values, weights = (
-            transformed(self.nodes[:, 0], skews[:, None], tails[:, None]),
-            self.nodes[:, 1],
-        )
+        values = transformed(self.nodes[:, 0], skews[:, None], tails[:, None])
+        weights = self.nodes[:, 1]
         means = (weights * values).sum(axis=1)
         units = np.sqrt((weights * (values - means[:, None]) ** 2).sum(axis=1)) / self.scores[:, 1]
         return means - units * self.scores[:, 0], units
@@ -78,10 +76,8 @@ def _normalising_transforms(nodes: Floats, scores: Floats, cells: Cells) -> Floa
                 few = transformed(limits[evenly(len(limits), N_NODES)], skew, tail)
                 logs = log_ndtr(side * (score[0] + (few - means) / units))
                 fit += len(limits) * logs.mean(axis=1)
-        likeliest, given = (
-            np.argsort(-fit)[:_CANDIDATES],
-            (values.tolist(), int(np.count_nonzero(weights))),
-        )
+        likeliest = np.argsort(-fit)[:_CANDIDATES]
+        given = values.tolist(), int(np.count_nonzero(weights))
         priors = [
             log_transform_prior(s, t, TRANSFORM_WIDTH, *given)
             for s, t in transforms[likeliest].tolist()
@@ -116,10 +112,8 @@ def describe_columns(cells: Cells) -> Columns:
         return Columns(nodes, none, np.empty(0, bool), none.T, np.eye(0))
     (n, dim), parts = cells.low.shape, map(_nodes, cells.low.T, cells.high.T)
     nodes, scores, transformable = map(np.array, zip(*parts, strict=True))
-    transforms, few = (
-        _normalising_transforms(nodes, scores, cells) * transformable,
-        evenly(n, _MOST_ROWS),
-    )
+    transforms = _normalising_transforms(nodes, scores, cells) * transformable
+    few = evenly(n, _MOST_ROWS)
     columns = Columns(nodes, scores, transformable, transforms, np.eye(dim))
     low, high = (columns.standardised(ends[few], *transforms) for ends in cells[:2])
     rows = normal_fill(low, high, np.random.default_rng(0), n_rounds=10)

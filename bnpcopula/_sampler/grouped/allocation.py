@@ -41,11 +41,9 @@ def _add_log_predictive(
 ) -> None:
     """Add for side 1, and take away for side 0, a Student density fitted to the side's rows."""
     dim, own = state.rows.shape[1], state.settings[0]["own_margins"]
-    moments, guess, factor = (
-        matrix(state, SPARE + side),
-        matrix(state, SPARE + 2),
-        matrix(state, SPARE + 3),
-    )
+    moments = matrix(state, SPARE + side)
+    guess = matrix(state, SPARE + 2)
+    factor = matrix(state, SPARE + 3)
     means, distances, df = vector(state, SPARE_VECTOR), scratch(), weight + count
     for j in range(dim):
         means[j] = moments[dim * dim + j] / count if own else 0.0
@@ -72,12 +70,10 @@ def allocate(state: State, kept: int, second: int, fresh: bool, rng: np.random.G
     If ``fresh``, they are drawn first. The leading row founds that side. The next founds the
     other, unless that is the component ``kept``. Sides are refitted as they grow by a third.
     """
-    now, dim, members, targets = (
-        state.scalars[0],
-        state.rows.shape[1],
-        state.scratch.members,
-        state.scratch.targets,
-    )
+    now = state.scalars[0]
+    dim = state.rows.shape[1]
+    members = state.scratch.members
+    targets = state.scratch.targets
     n, a, weight = now["size"], now["discount"], _guess_side(state, rng)
     blind, n_founders, head_start = rng.random() < _BLIND_SHARE, 2, 0.0
     logs = row_of(state.scratch.logs, 1)

@@ -22,15 +22,7 @@ from .categories.gaps import has_gap, propose_levels, restore_levels
 from .categories.levels import recount
 from .categories.probabilities import draw_chances
 from .groups import column_of, fill_logs, fill_precision, gather, is_normal, list_group, sort_rows
-from .state import (
-    CELLS,
-    CELLS_AND_LABEL,
-    SPARE,
-    SPARE_VECTOR,
-    State,
-    matrix,
-    vector,
-)
+from .state import CELLS, CELLS_AND_LABEL, SPARE, SPARE_VECTOR, State, matrix, vector
 
 _LOGISTIC_SCALE, _FARTHEST = 0.58, 30.0
 
@@ -118,23 +110,17 @@ def _least_width(state: State, row: int) -> float:
 def _predict_wide_cells(state: State, slot: int, fresh: bool, rng: np.random.Generator) -> None:
     """Put in the second row of ``logs`` the proposal's density of each gathered row's wide cells:
     what a normal would predict, with logistic tails. If ``fresh``, draw them first."""
-    dim, stride, locations = (
-        state.rows.shape[1],
-        len(state.labels),
-        locations_at(row_of(state.components, slot)),
-    )
+    dim = state.rows.shape[1]
+    stride = len(state.labels)
+    locations = locations_at(row_of(state.components, slot))
     precision, factor = matrix(state, SPARE), matrix(state, SPARE + 1)
-    gaps, pulls, columns = (
-        vector(state, SPARE_VECTOR + 1),
-        vector(state, SPARE_VECTOR + 2),
-        scratch(),
-    )
+    gaps = vector(state, SPARE_VECTOR + 1)
+    pulls = vector(state, SPARE_VECTOR + 2)
+    columns = scratch()
     fill_precision(state, slot, precision)
     for i in range(state.scalars[0]["size"]):
-        y, lows = (
-            column_of(state.scratch.gathered, 0, i),
-            column_of(state.bounds, 0, state.scratch.members[i]),
-        )
+        y = column_of(state.scratch.gathered, 0, i)
+        lows = column_of(state.bounds, 0, state.scratch.members[i])
         highs, count, log_density = shifted(lows, dim * stride), 0, 0.0
         least = _least_width(state, state.scratch.members[i])
         for j in range(dim):

@@ -136,17 +136,13 @@ def _blank_state(model: Model, rows: Floats, kernels: Records) -> State:
     settings["least_prior_df"], settings["most_prior_df"] = prior_df_range(dim)
     settings["typical_df"], settings["typical_variance"] = dim + TYPICAL_EXTRA_DF, TYPICAL_VARIANCE
     settings["location_df"], scalars["prior_df"] = LOCATION_DF, 2 * prior_df_range(dim)[0]
-    settings["transform_width"], settings["steepest_transform"] = (
-        TRANSFORM_WIDTH,
-        STEEPEST_TRANSFORM,
-    )
+    settings["transform_width"] = TRANSFORM_WIDTH
+    settings["steepest_transform"] = STEEPEST_TRANSFORM
     for name in ("dim", "own_margins", "full", "rotations", "asymmetric"):
         settings[name] = getattr(model, name)
     # With uniform margins all components lie in one place, so none can be passed over.
-    settings["block"], settings["n_candidates"] = (
-        BLOCK,
-        _CANDIDATES if model.own_margins else np.inf,
-    )
+    settings["block"] = BLOCK
+    settings["n_candidates"] = _CANDIDATES if model.own_margins else np.inf
     settings["n_rows"], typical = n, np.eye(dim).ravel() * USUAL_VARIANCE
     moves = np.zeros(len(MOVES), TUNING)
     moves["step"] = 1.0

@@ -60,11 +60,9 @@ def _draw_scatter(
     state: State, slot: int, factor: Pointer, out: Pointer, rng: np.random.Generator
 ) -> None:
     """Of the rows' scores, each times its latent scale. ``factor`` is that of the correlations."""
-    n, dim, component = (
-        state.scalars[0]["size"],
-        state.rows.shape[1],
-        row_of(state.components, slot),
-    )
+    n = state.scalars[0]["size"]
+    dim = state.rows.shape[1]
+    component = row_of(state.components, slot)
     scores, origin, df = pointer_to(state.scratch.room), vector(state, SPARE_VECTOR), component[DF]
     depths, weights = scratch(), scratch()
     fill(out, dim * dim + dim, 0.0)
@@ -98,11 +96,9 @@ def _log_mass(
     If ``fresh``, it has no scales yet: they are drawn, and put on it.
     """
     dim, inverse, root = state.rows.shape[1], matrix(state, SPARE + 2), matrix(state, SPARE + 4)
-    logs, centre, total = (
-        vector(state, SPARE_VECTOR),
-        vector(state, SPARE_VECTOR + 1),
-        matrix(state, _TOTAL),
-    )
+    logs = vector(state, SPARE_VECTOR)
+    centre = vector(state, SPARE_VECTOR + 1)
+    total = matrix(state, _TOTAL)
     strip_scales(state, whitener, logs, inverse)
     value = fit_inverse_scales(state, inverse, matrix(state, FACTOR), count + dim - 1, centre, root)
     for j in range(dim):
@@ -144,16 +140,12 @@ def update_correlations(state: State, slot: int, adapting: bool, rng: np.random.
     factorise(matrix(state, SCATTER), dim, matrix(state, FACTOR))
     invert(matrix(state, FACTOR), dim, matrix(state, INVERSE_FACTOR))
 
-    noise, new_noise, width = (
-        row_of(state.scratch.noise, 0),
-        row_of(state.scratch.noise, 1),
-        dim * (dim + 1) // 2,
-    )
-    log_mass, move, moved = (
-        _log_mass(state, present, count, True, rng),
-        state.moves[MATRIX_STEP],
-        False,
-    )
+    noise = row_of(state.scratch.noise, 0)
+    new_noise = row_of(state.scratch.noise, 1)
+    width = dim * (dim + 1) // 2
+    log_mass = _log_mass(state, present, count, True, rng)
+    move = state.moves[MATRIX_STEP]
+    moved = False
     multiply(present, matrix(state, FACTOR), dim, bartlett)
     exchange_bartlett(bartlett, dim, count, noise, False)
     for _ in range(int(move["frequency"])):

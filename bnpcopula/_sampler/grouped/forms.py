@@ -62,16 +62,12 @@ def df_level(df: float, least: float) -> float:
 @compact
 def _guess_reflections(state: State) -> None:
     """The signs of the leading eigenvector of the correlations."""
-    n, dim, correlations = (
-        state.scalars[0]["size"],
-        state.rows.shape[1],
-        matrix(state, CORRELATIONS),
-    )
-    pattern, doubts, last = (
-        vector(state, PATTERN),
-        vector(state, DOUBTS),
-        vector(state, SPARE_VECTOR),
-    )
+    n = state.scalars[0]["size"]
+    dim = state.rows.shape[1]
+    correlations = matrix(state, CORRELATIONS)
+    pattern = vector(state, PATTERN)
+    doubts = vector(state, DOUBTS)
+    last = vector(state, SPARE_VECTOR)
     copy(correlations, dim, pattern)
     for _ in range(4):
         copy(pattern, dim, last)
@@ -123,11 +119,9 @@ def rate_forms(state: State) -> None:
                 shifted(correlations_at(component), j * (j - 1) // 2),
             )
     # All forms have the same margins, so one block with every feature serves them.
-    rows, stride, flags = (
-        pointer_to(state.scratch.gathered),
-        state.scratch.gathered.shape[2],
-        reflections_at(component),
-    )
+    rows = pointer_to(state.scratch.gathered)
+    stride = state.scratch.gathered.shape[2]
+    flags = reflections_at(component)
     every, room = 2**N_FEATURES - 1, pointer_to(state.scratch.room)
     block = Block(rows, stride, dim, size, flags, component, 0, 0, 0, every, room)
     call_kernel(state.kernels[forms[0]["code"]]["margins"], 0.0, block, logs)
@@ -200,10 +194,8 @@ def log_form_chance(state: State, slot: int) -> float:
         for j in range(settings["dim"] if archimedean else 0):
             symmetric &= exponents_at(component)[j] == 1.0
             if settings["rotations"]:
-                guess, doubt = (
-                    vector(state, PATTERN)[j] != form["variant"],
-                    vector(state, DOUBTS)[j],
-                )
+                guess = vector(state, PATTERN)[j] != form["variant"]
+                doubt = vector(state, DOUBTS)[j]
                 chance *= 1.0 - doubt if reflections_at(component)[j] == guess else doubt
         total += chance
     if archimedean and settings["asymmetric"]:

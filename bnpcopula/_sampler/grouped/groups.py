@@ -89,11 +89,9 @@ def gather(state: State) -> None:
 @compact
 def fill_logs(state: State, slot: int, rows: Floats, first: int, count: int, out: Pointer) -> float:
     """The log density of a component at ``count`` rows from ``first``. Return their sum."""
-    component, work, ones = (
-        row_of(state.components, slot),
-        pointer_to(state.scratch.work),
-        scratch(),
-    )
+    component = row_of(state.components, slot)
+    work = pointer_to(state.scratch.work)
+    ones = scratch()
     total, dim = 0.0, rows.shape[1]
     fill(ones, min(count, BLOCK), 1.0)
     for start in range(0, count, BLOCK):
@@ -119,11 +117,9 @@ def fill_precision(state: State, slot: int, out: Pointer) -> None:
         add_gram(row_of(state.whiteners, slot), dim, out)
         return
     rho = math.sin(0.48 * math.pi * max(math.tanh(state.atoms[slot]["z"]), 0.0))
-    flags, scales, between = (
-        reflections_at(component),
-        scales_at(component),
-        rho / (1 + (dim - 1) * rho),
-    )
+    flags = reflections_at(component)
+    scales = scales_at(component)
+    between = rho / (1 + (dim - 1) * rho)
     for j in range(dim):
         for k in range(dim):
             entry = (j == k) - (between if flags[j] == flags[k] else -between)

@@ -12,13 +12,7 @@ from ..._compiled.arrays import Floats, Integers, evenly
 from ..._kernels.boxes.rows import log_each_row, log_rows
 from ..._kernels.evaluation import log_mixtures
 from ..._kernels.families.registry import FAMILIES, family_code
-from ..._kernels.layout import (
-    FAMILY,
-    FULL,
-    THETA,
-    correlation_matrices,
-    reflections_of,
-)
+from ..._kernels.layout import FAMILY, FULL, THETA, correlation_matrices, reflections_of
 from ..latent.start import WIDE
 from .chain import GroupedChain
 

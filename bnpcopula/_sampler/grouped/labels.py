@@ -22,13 +22,7 @@ from .candidates import draw_bars, fill_candidates
 from .categories.levels import count_row, forget_slot, level_odds
 from .forms import draw_form, log_importance, rate_forms
 from .groups import column_of, fill_distances, fill_logs, summarise
-from .state import (
-    BIRTH,
-    DEATH,
-    LOCATION_FACTOR,
-    SPARE_SLOTS,
-    State,
-)
+from .state import BIRTH, DEATH, LOCATION_FACTOR, SPARE_SLOTS, State
 from .transport import LOG_TWO_PI
 
 
@@ -159,10 +153,8 @@ def relabel_block(state: State, rng: np.random.Generator) -> None:
         atoms[old]["n_rows"] -= 1
         atoms[label]["n_rows"] += 1
         atoms[label]["mass"] = group_weight(atoms[label]["n_rows"], a)
-        labels[start + i], chosen[i] = (
-            label,
-            densities[label * BLOCK + i] * row_of(chances, label)[i],
-        )
+        labels[start + i] = label
+        chosen[i] = densities[label * BLOCK + i] * row_of(chances, label)[i]
         if has_levels:
             count_row(levels, start + i, label, 1.0)
             chosen[i] /= odds[label]

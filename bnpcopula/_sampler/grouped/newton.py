@@ -38,11 +38,9 @@ def _newton_step(state: State, slot: int) -> float:
     """Return its length, or NaN if it fails. The curvature is the scatter of the rows' slopes."""
     n, dim, width = state.scalars[0]["size"], state.rows.shape[1], noise_size(state, slot)
     probe, sums, step = scratch_slot(state), matrix(state, SPARE), vector(state, SPARE_VECTOR + 1)
-    component, factor, centre = (
-        row_of(state.components, probe),
-        matrix(state, FACTOR),
-        vector(state, CENTRE),
-    )
+    component = row_of(state.components, probe)
+    factor = matrix(state, FACTOR)
+    centre = vector(state, CENTRE)
     copy_component(state, slot, probe)
     fill(step, width, 0.0)
     transport(state, probe, step, True)
@@ -62,15 +60,11 @@ def _newton_step(state: State, slot: int) -> float:
                 1.0 / _NUDGE
             )
         for j in range(width // 2):
-            of_scale, of_location = (
-                row_of(state.scratch.slopes, 1 + j),
-                row_of(state.scratch.slopes, 1 + dim + j),
-            )
-            y, location, nudge = (
-                column_of(state.scratch.gathered, j, start),
-                locations[j],
-                _NUDGE * scales_at(component)[j],
-            )
+            of_scale = row_of(state.scratch.slopes, 1 + j)
+            of_location = row_of(state.scratch.slopes, 1 + dim + j)
+            y = column_of(state.scratch.gathered, j, start)
+            location = locations[j]
+            nudge = _NUDGE * scales_at(component)[j]
             locations[j] = location + nudge
             fill_logs(state, probe, state.scratch.gathered, start, size, of_location)
             locations[j] = location

@@ -87,10 +87,8 @@ def _fit_archimedean(state: State, slot: int) -> None:
             of_location[k] = sign * n * between * math.exp(-log_scales[j] - log_scales[k])
         of_scale[j] = (n - 1) * (1.0 + diagonal) + 2.0 * state.scalars[0]["prior_df"]
         of_location[j] = n * diagonal * math.exp(-2.0 * log_scales[j])
-        centre[1 + j], centre[1 + dim + j] = (
-            log_scales[j],
-            vector(state, MEANS)[j],
-        )
+        centre[1 + j] = log_scales[j]
+        centre[1 + dim + j] = vector(state, MEANS)[j]
     factorise(precision, width, precision)
 
 
@@ -126,11 +124,9 @@ def fit_unit_variances(state: State, total: float) -> None:
 def _student_scatter(state: State, df: float, out: Pointer) -> None:
     """One EM step from ``SCATTER``: the scatter of the t scores, each row by its latent weight."""
     n, dim, means = state.scalars[0]["size"], state.rows.shape[1], vector(state, MEANS)
-    own, moments, factor = (
-        state.settings[0]["own_margins"],
-        matrix(state, MOMENTS),
-        matrix(state, SPARE),
-    )
+    own = state.settings[0]["own_margins"]
+    moments = matrix(state, MOMENTS)
+    factor = matrix(state, SPARE)
     scores, origin, weights = pointer_to(state.scratch.room), vector(state, SPARE_VECTOR), scratch()
     normalise(matrix(state, SCATTER), dim, factor)
     factorise(factor, dim, factor)

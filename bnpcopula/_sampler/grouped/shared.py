@@ -76,17 +76,13 @@ def _redraw(
     state: State, count: int, precisions: Pointer, log_det: float, rng: np.random.Generator
 ) -> None:
     """As if the ``count`` elliptical components were all; the others then have their say."""
-    settings, now, dim, move = (
-        state.settings[0],
-        state.scalars[0],
-        state.rows.shape[1],
-        state.moves[SHARED],
-    )
-    factor, spare, old = (
-        matrix(state, SPARE + 1),
-        matrix(state, SPARE + 2),
-        row_of(state.shared, TYPICAL),
-    )
+    settings = state.settings[0]
+    now = state.scalars[0]
+    dim = state.rows.shape[1]
+    move = state.moves[SHARED]
+    factor = matrix(state, SPARE + 1)
+    spare = matrix(state, SPARE + 2)
+    old = row_of(state.shared, TYPICAL)
     prior_df = now["prior_df"]
     trial = prior_df * math.exp(move["step"] * jump(rng) * rng.random())
     log_ratio = -_log_evidence(settings, count, precisions, log_det, prior_df, factor)
@@ -146,11 +142,9 @@ def _move_variances(
 
 @compact
 def update_shared(state: State, rng: np.random.Generator) -> None:
-    n_atoms, dim, precisions = (
-        state.scalars[0]["n_atoms"],
-        state.rows.shape[1],
-        matrix(state, SPARE),
-    )
+    n_atoms = state.scalars[0]["n_atoms"]
+    dim = state.rows.shape[1]
+    precisions = matrix(state, SPARE)
     count, log_det = 0, 0.0
     fill(precisions, dim * dim, 0.0)
     for slot in range(n_atoms):

@@ -82,12 +82,10 @@ def _weigh(state: State, slot: int, fresh: bool, rng: np.random.Generator) -> fl
 @compact
 def _log_level_odds(state: State, first: int, second: int) -> float:
     """Of the levels of the rows with these targets, as two groups against one."""
-    levels, targets, union, value = (
-        state.levels,
-        state.scratch.targets,
-        state.scalars[0]["n_atoms"],
-        0.0,
-    )
+    levels = state.levels
+    targets = state.scratch.targets
+    union = state.scalars[0]["n_atoms"]
+    value = 0.0
     forget_slot(levels, union)
     forget_slot(levels, union + 1)
     for side in range(2):
@@ -187,12 +185,10 @@ def split_or_merge(state: State, rng: np.random.Generator) -> None:
 def eject_or_absorb(state: State, rng: np.random.Generator) -> None:
     """A random row founds a group, or a random group joins that of a random row."""
     now, atoms, n = state.scalars[0], state.atoms, len(state.labels)
-    dividing, leader, origin, count = (
-        rng.random() < 0.5,
-        below(rng, n),
-        below(rng, n),
-        now["n_atoms"],
-    )
+    dividing = rng.random() < 0.5
+    leader = below(rng, n)
+    origin = below(rng, n)
+    count = now["n_atoms"]
     first, second = state.labels[leader], count if dividing else below(rng, count)
     if first == second:
         return

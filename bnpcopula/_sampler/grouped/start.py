@@ -54,10 +54,8 @@ def _effect_charges(chain: GroupedChain) -> float:
     levels, dim = chain.state.levels, chain.model.dim
     if not chain.has_levels:
         return 0.0
-    counts, variances = (
-        levels.categories["n_levels"][:, None],
-        chain.state.shared[TYPICAL, :: dim + 1],
-    )
+    counts = levels.categories["n_levels"][:, None]
+    variances = chain.state.shared[TYPICAL, :: dim + 1]
     return float(
         ((counts - 1) * np.log1p(levels.spreads**2 * len(chain.rows) / counts / variances)).sum()
     )

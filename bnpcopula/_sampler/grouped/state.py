@@ -37,8 +37,7 @@ SETTINGS = record_type(
 )
 # `size` is that of the gathered group; `next_row` is where an interrupted relabelling goes on.
 SCALARS = record_type(
-    "discount discount_plus_strength prior_df log_likelihood",
-    "sweep n_atoms size next_row",
+    "discount discount_plus_strength prior_df log_likelihood", "sweep n_atoms size next_row"
 )
 
 # A column's transform, and its centre and unit after that; see `transforms`. `chance` is that with

@@ -31,15 +31,7 @@ from .groups import list_group, select, sort_rows, summarise
 from .labels import relabel_block
 from .shared import update_shared
 from .splits import eject_or_absorb, split_or_merge
-from .state import (
-    CELLS,
-    EJECT,
-    SPARE_SLOTS,
-    SPLIT,
-    State,
-    copy_component,
-    drop_empty_atoms,
-)
+from .state import CELLS, EJECT, SPARE_SLOTS, SPLIT, State, copy_component, drop_empty_atoms
 from .transforms import start_transforms, unstandardise, update_transforms
 from .updates import update_component
 

@@ -113,11 +113,9 @@ def _carry_cells(state: State, j: int, first: int, count: int, affine: Pointer) 
 @compact
 def _carry_component(state: State, slot: int, maps: Pointer) -> None:
     dim, component = state.rows.shape[1], row_of(state.components, slot)
-    locations, scales, whitener = (
-        locations_at(component),
-        scales_at(component),
-        row_of(state.whiteners, slot),
-    )
+    locations = locations_at(component)
+    scales = scales_at(component)
+    whitener = row_of(state.whiteners, slot)
     for j in range(dim):
         stretch = maps[2 * j + 1]
         locations[j], scales[j] = maps[2 * j] + stretch * locations[j], stretch * scales[j]
@@ -263,11 +261,9 @@ def update_transforms(state: State, rng: np.random.Generator) -> None:
 @compact
 def unstandardise(state: State, component: Pointer) -> None:
     """Make a recorded component stand alone, on the line that the cells were given on."""
-    dim, locations, transforms = (
-        len(state.columns),
-        locations_at(component),
-        transforms_at(component),
-    )
+    dim = len(state.columns)
+    locations = locations_at(component)
+    transforms = transforms_at(component)
     for j in range(dim):
         column = state.columns[j]
         locations[j] = column["centre"] + column["unit"] * locations[j]

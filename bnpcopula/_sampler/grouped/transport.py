@@ -82,11 +82,9 @@ def log_location_prior(state: State, locations: Pointer) -> float:
 def _transport_archimedean(state: State, slot: int, noise: Pointer, from_noise: bool) -> float:
     dim, width = state.rows.shape[1], noise_size(state, slot)
     component, whitener = row_of(state.components, slot), row_of(state.whiteners, slot)
-    factor, centre, values = (
-        matrix(state, FACTOR),
-        vector(state, CENTRE),
-        vector(state, SPARE_VECTOR),
-    )
+    factor = matrix(state, FACTOR)
+    centre = vector(state, CENTRE)
+    values = vector(state, SPARE_VECTOR)
     atom, locations = state.atoms[slot], locations_at(component)
     if from_noise:
         copy(noise, width, values)
@@ -218,11 +216,9 @@ def _exchange_scales(state: State, whitener: Pointer, to_prior: bool) -> float:
 @compact
 def write_elliptical(state: State, slot: int) -> bool:
     """A component's scales and correlations, from its whitener. False if it is degenerate."""
-    settings, dim, component = (
-        state.settings[0],
-        state.rows.shape[1],
-        row_of(state.components, slot),
-    )
+    settings = state.settings[0]
+    dim = state.rows.shape[1]
+    component = row_of(state.components, slot)
     lower, scales = matrix(state, SPARE), vector(state, SPARE_VECTOR)
     invert(row_of(state.whiteners, slot), dim, lower)
     total, sound = 0.0, True

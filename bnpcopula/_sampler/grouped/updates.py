@@ -177,11 +177,9 @@ def _change_form(
 @compact
 def update_component(state: State, slot: int, rng: np.random.Generator) -> None:
     """Every move that applies, on the summarised group. Those that refit the proposal are last."""
-    now, noise, trial = (
-        state.scalars[0],
-        row_of(state.scratch.noise, 0),
-        row_of(state.scratch.noise, 1),
-    )
+    now = state.scalars[0]
+    noise = row_of(state.scratch.noise, 0)
+    trial = row_of(state.scratch.noise, 1)
     spare, share = now["n_atoms"], now["size"] / len(state.labels)
     # Small groups come and go, so they get less effort, and no say in the steps.
     adapting = now["sweep"] < state.settings[0]["burn_in"] and share * now["n_atoms"] > 0.3

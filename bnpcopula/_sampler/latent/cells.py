@@ -10,15 +10,7 @@ from ..._compiled.jit import apart, inline
 from ..._compiled.pointers import BLOCK, row_of, scratch, shifted
 from ..._compiled.random import fill_uniform
 from ..._compiled.vector_math import exp, larger, smaller
-from .state import (
-    ABOVE,
-    ALWAYS,
-    BELOW,
-    CELL,
-    EDGE,
-    EXACT,
-    Latents,
-)
+from .state import ABOVE, ALWAYS, BELOW, CELL, EDGE, EXACT, Latents
 
 LOWEST, HIGHEST, _LOWEST_ABOVE, _HIGHEST_BELOW = range(4)
 

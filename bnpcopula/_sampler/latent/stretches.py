@@ -10,12 +10,7 @@ from ..._compiled.jit import inline, internal
 from ..._compiled.pointers import pointer_to, row_of
 from ..._compiled.vector_math import larger, log, smaller
 from ..steps import below, jump, tally
-from .state import (
-    EDGE,
-    STRETCH,
-    WARP,
-    Latents,
-)
+from .state import EDGE, STRETCH, WARP, Latents
 
 
 @inline
@@ -31,11 +26,9 @@ def _lay_tiles(latents: Latents, j: int, rng: np.random.Generator) -> int:
     narrowest, widest = (1.0, 12.0) if rng.random() < 0.85 else (plan["finest"], 1.0)
     width = narrowest * (widest / narrowest) ** rng.random()
     origin = -plan["reach"] - width * rng.random()
-    count, u, n = (
-        int((plan["reach"] - origin) / width) + 1,
-        row_of(latents.grouped, j),
-        len(tile_of),
-    )
+    count = int((plan["reach"] - origin) / width) + 1
+    u = row_of(latents.grouped, j)
+    n = len(tile_of)
     for t in range(count):
         tile = tiles[t]
         tile["start"] = _expit(origin + t * width) if t else EDGE

@@ -19,12 +19,7 @@ from ..._kernels.block import U
 from ..._kernels.evaluation import evaluate_block
 from ..._kernels.uniforms import transform_uniforms
 from .cells import HIGHEST, LOWEST, find_extremes, move_cells
-from .state import (
-    CELL,
-    STRETCH,
-    WARP,
-    Latents,
-)
+from .state import CELL, STRETCH, WARP, Latents
 from .stretches import propose_stretch, propose_warp, settle_stretch, settle_warp
 
 _EVERY_COLUMN, _NO_COLUMN = -1, -2

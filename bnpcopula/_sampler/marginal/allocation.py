@@ -21,10 +21,8 @@ def draw_labels(state: State, rng: np.random.Generator) -> bool:
         state.atoms[slots[position]]["n_rows"] = 0
     for start in range(0, n, BLOCK):
         size = min(BLOCK, n - start)
-        labels, held = (
-            shifted(pointer_to(state.labels), start),
-            shifted(pointer_to(state.held), start),
-        )
+        labels = shifted(pointer_to(state.labels), start)
+        held = shifted(pointer_to(state.held), start)
         mix_block(state, start, size, remaining)
         for i in range(size):
             strays += (remaining[i] < 1e-100) | (remaining[i] > 1e100)

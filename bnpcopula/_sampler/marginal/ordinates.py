@@ -33,10 +33,8 @@ def add_row_terms(state: State, ordinates: Ordinates) -> float:
             predictive[i], fitted[i] = 0.0, 0.0
         for position in range(now["n_atoms"]):
             slot = state.slots[position]
-            count, density = (
-                state.atoms[slot]["n_rows"],
-                shifted(row_of(state.densities, slot), start),
-            )
+            count = state.atoms[slot]["n_rows"]
+            density = shifted(row_of(state.densities, slot), start)
             # Without its own row a singleton vanishes, and there is one component fewer.
             own, own_unseen = group_weight(count - 1, a), unseen if count > 1 else unseen - a
             other = group_weight(count, a)

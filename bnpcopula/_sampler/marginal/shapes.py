@@ -53,10 +53,8 @@ def propose_family(
     settings: Record, priors: Records, component: Pointer, atom: Record, rng: np.random.Generator
 ) -> float:
     """Another family at nearly the same tau. Reflecting all columns swaps the heavy tail."""
-    dim, code = (
-        settings["dim"],
-        _other_family(settings, priors, int(component[FAMILY]), rng.random()),
-    )
+    dim = settings["dim"]
+    code = _other_family(settings, priors, int(component[FAMILY]), rng.random())
     _set_family(priors, component, code, rng)
     atom["z"] += 0.15 * jump(rng) * rng.random()
     turn = settings["rotations"] and rng.random() < 1.0 / dim

@@ -54,10 +54,8 @@ def update_given_masses(settings: Record, state: Any, rng: np.random.Generator) 
     m, old = now["n_atoms"], (now["discount"], now["discount_plus_strength"])
     for position in range(m):
         log_masses += math.log(state.atoms[state.slots[position]]["mass"])
-    new, log_ratio = (
-        stepped(settings, kind, *old, state.mixing_moves[kind]["step"] * jump(rng)),
-        0.0,
-    )
+    new = stepped(settings, kind, *old, state.mixing_moves[kind]["step"] * jump(rng))
+    log_ratio = 0.0
     for sign, (a, c) in ((1.0, new), (-1.0, old)):
         value = log_of_count(settings, m, settings["n_rows"], a, c) - a * log_masses
         log_ratio += sign * (value - (c + a * (m - 1)) * _shrinkage(a))

@@ -128,12 +128,10 @@ def _clear_terms(state: State) -> None:
 @compact
 def _update_levels(state: State, j: int, rng: np.random.Generator) -> None:
     """All levels at once, each judged by its own rows."""
-    levels, now, dim, codes = (
-        state.levels,
-        state.scalars[0],
-        state.rows.shape[1],
-        state.scratch.targets,
-    )
+    levels = state.levels
+    now = state.scalars[0]
+    dim = state.rows.shape[1]
+    codes = state.scratch.targets
     first, n_levels = levels.categories[j]["first_level"], levels.categories[j]["n_levels"]
     for code in range(n_levels):
         _clear_terms(state)

@@ -29,11 +29,9 @@ def place_row(state: State, row: int) -> None:
     for c in range(dim):
         sums[c] = 0.0
     for j in range(len(levels.categories)):
-        cell, category, above = (
-            levels.cells[row, j],
-            levels.categories[j],
-            parent_level(levels, row, j),
-        )
+        cell = levels.cells[row, j]
+        category = levels.categories[j]
+        above = parent_level(levels, row, j)
         cell["entry"] = lookup_at(levels, j, above, cell["code"])["entry"]
         cell["table"] = category["first_table"] + above
         for c in range(dim):
@@ -83,11 +81,9 @@ def propose_levels(
             variances[c] += row_of(levels.spreads, j)[c] ** 2
     for step in range(len(levels.categories)):
         j = levels.categories[step]["next"]
-        cell, category, above = (
-            levels.cells[row, j],
-            levels.categories[j],
-            parent_level(levels, row, j),
-        )
+        cell = levels.cells[row, j]
+        category = levels.categories[j]
+        above = parent_level(levels, row, j)
         if cell["missing"]:
             total, first = 0.0, category["first_level"]
             for c in range(dim):

@@ -20,8 +20,7 @@ from ...model import Categories
 
 # `next` leads from one category to another, parents first; `first_lookup` is a place in `lookups`.
 CATEGORY = record_type(
-    "concentration",
-    "parent next n_levels first_level first_table last_table first_lookup",
+    "concentration", "parent next n_levels first_level first_table last_table first_lookup"
 )
 ENTRY = record_type("prior pooled inverse log_pooled", "category")  # `inverse` is that of `pooled`
 LOOKUP = np.dtype([("part", "f8"), ("entry", "i8")])
@@ -70,10 +69,8 @@ def blank_levels(categories: Categories, dim: int) -> Levels:
     records, entries = np.zeros(codes.shape[1], CATEGORY), np.zeros(len(forest.prior), ENTRY)
     records["parent"], records["next"] = forest.parents, forest.order
     records["n_levels"], records["first_level"] = forest.n_levels, forest.first_levels[:-1]
-    records["first_table"], records["last_table"] = (
-        forest.first_tables[:-1],
-        forest.first_tables[1:],
-    )
+    records["first_table"] = forest.first_tables[:-1]
+    records["last_table"] = forest.first_tables[1:]
     records["concentration"] = 2.0 * forest.n_levels
     records["first_lookup"][1:] = np.cumsum([parts.size for _, parts in forest.lookups[:-1]])
     entries["prior"] = forest.prior
