@@ -14,7 +14,8 @@ import gc
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler
+from llvmlite import binding
+from numba.core import cgutils, codegen, compiler, targetconfig
 
 # To add a release, raise the last of these and run all tests with it, the slow ones too.
 _FIRST_TESTED, _LAST_TESTED = (0, 60), (0, 68)
@@ -25,7 +26,9 @@ _IDLE_PASSES = {
     *("InlineInlinables", "FindLiterallyCalls", "LiteralUnroll", "DeadBranchPrune"),
     *("LiteralPropagationSubPipelinePass", "RewriteSemanticConstants", "NopythonRewrites"),
     "InlineOverloads",
+    "IRLegalization",  # marks where each variable's reference is dropped; none is counted here
 }
+_OWN_OPTIONS = ("release_gil", "no_cpython_wrapper", "no_cfunc_wrapper", "no_compile")
 _HAS_PASS_BUILDER = numba.version_info.short >= (0, 62)
 _Library: Any = codegen.JITCodeLibrary if IS_TESTED else object
 
@@ -53,13 +56,16 @@ class _Part(_Library):
         return _WithoutMachineCode(self._codegen)
 
     def add_ir_module(self, module: Any) -> None:
-        for own in [each for each in module.functions if not each.is_declaration][:1]:
-            for attribute in self.attributes:
-                own.attributes.add(attribute)
-        super().add_ir_module(module)
+        defined = [each for each in module.functions if not each.is_declaration]
+        for attribute in self.attributes if defined else ():
+            defined[0].attributes.add(attribute)
+        for function in defined:  # numba would copy the whole module to set this
+            function.linkage = function.linkage or "linkonce_odr"
+        self._final_module = binding.parse_assembly(cgutils.normalize_ir_text(str(module)))
+        self._final_module.data_layout = self._codegen._data_layout
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+    def _get_module_for_linking(self) -> Any:
+        return self._final_module
 
     def finalize(self) -> None:
         self._finalized = True
@@ -87,6 +93,10 @@ class _Whole(_Library):
         self._linking_libraries = list(callees_first)[::-1]
         super().finalize()
 
+    def _optimize_functions(self, module: Any) -> None:
+        """They are optimised with the rest, once that is linked in."""
+        module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         """numba makes a first pass to prune reference counts, which this code does not have."""
         if not _HAS_PASS_BUILDER:
@@ -99,6 +109,10 @@ class _Whole(_Library):
 class _Lean(compiler.Compiler):
     def define_pipelines(self) -> Any:
         pipelines = super().define_pipelines()
+        # A function is compiled again for each set of options that its callers have. These say
+        # only how the caller itself is called, so its callees need not see them.
+        for name in _OWN_OPTIONS if IS_TESTED else ():
+            targetconfig.ConfigStack().top().discard(name)
         for pipeline in pipelines if IS_TESTED else ():
             pipeline.passes = [p for p in pipeline.passes if p[0].__name__ not in _IDLE_PASSES]
         return pipelines
