@@ -19,7 +19,7 @@ def record_type(floats: str, integers: str = "") -> np.dtype:
     return np.dtype(fields + [(name, "i8") for name in integers.split()])
 
 
-def evenly(count: int, most: int) -> Integers:
-    """Up to ``most`` evenly spaced positions among ``count``."""
+def evenly(count: int, most: int = 20_000) -> Integers:
+    """Up to ``most`` evenly spaced positions among ``count``. The default suits a statistic."""
     # Stated, because the product overflows where numpy's default integer has 32 bits.
     return np.arange(min(count, most), dtype=np.int64) * count // max(min(count, most), 1)

@@ -12,7 +12,7 @@ from .._data.margins.choice import margin_specs
 from .._data.table import tables
 from .._sampler.component.base_measure import base_measure
 from .base import MixtureEstimator
-from .fitting import fit_posterior, without_empty_rows
+from .fitting import fit_posterior
 from .likelihood import Likelihood
 from .parameters import check_execution, checked_model, checked_schedule, checked_ties
 
@@ -223,8 +223,7 @@ class ArchimedeanPDMixture(MixtureEstimator):
         schedule = checked_schedule(parameters, model)
         base_measure(model)  # refuses a theta_prior outside the family's range
 
-        seen = without_empty_rows(table)[0]
-        likelihood = Likelihood.choose(seen, specs, ties, self.likelihood)
+        likelihood = Likelihood.choose(table.without_empty_rows(), specs, ties, self.likelihood)
         table = table._replace(schema=likelihood.table.schema)
         margins = likelihood.margins_before(ties, rng)
         margins.check(table.values, table.labels)

@@ -12,7 +12,7 @@ from .._data.margins.line_fit import line_margins
 from .._data.table import tables
 from .._sampler.mixing.pitman_yor import FREE_GROUPS
 from .base import MixtureEstimator
-from .fitting import fit_posterior, without_empty_rows
+from .fitting import fit_posterior
 from .parameters import check_execution, checked_model, checked_schedule
 from .questions.clustering import checked_n_clusters, clustered
 from .repeated_rows import distinct_table, with_copies
@@ -209,7 +209,7 @@ class BayesianCopulaMixture(MixtureEstimator):
         table, copies = distinct_table(X, table, self.columns)
         model = checked_model(parameters, len(table.labels), own_margins=True)
         schedule = checked_schedule(parameters, model)
-        margins = line_margins(without_empty_rows(table)[0])
+        margins = line_margins(table.without_empty_rows())
         posterior, of_run = fit_posterior(self, table, margins, None, model, schedule, rng)
         beyond = (posterior.arrays["n_components"] + 1 - FREE_GROUPS).clip(0)
         of_run["component_penalty_"] = model.penalty * float(beyond.mean())

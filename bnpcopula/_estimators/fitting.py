@@ -27,14 +27,6 @@ from .sampler_input import SamplerInput, with_own_margins
 from .saving import warm_start
 
 
-def without_empty_rows(table: Table) -> tuple[Table, Any]:
-    """The rows that hold an observed cell, and their mask."""
-    kept = ~np.isnan(table.values).all(axis=1)
-    if kept.sum() < 2:
-        raise ValueError("X has only one row with an observed cell. A fit needs two or more.")
-    return table if kept.all() else table.of_rows(kept), kept
-
-
 def _with_empty_rows(sample: Sample, kept: Any) -> Sample:
     """An empty row falls into components as a random other row does."""
     others = np.random.default_rng(0).integers(kept.sum(), size=len(kept))
@@ -45,8 +37,8 @@ def _ordinates(
     sample: Sample, model: Model, table: Table, margins: Margins, n_jobs: Any, forest: Forest | None
 ) -> Ordinates:
     """``sample`` is of the rows `without_empty_rows`. An empty row has probability 1."""
-    (seen, kept), found = without_empty_rows(table), Ordinates(sample.log_cpo, sample.lpml_error)
-    log_cpo = np.zeros(len(kept))
+    seen, kept = table.without_empty_rows(), table.observed
+    found, log_cpo = Ordinates(sample.log_cpo, sample.lpml_error), np.zeros(len(kept))
     if sample.log_cpo is None:
         found = ordinates(sample, model, *margins.boxes(seen.values, seen.censored), n_jobs, forest)
         log_cpo[kept] = margins.log_scales(seen.values, seen.censored)
@@ -82,7 +74,7 @@ def fit_posterior(
     ``margins``. ``margins_after`` gives the margins, if they come from the draws. ``doubted``: the
     user has been told that the model is wrong.
     """
-    began, (seen, kept) = working_seconds(), without_empty_rows(table)
+    began, seen, kept = working_seconds(), table.without_empty_rows(), table.observed
     rows, cells, model, margins, categories = (
         with_own_margins(seen, margins, model)
         if model.own_margins
@@ -90,12 +82,8 @@ def fit_posterior(
     )
     forest = categories.forest if categories else None
     key = warm_start.fingerprint(seen.values, seen.censored, cells, model, schedule.n_chains)
-    run = (
-        warm_start.resumed(getattr(estimator, "_chains", None), key)
-        if estimator.warm_start
-        else None
-    )
-    run = run or Run(
+    held = getattr(estimator, "_chains", None) if estimator.warm_start else None
+    run = warm_start.resumed(held, key) or Run(
         rows, cells, model, schedule.n_chains, rng, range(model.dim), categories=categories
     )
     left = schedule.max_time and max(schedule.max_time - (working_seconds() - began), 1e-9)

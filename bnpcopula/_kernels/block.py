@@ -17,8 +17,7 @@ from .._compiled.pointers import BLOCK, Pointer, scratch, shifted
 from .._compiled.vector_math import exp, exp_and_expm1, larger, log, log1p, log_of_either
 
 # Transforms of a column u. Each odd one is the transform before it, applied to 1 - u.
-U, U_BAR, LOG_U, LOG_U_BAR, LOG_LOG_U, LOG_LOG_U_BAR, SCORE, SCORE_BAR = range(8)
-N_FEATURES = 8
+U, U_BAR, LOG_U, LOG_U_BAR, LOG_LOG_U, LOG_LOG_U_BAR, SCORE, SCORE_BAR, N_FEATURES = range(9)
 _SMALLEST = 1e-290  # of u and 1 - u when they come from scores; their logs go on
 
 

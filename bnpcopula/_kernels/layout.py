@@ -25,8 +25,7 @@ from .._compiled.arrays import Floats
 from .._compiled.jit import inline
 from .._compiled.pointers import Pointer, shifted
 
-FAMILY, THETA, DF, _DIM, FULL = range(5)
-_HEADER = 5
+FAMILY, THETA, DF, _DIM, FULL, _HEADER = range(6)
 _REFLECTIONS, _EXPONENTS, _LOCATIONS, _SCALES, _SKEWS, _TAILS, _CORRELATIONS = range(7)
 
 
@@ -84,12 +83,6 @@ def scales_of(components: Floats) -> Floats:
 def transforms_of(components: Floats) -> tuple[Floats, Floats]:
     """The skews and the tails."""
     return _section(components, _SKEWS), _section(components, _TAILS)
-
-
-def with_room_for_transforms(saved: Floats) -> Floats:
-    """Components as saved format 2 laid them out, in today's layout."""
-    dim = dim_of(saved)
-    return np.insert(saved, [_HEADER + _SKEWS * dim] * (2 * dim), 0.0, axis=-1)
 
 
 def correlations_of(components: Floats) -> Floats:

@@ -17,7 +17,6 @@ from .forest import MISSING, OTHERS, ROOT, Forest
 _ROWS_A_LEVEL = 0.5  # Jeffreys' prior for a root's probabilities
 _PRIOR_ROWS = np.geomspace(0.01, 1e4, 25)  # what a child's prior may be worth
 _LINK_COST = 5.0  # of log Bayes factor; among many pairs, some look linked by chance
-_MOST_ROWS = 20_000  # that choose the links
 _MOST_PAIRS = 2**22  # of the levels of two linked columns, since `lookups` holds them all
 _MOST_CLASSES, _EM_STEPS = 10, 60
 
@@ -114,7 +113,7 @@ def _best_links(codes: Integers, shares: list[Floats], n_numbers: int) -> Any:
 
 def _parents(codes: Integers, n_levels: Integers, shares: list[Floats], n_numbers: int) -> Integers:
     """A root has its tree's fewest levels."""
-    links = _best_links(codes[evenly(len(codes), _MOST_ROWS)], shares, n_numbers)
+    links = _best_links(codes[evenly(len(codes))], shares, n_numbers)
     parents, unplaced = np.full(len(shares), ROOT), np.ones(len(shares), bool)
     for root in np.argsort(n_levels, kind="stable"):
         if unplaced[root]:

@@ -14,9 +14,9 @@ import numpy as np
 from .._compiled.arrays import Floats
 from .._compiled.jit import apart
 from .._compiled.pointers import Pointer
+from .._compiled.student_tails import ENDLESS
 from .._compiled.vector_math import larger, log1p, smaller
 
-_FARTHEST = 1e140  # so that squares are finite
 _LEAST_RATE = 1e-150
 
 
@@ -28,7 +28,7 @@ def transformed(values: Floats, skew: Floats, tail: Floats) -> Floats:
     """The values after the transform. Infinite ones stay so."""
     if not np.any(tail):
         return values
-    u, rate = np.clip(values, -_FARTHEST, _FARTHEST), np.hypot(skew, tail) + _LEAST_RATE
+    u, rate = np.clip(values, -ENDLESS, ENDLESS), np.hypot(skew, tail) + _LEAST_RATE
     reach = rate * np.abs(u)
     rest = 1 + (1 - 2 * skew * u) / (_inverse_slope(u, skew, tail) + reach)
     found = np.copysign(np.log1p(2 * reach / rest) / rate, u)
@@ -47,7 +47,7 @@ def untransformed(values: Floats, skew: Floats, tail: Floats) -> Floats:
 
 def log_slope(values: Floats, skew: Floats, tail: Floats) -> Floats:
     """The log of the derivative of `transformed`."""
-    return -np.log(_inverse_slope(np.clip(values, -_FARTHEST, _FARTHEST), skew, tail))
+    return -np.log(_inverse_slope(np.clip(values, -ENDLESS, ENDLESS), skew, tail))
 
 
 @apart
@@ -57,7 +57,7 @@ def transform_block(
     """`transformed` in compiled code, with the reciprocal of each slope."""
     rate = math.sqrt(skew * skew + tail * tail) + _LEAST_RATE
     for i in range(size):
-        u = larger(-_FARTHEST, smaller(_FARTHEST, values[i]))
+        u = larger(-ENDLESS, smaller(ENDLESS, values[i]))
         lean, reach = 1.0 - skew * u, rate * abs(u)
         root = inverse_slopes[i] = math.sqrt(lean * lean + (tail * u) * (tail * u))
         rise = 2.0 * reach * (root + reach) / (root + reach + 2.0 * lean - 1.0)

@@ -9,7 +9,7 @@ import numpy as np
 from .._compiled.arrays import Floats, Integers, evenly
 from .._kernels.boxes.probability import canonical
 from .._kernels.families.registry import family_names
-from .._kernels.forest import MISSING, Forest
+from .._kernels.forest import Forest
 from .._kernels.layout import (
     DF,
     FAMILY,
@@ -144,9 +144,7 @@ class Draws(NamedTuple):
     def on(self, columns: Any) -> Draws:
         """In ordinary components, on some of the numeric columns of a table with categories."""
         assert self.categories is not None
-        free = np.full(len(self.categories.positions), MISSING)
-        inner = self.categories.on(columns)[0]
-        components, shares, owners = self.categories.atoms(self.components, free, inner)
+        components, shares, owners = self.categories.summed_out(self.components, columns)
         sizes: Any = self.sizes[owners] * shares
         weights, bounds = self.weights[owners] * shares, np.searchsorted(owners, self.bounds)
         return Draws(components, sizes, weights, bounds, self.discount, self.strength, self.origins)

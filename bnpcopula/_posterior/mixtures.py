@@ -14,7 +14,6 @@ from .._kernels.boxes.cells import alike, log_groups, pieces
 from .._kernels.boxes.events import log_boxes
 from .._kernels.boxes.rows import log_rows
 from .._kernels.families.registry import family_code
-from .._kernels.forest import MISSING
 from .._kernels.layout import DF, FAMILY, THETA, joined, margin
 from .._sampler.component.base_measure import base_nodes
 from .._sampler.model import Model
@@ -89,9 +88,7 @@ class Mixtures(NamedTuple):
         is_asked = any(map(self.is_category, columns))
         if self.categories is None or found.categories is None or is_asked:
             return found
-        free = np.full(len(self.categories.positions), MISSING)
-        inner = self.categories.on(columns)[0]
-        return found.of_atoms(self.categories.atoms(self.components, free, inner))
+        return found.of_atoms(self.categories.summed_out(self.components, columns))
 
     def embedded(self, columns: Any) -> Mixtures:
         """`on`, in ordinary components. A category is roughly a column of narrow, far groups."""

@@ -16,7 +16,7 @@ from scipy.special import erf, ndtr, owens_t
 from .._compiled.arrays import Floats, Integers, evenly
 from .._kernels.boxes.events import log_boxes
 from .._kernels.families.registry import kernel_tau
-from .._kernels.forest import MISSING, ROOT
+from .._kernels.forest import ROOT
 from .._kernels.layout import locations_of, margin, scales_of
 from .._kernels.own_margins import scale_ends, scores_of
 from .convergence import mean_pair_factor
@@ -57,8 +57,8 @@ def _marks(low: Floats, high: Floats, shares: Floats) -> list[float]:
 def _questions(cells: Cells | None, model: Model, columns: Sequence[int]) -> list[Question]:
     """Taus and joint tails of some pairs of these columns and, with own margins, single columns."""
     pairs = list(itertools.combinations(columns, 2))
-    if not (model.rotations or model.asymmetric or model.full):
-        pairs = pairs[:1]  # all are alike
+    if model.has_like_pairs:
+        pairs = pairs[:1]
     shares = np.array([_TAIL, 0.5, 1 - _TAIL])
     marks = np.tile(shares, (model.dim, 1)).tolist()
     if model.own_margins and cells is not None:
@@ -157,9 +157,7 @@ class Panel(NamedTuple):
         """``columns`` are those that the questions about numbers may name."""
         questions, probes = _questions(cells, model, columns), range(N_PROBES)
         if categories:
-            forest, codes = categories.of_rows(np.array(probes) % len(categories.codes))
-            commonest = list(map(np.argmax, np.split(forest.shares, forest.first_levels[1:-1])))
-            categories = Categories(forest, np.where(codes == MISSING, commonest, codes))
+            categories = categories.of_rows(np.array(probes) % len(categories.codes)).filled()
             questions = [each._replace(probe=k % N_PROBES) for k, each in enumerate(questions)]
             questions += [Question(LEVELS, (), probe=k) for k in probes]
         if model.own_margins and not model.is_single_copula:

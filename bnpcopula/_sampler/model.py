@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._compiled.arrays import Floats, Integers
-from .._kernels.forest import Forest
+from .._kernels.forest import MISSING, Forest
 
 USUAL_THIN, USUAL_TOL = 5, 0.1
 # A t copula with the fewest degrees of freedom is a cross. Where groups have their own margins, and
@@ -37,6 +37,16 @@ class Model(NamedTuple):
     @property
     def is_single_copula(self) -> bool:
         return self.discount == 0 and self.strength == 0
+
+    @property
+    def is_grouped(self) -> bool:
+        """Whether components have so many numbers that they need the `grouped` sampler."""
+        return self.full or self.own_margins
+
+    @property
+    def has_like_pairs(self) -> bool:
+        """Whether all pairs of columns have the same dependence."""
+        return not (self.rotations or self.asymmetric or self.is_grouped)
 
 
 class Schedule(NamedTuple):
@@ -74,6 +84,12 @@ class Categories(NamedTuple):
 
     def of_rows(self, rows: Integers) -> Categories:
         return Categories(self.forest, self.codes[rows])
+
+    def filled(self) -> Categories:
+        """With its column's commonest level in each missing cell."""
+        shares = np.split(self.forest.shares, self.forest.first_levels[1:-1])
+        commonest = list(map(np.argmax, shares))
+        return self._replace(codes=np.where(self.codes == MISSING, commonest, self.codes))
 
 
 class CategoryDraws(NamedTuple):

@@ -18,6 +18,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 
 from .._compiled.arrays import Floats
 from .._compiled.notice import working_seconds
+from .._kernels.boxes.cells import pieces
 from .._kernels.evaluation import log_mixture
 from .._kernels.layout import transforms_of, width
 from .answers import Panel, Question
@@ -61,8 +62,8 @@ def log_new_density(rows: Floats, model: Model) -> Floats:
     if model.is_single_copula:
         return np.zeros(len(rows))  # has weight zero wherever it appears
     components, weights = base_nodes(model)
-    parts = np.array_split(rows, rows.size * len(weights) // 2**22 + 1)
-    return np.concatenate([log_mixture(components, weights, part) for part in parts])
+    parts = pieces(len(rows), model.dim * len(weights), 2**22)
+    return np.concatenate([log_mixture(components, weights, rows[part]) for part in parts])
 
 
 def _work(chain: Any, requests: list[Request], monitor: Monitor) -> tuple[Chain, list[Segment]]:
@@ -158,7 +159,7 @@ class Run:
     def carry_on(self, schedule: Schedule, n_jobs: int | None = None, bar: Any = None) -> None:
         # Asked outright, since joblib forgets a configured n_jobs when it switches to threads.
         n_jobs, monitor = effective_n_jobs(n_jobs), Monitor(bar)
-        if n_jobs > 1 and (self.task.model.full or self.task.model.own_margins):
+        if n_jobs > 1 and self.task.model.is_grouped:
             compile_in_parallel(self.task.model)
         try:
             with Parallel(n_jobs=n_jobs, prefer="threads", max_nbytes=None) as parallel:
@@ -210,7 +211,7 @@ class _Driver:
         self.monitor.expect(count * self.burn_in, count * later)
         self._advance([])
         run.n_sweeps += min(self.burn_in, *(int(chain.now["sweep"]) for chain in run.chains))
-        self.run.seconds_a_start = working_seconds() - began
+        run.seconds_a_start = working_seconds() - began
 
     def _advance(self, requests: list[Request]) -> list[Stage]:
         tasks = (delayed(_work)(chain, requests, self.monitor) for chain in self.run.chains)
@@ -244,7 +245,7 @@ class _Driver:
         )
         run.stages += answered(new, run.panel, stride) if run.panel else new
         run.n_sweeps += n_draws * run.thin
-        self.run.seconds_a_sweep = (working_seconds() - began + 1e-9) / n_sweeps
+        run.seconds_a_sweep = (working_seconds() - began + 1e-9) / n_sweeps
 
     def _sample_all(self, n_sweeps: int, later: float, n_batches: int, stride: int = 1) -> None:
         """In as many steps as the clock calls for."""
@@ -301,13 +302,14 @@ class _Driver:
         if not run.restarted:
             self._sample_all(first, first, 1 if run.task.model.own_margins else 2)
         while not (verdict := run.verdict()).passes(tol):
+            spent = run.n_sweeps if run.restarted else run.n_kept  # a start has its own burn-in
+            needed = spent * max((verdict.error / tol) ** 2 - 1, verdict.is_climbing(tol))
+            if needed > 2 * cap and 3 * run.n_sweeps > cap:
+                return  # no run within the cap would be enough
             if (run.restarted or self._is_stuck(verdict)) and self._restart(verdict, cap):
                 continue
             if run.restarted:
                 return
-            needed = run.n_kept * max((verdict.error / tol) ** 2 - 1, verdict.is_climbing(tol))
-            if needed > 2 * cap and 2 * run.n_sweeps > cap:
-                return  # no run within the cap would be enough
             needed = min(needed, cap - run.n_sweeps)
             more = np.clip(0.6 * needed, run.n_kept / 4, run.n_kept)
             more = self._affordable(int(min(more, cap - run.n_sweeps)))

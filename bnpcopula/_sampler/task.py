@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .._compiled.arrays import Floats, Integers
+import numpy as np
+
+from .._compiled.arrays import Floats
 from .component.columns import Columns
 from .model import Categories, Cells, Model
+
+PILOT_GROWTH = 4  # a chain on many rows starts from a pilot on this many times fewer
 
 
 class Task(NamedTuple):
@@ -21,7 +25,11 @@ class Task(NamedTuple):
     def n_cells(self) -> int:
         return self.rows.size + (self.categories.codes.size if self.categories else 0)
 
-    def of_rows(self, rows: Integers) -> Task:
-        """For a pilot, which adds up no LPML."""
-        cells, categories = (part and part.of_rows(rows) for part in (self.cells, self.categories))
-        return Task(self.rows[rows], cells, self.model, None, self.columns, categories)  # type: ignore[arg-type]
+    def for_pilot(self, rng: np.random.Generator) -> Task:
+        """On a random part of the rows. A pilot adds up no LPML."""
+        few = rng.choice(len(self.rows), len(self.rows) // PILOT_GROWTH, replace=False)
+        if self.cells and self.cells.ranked:  # every column needs an exact cell
+            few = np.union1d(few, (self.cells.low == self.cells.high).argmax(axis=0))
+        cells = self.cells and self.cells.of_rows(few)
+        categories = self.categories and self.categories.of_rows(few)
+        return Task(self.rows[few], cells, self.model, None, self.columns, categories)

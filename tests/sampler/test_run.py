@@ -87,6 +87,15 @@ def test_a_warm_start_adds_starts_to_a_run_that_has_restarted(more, monkeypatch)
     assert model.n_chains < before[0] < after[0] and after[1] <= before[1]
 
 
+@pytest.mark.parametrize(("tol", "n_starts"), [(0.1, 2), (0.001, 1)])
+def test_no_restart_is_made_if_the_cap_leaves_it_hopeless(tol, n_starts, monkeypatch):
+    monkeypatch.setattr(run, "sweep_cap", lambda *_: 800)
+    monkeypatch.setattr(run.Run, "verdict", lambda _: Verdict(0, 0.15, True, 0.0))
+    with pytest.warns(ConvergenceWarning, match="pass n_chains=|pass n_iter="):
+        model = BayesianCopulaMixture("gaussian", tol=tol, random_state=0).fit(RAW[:60])
+    assert model.n_iter_ == 380 * n_starts and not model.converged_
+
+
 def test_a_warm_start_says_so_if_the_chains_were_not_saved():
     model = pickle.loads(pickle.dumps(quick().fit(RAW))).set_params(warm_start=True)
     with pytest.warns(UserWarning, match="starts afresh"):

@@ -24,7 +24,7 @@ from .parametric import Parametric
 from .pareto import Tailed
 from .tail import Tail, log_pareto_density
 
-_MOST_ROWS, _SOME = 20_000, np.arange(1, 129)
+_SOME = np.arange(1, 129)
 
 
 def _influences(heaviness: Floats, logs: Floats) -> Floats:
@@ -55,7 +55,7 @@ def _parts(margin: Margin, values: Floats) -> list[tuple[Floats, Floats]]:
 
 
 def coupled(margins: Margins, rows: Floats, rng: np.random.Generator) -> Margins:
-    rows = rows[evenly(len(rows), _MOST_ROWS)]
+    rows = rows[evenly(len(rows))]
     with np.errstate(all="ignore"):
         parts = [
             part for pair in zip(margins.columns, rows.T, strict=True) for part in _parts(*pair)

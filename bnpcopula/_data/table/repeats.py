@@ -54,4 +54,4 @@ def fitted_rows(table: Table) -> Integers:
     """Those of a fitted model's table that its sampler saw."""
     rows = np.arange(len(table.values))
     rows = rows if table.schema.n_rows == len(rows) else without_repeats(table)[0]
-    return rows[~np.isnan(table.values[rows]).all(axis=1)]
+    return rows[table.observed[rows]]

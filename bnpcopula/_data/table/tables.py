@@ -12,7 +12,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from ..._compiled.arrays import Floats
+from ..._compiled.arrays import Flags, Floats
 from ..arguments import MAX_COLUMNS
 from ..columns.column import declarations
 from ..columns.describing import check_finite, describe
@@ -48,6 +48,14 @@ class Table(NamedTuple):
     @property
     def supports(self) -> list[Support]:
         return [column.support for column in self.schema.columns]
+
+    @property
+    def observed(self) -> Flags:
+        """Which rows hold an observed cell."""
+        return np.asarray(~np.isnan(self.values).all(axis=1))
+
+    def without_empty_rows(self) -> Table:
+        return self if (kept := self.observed).all() else self.of_rows(kept)
 
     def sides(self, column: int) -> Any:
         """That column of ``censored``, or None."""
@@ -121,6 +129,8 @@ def read_copula_table(
         )
     if unordered or len(shape) != 1 or shape[0] == 0:
         table, attributes = read_training_table(X, censored, columns, unordered)
+        if table.observed.sum() < 2:
+            raise ValueError("X has only one row with an observed cell. A fit needs two or more.")
         if unordered or attributes["n_features_in_"] > 1:
             return table, attributes
     raise ValueError(

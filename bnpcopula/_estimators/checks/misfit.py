@@ -42,7 +42,7 @@ def _more_flexible(model: Model) -> str:
         return "Allow a mixture, with discount=None, strength=None"
     if model.own_margins and model.dim > 1 and len(model.families) < len(family_names()):
         return "Pass family='all'"
-    if model.dim > 2 and (model.full or model.own_margins):
+    if model.dim > 2 and model.is_grouped:
         return "Fit BayesianCopulaMixture to these columns alone"
     if model.own_margins:
         return "Use ArchimedeanPDMixture(family='all', rotations=True)"
@@ -52,7 +52,7 @@ def _more_flexible(model: Model) -> str:
 def _remedy_for_pair(model: Model, tau: float) -> str:
     if model.theta_prior:
         return "Pass a wider theta_prior"
-    if model.full or model.own_margins:
+    if model.is_grouped:
         return _more_flexible(model)
     lows, highs = np.transpose([FAMILIES[family_code(f)]._tau_range(2) for f in model.families])
     if abs(tau) > highs.max():

@@ -22,8 +22,7 @@ _MOST_CHAINS = 200
 def _name(question: Question, run: Run, table: Table, margins: Margins) -> str:
     row = None
     if question.probe is not None:  # the run has no empty rows, and the others in its own order
-        seen = np.flatnonzero(~np.isnan(table.values).all(axis=1))
-        row = seen[run.order[question.probe % len(run.order)]]
+        row = np.flatnonzero(table.observed)[run.order[question.probe % len(run.order)]]
     if question.kind == answers.COMPANY:
         return f"P(a row is in row {row}'s component)"
     if question.kind == answers.LEVELS:

@@ -21,11 +21,10 @@ from . import levels as asked
 from .fitted import FittedMixture
 
 _MOST_DOUBTFUL_CPO = 0.02
-_MOST_CHECKED = 20_000  # values of a column
 
 
 def _is_clearly_wrong(margin: Margin, values: Floats, dim: int) -> bool:
-    values = values[evenly(len(values), _MOST_CHECKED)]
+    values = values[evenly(len(values))]
     if isinstance(margin, Uniform):
         return is_clearly_not_uniform(values, 10 * dim)
     return isinstance(margin, Parametric) and clear_gap(margin, values) > 0

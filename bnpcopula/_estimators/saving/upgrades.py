@@ -8,6 +8,7 @@ import sys
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 from sklearn.utils import Bunch
 
 from ..._compiled.arrays import Floats
@@ -15,7 +16,7 @@ from ..._data.margins import ranks
 from ..._data.margins.joint import Margins
 from ..._data.margins.margin import Uniform
 from ..._data.margins.ranked import Ranked
-from ..._kernels.layout import pack, with_room_for_transforms
+from ..._kernels.layout import dim_of, pack, width
 from ..._sampler.convergence import QUANTITIES, r_hat
 from ...copulas._fitted import PredictiveCopula
 from . import old_margins  # noqa: F401  (saved models find its margin by kind)
@@ -30,8 +31,14 @@ def keep_resolving(module: str, **names: Any) -> None:
     vars(sys.modules.setdefault(module, ModuleType(module))).update(names)
 
 
+def _with_room_for_transforms(saved: Floats) -> Floats:
+    """Components of format 2 lacked the last two sections before the correlations."""
+    dim = dim_of(saved)
+    return np.insert(saved, [width(dim) - 2 * dim] * (2 * dim), 0.0, axis=-1)
+
+
 def _copula_of_format_2(components: Floats, weights: Floats, tail_level: float) -> PredictiveCopula:
-    return PredictiveCopula(with_room_for_transforms(components), weights, tail_level)
+    return PredictiveCopula(_with_room_for_transforms(components), weights, tail_level)
 
 
 keep_resolving(PredictiveCopula.__module__, FittedCopula=_copula_of_format_2)
@@ -91,7 +98,7 @@ def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
         # Its release warned from this R-hat on.
         traces = (posterior["arrays"][name] for name in QUANTITIES)
         state["converged_"] = not any(r_hat(trace) > 1.05 for trace in traces)
-        components = with_room_for_transforms(posterior["aligned"]["components"])
+        components = _with_room_for_transforms(posterior["aligned"]["components"])
         posterior["aligned"] = posterior["aligned"] | {"components": components}
     return state
 

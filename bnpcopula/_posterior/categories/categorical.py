@@ -145,6 +145,10 @@ class Categorical(ABC):
         codes[..., shown] = np.where(first == last, first, MISSING)
         return codes, np.asarray((first <= last).all(axis=-1))
 
+    def summed_out(self, components: Floats, columns: Any) -> Atoms:
+        """`atoms` over all levels, on some of the table's numeric columns."""
+        return self.atoms(components, np.full(len(self.positions), MISSING), self.on(columns)[0])
+
     def numeric_flags(self, flags: Flags) -> Flags:
         """Marks on numeric cells, in the components' columns."""
         low, high = self.numeric_boxes(np.where(flags, 0.0, -np.inf), np.where(flags, 0.0, np.inf))

@@ -14,6 +14,7 @@ from joblib import Parallel, delayed
 from scipy.special import logsumexp
 
 from ..._compiled.arrays import Floats, Integers, evenly
+from ..._kernels.boxes.cells import log_groups, pieces
 from ..._kernels.boxes.rows import log_rows
 from ..._kernels.forest import Forest
 from ..._sampler.component.base_measure import base_nodes
@@ -23,7 +24,6 @@ from ..._sampler.model import Model, Partitions, Sample
 from ..categories.categorical import log_each_row
 from ..categories.levels import Levels, mean_cases
 
-_CELLS = 2**20  # components x rows held at a time
 _MOST_CELLS, _FEWEST_DRAWS = 8_000_000, 4  # components x rows x columns in all; draws of a chain
 _BOX_DRAWS = 120
 _OUTLYING_ROWS, _MOVED_NODES = 300, 128
@@ -77,11 +77,9 @@ def _log_seen(
             own_logs += draws.categories.log_left_out(own, low, high)
         logs += np.log(group_weight(sizes, discount[draw, 0]))[:, None]
         np.put_along_axis(logs, own, own_logs, axis=0)
-        top = np.maximum(np.maximum.reduceat(logs, starts), -1e300)
-        seen = top + np.log(np.add.reduceat(np.exp(logs - top[draw]), starts))
-    return seen, new_group_weight(
-        draws.counts[:, None] - (sizes[own] == 1), discount, draws.strength[:, None]
-    )
+    n_groups = draws.counts[:, None] - (sizes[own] == 1)
+    unseen = new_group_weight(n_groups, discount, draws.strength[:, None])
+    return log_groups(logs, np.r_[starts, len(logs)]), unseen
 
 
 def _log_unseen(
@@ -116,7 +114,7 @@ def ordinates(
     chosen = (length * np.arange(n_chains)[:, None] + few).ravel()
     draws = _Labelled.of(partitions, chosen, forest)
     log_total = np.log(draws.strength[:, None] + n - 1 + 1e-300)
-    n_batches, n_cells = min(len(few), 5), n * len(draws.sizes)
+    n_batches = min(len(few), 5)
 
     def of_rows(rows: Integers) -> tuple[Floats, Floats, int]:
         labels = sample.labels[chosen, rows[0] : rows[-1] + 1].astype(np.int64)
@@ -138,7 +136,7 @@ def ordinates(
         n_doubtful = int((logs.var(axis=0) > _WILD_VARIANCE).sum())
         return np.log(len(chosen)) - logsumexp(-logs, axis=0), np.transpose(batches), n_doubtful
 
-    parts = np.array_split(np.arange(n), min(int(n_cells) // _CELLS + 1, n))
+    parts = np.array_split(np.arange(n), len(list(pieces(n, len(draws.sizes)))))
     found = Parallel(n_jobs, require="sharedmem")(map(delayed(of_rows), parts))
     log_cpo, batches, n_doubtful = zip(*found, strict=True)
     return Ordinates(np.concatenate(log_cpo), lpml_error(np.sum(batches, 0)), sum(n_doubtful) / n)

@@ -21,11 +21,10 @@ from ..mixtures import fixed_mixtures
 from ..prediction.imputations import drawn_cases
 from ..prediction.scenarios import rows_of
 from .components import kindred, likeliest_form, representative
-from .segments import Segment, mean_pair_tau
+from .segments import SIMULATED_DRAWS, Segment, mean_pair_tau
 from .summary import describe_component, with_interval, without_copula, without_dependence
 
 _WHOLE = 0.9  # a component with this share of a cluster's weight stands for it
-_MIXTURE_DRAWS = 48
 _SIMULATED_ROWS, _SIMULATED_CELLS = 20_000, 200_000
 
 
@@ -71,7 +70,7 @@ class Cluster:
         return "mixture" if self.is_mixture else family_names()[int(self.typical[FAMILY])]
 
     def _pooled(self) -> tuple[Floats, Floats]:
-        few = self.parts.thinned(_MIXTURE_DRAWS)
+        few = self.parts.thinned(SIMULATED_DRAWS)
         return few.components, few.weights / few.weights.sum()
 
     def copula(self) -> Copula | None:
@@ -103,7 +102,7 @@ class Cluster:
         """Its tau in some draws. A mixture's is simulated, with rows enough to add little noise."""
         if not self.is_mixture:
             return component_tau(kindred(self.alone))
-        few, rng = self.parts.thinned(_MIXTURE_DRAWS), np.random.default_rng(self.seed)
+        few, rng = self.parts.thinned(SIMULATED_DRAWS), np.random.default_rng(self.seed)
         size = int(np.clip(10 * self.n_rows * self.weight, 1000, _SIMULATED_ROWS))
         members = (few.owners == t for t in range(few.n_draws))
         return np.array(

@@ -19,7 +19,7 @@ from ..prediction import scenarios
 from ..prediction.scenarios import Given
 from ..risk.probabilities import Event
 
-_DRAWS, _POOLED_ROWS = 48, 2**15
+SIMULATED_DRAWS, _POOLED_ROWS = 48, 2**15
 _MOST_TRIES = 1000  # for each row that is kept
 _FEW_HITS = 25
 
@@ -58,7 +58,7 @@ class CutGroup:
     @cached_property
     def taus(self) -> list[dict[int, float]]:
         """In each of some draws."""
-        few, rng = self.mixtures.thinned(_DRAWS), np.random.default_rng(self.seed)
+        few, rng = self.mixtures.thinned(SIMULATED_DRAWS), np.random.default_rng(self.seed)
         return [
             self._taus(few.select([t]), _table_size(self.n_rows), rng) for t in range(few.count)
         ]
@@ -90,7 +90,8 @@ class Segment(NamedTuple):
 
     def tables(self, given: Given | None) -> Iterator[Floats]:
         """`_rows` of each of some draws."""
-        mixtures, rng = self.group.mixtures.thinned(_DRAWS), np.random.default_rng(self.group.seed)
+        mixtures = self.group.mixtures.thinned(SIMULATED_DRAWS)
+        rng = np.random.default_rng(self.group.seed)
         mixtures = scenarios.conditioned_draws(mixtures, given).mixtures if given else mixtures
         size = _table_size(self.share * self.group.n_rows)
         return (self._rows(mixtures.select([t]), size, rng, given) for t in range(mixtures.count))

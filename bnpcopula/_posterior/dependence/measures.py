@@ -144,8 +144,8 @@ def pair_means(
 ) -> list[float]:
     """The posterior mean of one of the `MEASURES` for every pair of these columns, or for all."""
     pairs = list(itertools.combinations(columns, 2))
-    if not (model.rotations or model.asymmetric or model.full or model.own_margins):
-        pairs = pairs[:1]  # all are alike
+    if model.has_like_pairs:
+        pairs = pairs[:1]
     if index > RHO and draws.has_effects:
         draws = draws.thinned(50)
         values = [tail_dependence(draws, model, pair)[index - LOWER].mean() for pair in pairs]

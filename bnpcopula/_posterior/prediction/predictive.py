@@ -27,7 +27,7 @@ _BIN = 0.002  # of atanh(tau). Merging within it moves a log density by about 1e
 
 def can_merge(draws: Draws, model: Model) -> bool:
     """Whether components differ in little but theta, so that all draws can be afforded."""
-    return not (model.full or model.own_margins or np.isfinite(draws.components[:, DF]).any())
+    return not (model.is_grouped or np.isfinite(draws.components[:, DF]).any())
 
 
 def _merged(components: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -200,7 +200,7 @@ def base_nodes(model: Model, transforms: Transforms = ()) -> tuple[Floats, Float
         components, weights = base_nodes(model._replace(dim=2))
         return margin(components, range(model.dim)), weights
     nodes = base_measure(model).nodes()
-    return prior_nodes(model, *nodes) if model.full or model.own_margins else nodes
+    return prior_nodes(model, *nodes) if model.is_grouped else nodes
 
 
 @compact

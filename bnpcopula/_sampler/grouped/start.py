@@ -15,17 +15,16 @@ from ..._kernels.layout import FULL
 from ..chain import Report
 from ..latent.start import starting_latents
 from ..model import least_counted_size
-from ..task import Task
+from ..task import PILOT_GROWTH, Task
 from .chain import GroupedChain
 from .intervals import better_family, flattery
 from .partitions import fitted_effects, random_groups
 from .state import EJECT, SPLIT, TYPICAL
 
-_PILOT_ROWS, _PILOT_GROWTH = 600, 4
+_PILOT_ROWS = 600
 _EXPLORATION = 4  # times the usual splits and merges
-# A pilot's sweeps with normal components alone, and then with all families.
-_SWEEPS_OF_GROUPS, _SWEEPS_OF_ONE = (56, 8), (0, 40)
-_SETTLING_SWEEPS = 15  # before those; until what components share has settled, any groups merge
+# A pilot's sweeps. Until what components share has settled, any groups would merge.
+_SETTLING_SWEEPS, _NORMAL_SWEEPS, _FREE_SWEEPS = 15, 56, 40
 _SMALL_DISCOUNT = 1e-3
 
 
@@ -97,17 +96,18 @@ def _pilot(task: Task, count: int, rng: np.random.Generator, report: Report) -> 
     # Normal components come first. Other families would bend to fit a poor partition, or the first
     # values of wide cells, and then hold those in place. A single group spends most of its sweeps
     # finding its family instead, undivided: once cut into normal pieces, it is slow to heal.
-    effort = _EXPLORATION * (count > 1)
-    n_normal, n_free = _SWEEPS_OF_GROUPS if count > 1 else _SWEEPS_OF_ONE
     with chain.only("gaussian"):
         chain.begin(random_groups(rows, codes, count, task.model.own_margins, rng))
         _explore(chain, _SETTLING_SWEEPS, 0, report)
-        _explore(chain, n_normal, effort, report)
-    family = better_family(chain) if count == 1 else None
-    with chain.only(family):
+        if count > 1:
+            _explore(chain, _NORMAL_SWEEPS, _EXPLORATION, report)
+    if count > 1:
+        _explore(chain, _FREE_SWEEPS // 5, _EXPLORATION, report)
+        return chain
+    with chain.only(family := better_family(chain)):
         if family:
             chain.begin(np.zeros(len(rows), np.int64))
-        _explore(chain, n_free, effort, report)
+        _explore(chain, _FREE_SWEEPS, 0, report)
     return chain
 
 
@@ -128,16 +128,16 @@ def _drawn_labels(pilot: GroupedChain, chain: GroupedChain) -> Integers:
 def make_chain(task: Task, rng: np.random.Generator, report: Report) -> GroupedChain:
     """With many rows, settle on a random quarter of them first, and on a quarter of that before."""
     n, dim = task.rows.shape
-    if n < max(_PILOT_ROWS, 25 * dim) * _PILOT_GROWTH:
+    if n < max(_PILOT_ROWS, 25 * dim) * PILOT_GROWTH:
         pilots = (_pilot(task, count, rng, report) for count in _group_counts(task, rng))
         return max(pilots, key=_merit)
-    chain, few = None, rng.choice(n, n // _PILOT_GROWTH, replace=False)
+    chain = None
     if task.columns is None:  # for a start, the latent uniforms are as good as known
         chain = _unstarted(task, rng, None)
         if chain.features is not None:
             task = Task(chain.features[U].T, None, task.model)
-    pilot = make_chain(task.of_rows(few), rng, report)
-    _explore(pilot, _SWEEPS_OF_ONE[1], _EXPLORATION, report)
+    pilot = make_chain(task.for_pilot(rng), rng, report)
+    _explore(pilot, _FREE_SWEEPS, _EXPLORATION, report)
     chain = chain or _unstarted(task, rng, pilot.transforms)
     chain.learn_from(pilot)
     chain.begin(_drawn_labels(pilot, chain), pilot)

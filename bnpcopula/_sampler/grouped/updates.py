@@ -41,10 +41,8 @@ from .state import (
 from .transport import noise_size, transport
 
 _LARGEST_STEP, _SHARPENINGS = 8.0, 3.0
-_MATRIX_SHARE, _FORM_ROUTE = (
-    0.5,
-    0.7,
-)  # below the first, the matrix moves; above the other, the form
+# Below the first of these a uniform number moves the matrix, and above the other the form.
+_MATRIX_SHARE, _FORM_ROUTE = 0.5, 0.7
 
 
 @inline

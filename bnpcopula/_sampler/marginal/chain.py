@@ -26,7 +26,7 @@ from .tuning import binning, first_scalars, first_settings, first_tuning
 
 _MAX_DENSITY_CELLS = 10**9
 _HEADROOM = 12  # slots and pool draws that one scan can need, beyond its empty atoms
-_POOL, _PIECE = 2048, 2**18
+_POOL = 2048
 
 
 class Start(NamedTuple):
@@ -140,7 +140,7 @@ class MarginalChain(Chain):
         place_atoms(self.target.priors, self.target.knots, state.components[:count], state.atoms)
         now["n_atoms"] = count
         self._rescale()
-        for part in pieces(len(self.rows), count, _PIECE):
+        for part in pieces(len(self.rows), count):
             reach = np.cumsum(start.weights[:, None] * state.densities[:count, part], axis=0)
             state.labels[part] = (reach[:-1] <= self.rng.random(reach.shape[1]) * reach[-1]).sum(0)
         sizes = np.bincount(state.labels.astype(np.intp), minlength=count)
@@ -193,7 +193,7 @@ class MarginalChain(Chain):
         """Scale each row's densities so that the largest is 1."""
         self._bank_cpo()
         state, slots = self.state, self.state.slots[: self.now["n_atoms"]]
-        for part in pieces(len(self.rows), len(slots), _PIECE):
+        for part in pieces(len(self.rows), len(slots)):
             logs = log_each(state.components[slots], self.rows[part])
             state.log_scale[part] = logs.max(axis=0)
             state.densities[slots, part] = np.exp(logs - state.log_scale[part])

@@ -30,7 +30,7 @@ def binning(model: Model, n: int) -> tuple[float, int]:
 
 def pace(model: Model, cells: Cells | None, n: int) -> tuple[int, int]:
     """The least burn-in and the thinning of a run of automatic length."""
-    if model.full or model.own_margins:
+    if model.is_grouped:
         # Every such chain has had a pilot. Beside a sweep of many rows, a draw costs little.
         return 60, 1 if n >= _MANY_ROWS else 2
     if binning(model, n)[1]:

@@ -81,8 +81,7 @@ def blank_levels(categories: Categories, dim: int) -> Levels:
     lookups = np.zeros(sum(parts.size for _, parts in forest.lookups), LOOKUP)
     lookups["entry"], lookups["part"] = np.hstack([np.reshape(x, (2, -1)) for x in forest.lookups])
     cells, n_levels = np.zeros(codes.shape, CELL), forest.first_levels[-1]
-    commonest = [shares.argmax() for shares in np.split(forest.shares, forest.first_levels[1:-1])]
-    cells["missing"], cells["code"] = codes == MISSING, np.where(codes == MISSING, commonest, codes)
+    cells["missing"], cells["code"] = codes == MISSING, categories.filled().codes
     return Levels(
         records,
         forest.first_entries.astype(np.int64),
