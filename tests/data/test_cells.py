@@ -108,7 +108,7 @@ def test_dtypes_labels_and_index_come_back_as_they_went_in(name):
     assert_frame_equal(schema.frame(codes), whole.reset_index(drop=True), check_exact=True)
     assert_array_equal(schema.encode(columns_of(schema.array(codes))), codes)
     assert gappy["c"].isna().sum() == 6
-    words = {word for _, word, _ in pickletools.genops(pickle.dumps(schema.fields()))}
+    words = [word for _, word, _ in pickletools.genops(pickle.dumps(schema.fields()))]
     assert not any(str(word).startswith(("pandas", "pyarrow", "bnpcopula")) for word in words)
 
 
