@@ -43,6 +43,7 @@ class Fit:
     seed: int  # of the answers that are simulated, so that every call gives the same
     clusters: Clusters | None = None
     answers: dict[str, Floats] | None = None  # those that the run watched, by (chain, draw)
+    refines: bool = True  # whether odd rows are predicted from a finer mixture
 
     @classmethod
     def from_sample(

@@ -36,6 +36,7 @@ class Mixtures(NamedTuple):
     draws: Integers  # the draw of the margins that goes with each mixture
     n_points: int | None = None  # for `log_boxes`
     categories: Categorical | None = None
+    finer: Any = None  # the same mixture in more components, for the rows that need them
 
     @property
     def count(self) -> int:  # type: ignore[override]
@@ -55,6 +56,11 @@ class Mixtures(NamedTuple):
 
     def thinned(self, most: int) -> Mixtures:
         return self if self.count <= most else self.select(evenly(self.count, most))
+
+    def pooled(self) -> Mixtures:
+        """Their mean, as one mixture with the margins of the first."""
+        weights = self.weights / self.count
+        return self._replace(weights=weights, bounds=self.bounds[[0, -1]], draws=self.draws[:1])
 
     def in_turn(self, count: int, rng: np.random.Generator) -> Integers:
         """So many positions, evenly spaced and shuffled. None comes twice before all have come."""

@@ -51,7 +51,8 @@ class Posterior(ClusterAnswers, CheckAnswers):
 
     @cached_property
     def _small_mixture(self) -> Mixtures:
-        return prediction.small_mixture(self.draws, self.model, self.margins)
+        found = prediction.small_mixture(self.draws, self.model, self.margins)
+        return found if self.refines else found._replace(finer=None)
 
     @cached_property
     def whole_copula(self) -> PredictiveCopula:

@@ -109,7 +109,7 @@ def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
     if "_described" in state:  # a fitted transformer
         state["_described"] = plain_schema(state["_described"])
     if "_fitted_posterior" in state:
-        posterior = dict(state["_fitted_posterior"])
+        posterior = state["_fitted_posterior"] | {"refines": False}  # keeps its predictions
         posterior.pop("pipeline_names", None)
         posterior.pop("pair_misfit", None)
         state["_fitted_posterior"] = with_cluster_positions(

@@ -12,8 +12,10 @@ from ..._compiled.arrays import Flags, Floats, Integers
 from ..._data.exceptions import warn
 from ..._data.margins.joint import Margins
 from ..._kernels.boxes.cells import is_empty, pieces
+from ..._kernels.boxes.rows import lookalikes
 from ..._kernels.forest import MISSING
 from ..._sampler.model import Model
+from ..categories.categorical import log_each_row
 from ..draws import Draws
 from ..mixtures import Mixtures, given_cells
 from .conditionals import Conditionals
@@ -21,6 +23,7 @@ from .predictive import capped, predictive_mixture
 
 # Components. Their noise is that of a mean of draws, far below a row's own spread.
 _MOST, _FEWEST, _CELLS = 64, 24, 768
+_ENOUGH_SHARING = 6  # a row that fewer of them share is asked of a mixture this many times as large
 _EASY_LEVELS, _LEVEL_COMPONENTS = 8, 2**15  # past these, each level of a category gets less work
 _SURE, _WILD = 0.9, 0.25  # a probability, and a share of a column's training range
 
@@ -29,9 +32,14 @@ def small_mixture(draws: Draws, model: Model, margins: Margins) -> Mixtures:
     """A posterior predictive that is enough for single cells. It is smaller for wide rows."""
     size = min(max(_CELLS // max(model.dim, 1), _FEWEST), _MOST)
     # However many groups a draw has, a small one must keep several components of its own.
-    return predictive_mixture(
-        draws, model, margins, max(size, 6 * len(draws.sizes) // draws.n_draws)
-    )
+    size = max(size, 6 * len(draws.sizes) // draws.n_draws)
+    finer = predictive_mixture(draws, model, margins, _ENOUGH_SHARING * size)
+    return predictive_mixture(draws, model, margins, size)._replace(finer=finer)
+
+
+def _rests_on_few(shares: Floats) -> Flags:
+    """From (component, row). Such a row is odd, and its answers would follow the seed."""
+    return np.asarray((shares**2).sum(axis=0) > 1 / _ENOUGH_SHARING)
 
 
 def warn_if_impossible(impossible: Flags) -> None:
@@ -62,17 +70,36 @@ def _laws(
 def _conditionals(
     mixture: Mixtures, values: Floats, wanted: Flags
 ) -> Iterator[tuple[Integers, Conditionals]]:
-    """The rows with a wanted cell, some at a time, and the laws of those numeric cells."""
-    needed, impossible = np.flatnonzero(wanted.any(axis=1)), np.zeros(len(values), bool)
+    """The rows with a wanted cell, some at a time, and the laws of those numeric cells.
+
+    Odd rows come a second time, with the better laws of the finer mixture.
+    """
+    needed, (impossible, odd) = np.flatnonzero(wanted.any(axis=1)), np.zeros((2, len(values)), bool)
     low, high = given_cells(mixture.margins, np.where(wanted[needed], np.nan, values[needed]))
-    wanted = wanted[needed]
+    numeric, lost = wanted[needed], impossible[needed]
     if mixture.categories is not None:
-        wanted = mixture.categories.numeric_flags(wanted)
-    lost = impossible[needed]
-    for rows, given in _laws(mixture, low, high, wanted, lost):
+        numeric = mixture.categories.numeric_flags(numeric)
+    for rows, given in _laws(mixture, low, high, numeric, lost):
+        odd[needed[rows]] = _rests_on_few(given.row_shares)
         yield needed[rows], given
     impossible[needed] = lost
     warn_if_impossible(impossible)
+    if mixture.finer and (odd := odd & ~impossible).any():
+        yield from _conditionals(mixture.finer, values, wanted & odd[:, None])
+
+
+def _of_levels(answer: Any, mixture: Mixtures, values: Floats, *more: Any) -> tuple[Floats, Flags]:
+    """An ``answer`` about categories, and the impossible rows. Odd rows get the finer mixture."""
+    low, high = given_cells(mixture.margins, values)
+    out, impossible = answer(mixture, low, high, *more)
+    components, odd = lookalikes(mixture.components), np.zeros(len(values), bool)
+    for part in pieces(len(values), len(components)) if mixture.finer else ():
+        logs = log_each_row(components, mixture.categories, low[part], high[part])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            odd[part] = _rests_on_few(softmax(logs + np.log(mixture.weights)[:, None], axis=0))
+    if odd.any():
+        out[odd] = answer(mixture.finer, low[odd], high[odd], *more)[0]
+    return out, impossible
 
 
 def _in_column(values: Floats, column: int) -> Flags:
@@ -110,7 +137,8 @@ def conditional_masses(mixture: Mixtures, values: Floats, column: int, levels: F
     Any other value counts with the next of these above it, or with the last.
     """
     if mixture.is_category(column):
-        out, impossible = level_chances(mixture, *given_cells(mixture.margins, values), column)
+        values = np.where(_in_column(values, column), np.nan, values)
+        out, impossible = _of_levels(level_chances, mixture, values, column)
         warn_if_impossible(impossible)
         return out
     out = np.empty((len(values), len(levels)))
@@ -148,13 +176,15 @@ def conditional_quantiles(mixture: Mixtures, values: Floats, column: int, q: Flo
     return margin.quantile(levels)
 
 
-def _likeliest_levels(mixture: Mixtures, values: Floats) -> tuple[Floats, Flags]:
+def _likeliest_levels(mixture: Mixtures, low: Floats, high: Floats) -> tuple[Floats, Flags]:
     """Shape (row, category), in the data's units; and which rows cannot occur."""
     categories, margins = mixture.categories, mixture.margins
     assert categories is not None
-    codes = categories.likeliest(mixture, *given_cells(margins, values))
+    codes = categories.likeliest(mixture, low, high)
     if (lost := (codes == MISSING).any(axis=1)).any():
-        codes[lost] = categories.likeliest(mixture, *given_cells(margins, values[:1] * np.nan))
+        codes[lost] = categories.likeliest(
+            mixture, *given_cells(margins, np.full_like(low[:1], np.nan))
+        )
     columns: Any = (margins.columns[j] for j in categories.positions)
     return np.column_stack([c.levels[own] for c, own in zip(columns, codes.T, strict=True)]), lost
 
@@ -166,7 +196,7 @@ def impute(mixture: Mixtures, values: Floats) -> Floats:
         positions, impossible = mixture.categories.positions, np.zeros(len(values), bool)
         rows = np.flatnonzero(wanted[:, positions].any(axis=1))
         cells = np.ix_(rows, positions)
-        levels, impossible[rows] = _likeliest_levels(mixture, values[rows])
+        levels, impossible[rows] = _of_levels(_likeliest_levels, mixture, values[rows])
         filled[cells], wanted[:, positions] = np.where(wanted[cells], levels, values[cells]), False
         warn_if_impossible(impossible & ~wanted.any(axis=1))
     for rows, given in _conditionals(mixture, values, wanted):

@@ -59,6 +59,7 @@ class Conditionals:
         with np.errstate(invalid="ignore"):
             self._shares = np.nan_to_num(np.exp(logs + log_weights - totals[cases.owners]))
             within = np.nan_to_num(np.exp(given.logs - rough[:, given.rows]))
+        self.row_shares = np.add.reduceat(self._shares, cases.bounds[:-1], axis=1)
         # A row in several parts has a law for each of them. Here those of one copy come together.
         per_row = wanted.sum(axis=1)
         parts, offsets = runs(per_row[given.rows])

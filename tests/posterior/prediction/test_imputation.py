@@ -6,6 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from bnpcopula._posterior.prediction import cells
+from bnpcopula._posterior.prediction.predictive import capped
 from bnpcopula.copulas import Gumbel
 
 from ...helpers import quick, short
@@ -89,3 +91,18 @@ def test_a_gap_goes_past_the_record_only_as_far_as_is_sure(sign):
     assert filled[1] == pytest.approx(max(sure, ends[1])) and filled[1] < 0.7 * median
     assert filled[2] == pytest.approx(sign * model.conditional_quantile(new, 2, 0.5).item())
     assert filled[2] > ends[2] + 1
+
+
+def test_a_row_that_rests_on_few_components_is_asked_of_the_finer_mixture(gaps):
+    posterior = short(["gaussian"]).fit(gaps)._posterior
+    usual, rows = posterior._small_mixture, posterior.table.values
+    few = capped(usual, 3)._replace(finer=usual.finer)
+    assert len(usual.finer.weights) > 1.5 * len(usual.weights)
+    for ask in (
+        lambda mixture: cells.impute(mixture, rows),
+        lambda mixture: cells.conditional_cdf(mixture, rows, 0),
+        lambda mixture: cells.conditional_masses(mixture, rows, 3, np.arange(2)),
+    ):
+        assert_allclose(ask(few), ask(usual.finer), rtol=1e-9)
+        same = np.isclose(ask(usual), ask(usual._replace(finer=None)), rtol=1e-9, equal_nan=True)
+        assert same.mean() > 0.9  # an ordinary row costs nothing more
