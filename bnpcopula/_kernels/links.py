@@ -16,7 +16,7 @@ from .forest import MISSING, OTHERS, ROOT, Forest
 
 _ROWS_A_LEVEL = 0.5  # Jeffreys' prior for a root's probabilities
 _PRIOR_ROWS = np.geomspace(0.01, 1e4, 25)  # what a child's prior may be worth
-_LINK_COST = 5.0  # of log Bayes factor; among many pairs, some look linked by chance
+_LINK_COST = 2.0  # of log Bayes factor, for the only pair of a table
 _MOST_PAIRS = 2**22  # of the levels of two linked columns, since `lookups` holds them all
 _MOST_CLASSES, _EM_STEPS = 10, 60
 
@@ -52,11 +52,13 @@ def _links(codes: Integers, shares: list[Floats], classes: Integers) -> Any:
     gains, count = np.zeros((len(shares), len(shares))), classes.max() + 1
     finer = np.where(codes == MISSING, MISSING, codes * count + classes[:, None])
     by_class = [_told(classes, *each) for each in zip(codes.T, shares, strict=True)]
-    for j, k in itertools.combinations(range(len(shares)), 2):
+    pairs = list(itertools.combinations(range(len(shares)), 2))
+    cost = _LINK_COST + np.log(max(len(pairs), 1))  # among many, some look linked by chance
+    for j, k in pairs:
         if len(shares[j]) * len(shares[k]) <= _MOST_PAIRS:
             forward = _told(finer[:, j], codes[:, k], shares[k]) - by_class[k]
             backward = _told(finer[:, k], codes[:, j], shares[j]) - by_class[j]
-            gains[j, k] = max((forward + backward) / 2 - _LINK_COST, 0.0)
+            gains[j, k] = max((forward + backward) / 2 - cost, 0.0)
     return minimum_spanning_tree(-gains)
 
 

@@ -44,3 +44,9 @@ def test_items_of_latent_classes_are_not_linked_but_a_city_still_is():
 def test_a_chain_of_items_is_not_taken_for_classes():
     flips = np.random.default_rng(3).random((600, 8)) < [0.5, *[0.15] * 7]
     assert_array_equal(forest_of(*(flips.cumsum(axis=1) % 2).T).parents, [ROOT, *range(7)])
+
+
+def test_a_plain_association_of_the_only_two_categories_is_a_link():
+    """Shares of 70% and 84%, which Pearson's test rejects at 0.0002."""
+    first, second = np.repeat([[0, 0, 1, 1], [0, 1, 0, 1]], [86, 201, 33, 180], axis=1)
+    assert_array_equal(forest_of(first, second).parents, [ROOT, 0])
