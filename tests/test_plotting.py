@@ -242,6 +242,12 @@ def test_contours_have_their_return_period_and_carry_the_design_event(cross, how
         assert_allclose(dot.get_xydata()[0], event)
 
 
+def test_the_arms_of_a_rare_contour_pass_every_row(cross):
+    rows = skewed(cross[0])
+    ax = plotting.plot_return_periods(quick(margins="pareto").fit(rows), 10**4)
+    assert (ax.lines[0].get_xydata().min(axis=0) <= rows.min()).all()
+
+
 def test_a_period_beyond_the_record_is_not_drawn_in_silence(cross):
     with pytest.warns(AssumptionWarning, match="margins='pareto'"):
         ax = plotting.plot_return_periods(quick().fit(skewed(cross[0])), 10**6)

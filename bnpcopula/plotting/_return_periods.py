@@ -87,6 +87,10 @@ def plot_return_periods(
         # A contour never turns back, but where levels are discrete its traced points may zigzag.
         levels = contour.levels[contour.known | whole]
         across, up = np.sort(signs * view.in_units(levels, columns), axis=0).T
+        if how == "all":  # the arms are straight by their ends, and must pass every row
+            ends = np.fmin.reduce(signs * rows)
+            across[0] = min(across[0], ends[0]) if whole or contour.known[0] else across[0]
+            up[0] = min(up[0], ends[1]) if whole or contour.known[-1] else up[0]
         return signs * np.column_stack([across, up[::-1]])
 
     for period, colour in zip(sorted(chances), colours, strict=True):
