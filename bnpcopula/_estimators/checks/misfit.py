@@ -30,19 +30,21 @@ from . import extrapolation
 _MOST_EVENTS = 8  # of one question, that are counted in the replicates
 
 
-def _family(model: Model) -> str:
-    """As the user wrote it."""
+def _fit(model: Model) -> str:
+    """With the family as the user wrote it. All of them are `BayesianCopulaMixture`'s default."""
     if len(model.families) == len(family_names()):
-        return "family='all'"
-    return f"family={model.families[0] if len(model.families) == 1 else list(model.families)!r}"
+        return "fit" if model.own_margins else "fit with family='all'"
+    family = model.families[0] if len(model.families) == 1 else list(model.families)
+    return f"fit with family={family!r}"
 
 
-def _more_flexible(model: Model) -> str:
+def _more_flexible(model: Model, n_missed: int = 2) -> str:
+    """``n_missed`` counts the columns in which the fit misses the data."""
     if model.is_single_copula:
         return "Allow a mixture, with discount=None, strength=None"
     if model.own_margins and model.dim > 1 and len(model.families) < len(family_names()):
         return "Pass family='all'"
-    if model.dim > 2 and model.is_grouped:
+    if model.dim > n_missed and model.is_grouped:
         return "Fit BayesianCopulaMixture to these columns alone"
     if model.own_margins:
         return "Use ArchimedeanPDMixture(family='all', rotations=True)"
@@ -64,13 +66,13 @@ def _remedy_for_pair(model: Model, tau: float) -> str:
     return _more_flexible(model) if model.is_single_copula else _remedy_for_tail(model, tau < 0)
 
 
-def _remedy_for_tail(model: Model, opposed: bool) -> str:
+def _remedy_for_tail(model: Model, opposed: bool, n_missed: int = 2) -> str:
     """``opposed``: some columns are high in that tail, and others low."""
     every = len(model.families) == len(family_names())
     if model.own_margins or (every and model.rotations):
-        return _more_flexible(model)
+        return _more_flexible(model, n_missed)
     change = "family='all'" + ", rotations=True" * (opposed or every)
-    if model.dim > 2 and (model.full or opposed):
+    if model.dim > n_missed and (model.full or opposed):
         return f"Fit these columns alone, with {change}"
     return f"Pass {change}"
 
@@ -83,36 +85,41 @@ def in_columns(posterior: Posterior, asked: Any = True) -> str | None:
         return None
     check, margin = posterior.check, margins[worst[0]]
     column, n = posterior.table.schema.columns[worst[0]], len(check.table.values)
-    remedy = "Correcting it would spoil its close tie to other columns. Fit it without those"
+    remedy = (
+        "Correcting it would spoil its close tie to other columns, which dependence_matrix shows. "
+        "Fit it without those"
+    )
     if isinstance(margin, Uniform):
         remedy = "It is not uniform, and the fit confuses that with dependence. Pass margins='rank'"
     elif isinstance(margin, Parametric):
         remedy = f"It does not follow stats.{margin.name}. Give it the margin 'pareto'"
     elif not isinstance(margin, Calibrated):
         remedy = "Use ArchimedeanPDMixture, which takes each column's distribution from its ranks"
+    rows = "rows, once its gaps are drawn" if len(check.ordered[worst[0]]) < n else "rows"
     return (
         f"The fit misses column {column.label!r}, which is {'at most ' * column.is_ordered}"
         f"{column.shown(check.marks[worst])} in {check.columns.values[0][worst] / n:.1%} of the "
-        f"rows, where it expects {check.columns.expected[worst] / n:.1%}. {remedy}."
+        f"{rows}, where it expects {check.columns.expected[worst] / n:.1%}. {remedy}."
     )
 
 
-def _missed_tau(posterior: Posterior) -> tuple[list[Any], float, float] | None:
-    """A pair's names, its tau, and that of the fit."""
+def _missed_tau(posterior: Posterior, columns: Any = None) -> tuple[list[Any], float, float] | None:
+    """A pair's names, its tau, and that of the fit. The pair is among ``columns``, if given."""
     check = posterior.check
-    if not len(check.pairs) or not (worst := check.rough_taus.worst()):
+    asked = True if columns is None else np.isin(check.pairs, columns).all(axis=1)
+    if not len(check.pairs) or not (worst := check.rough_taus.worst(asked)):
         return None
     taus, names = check.taus(check.pairs[worst]), [posterior.names[j] for j in check.pairs[worst]]
     return (names, float(taus.values[0]), float(taus.expected)) if taus.matters else None
 
 
-def in_pairs(posterior: Posterior) -> str | None:
-    if not (missed := _missed_tau(posterior)):
+def in_pairs(posterior: Posterior, columns: Any = None) -> str | None:
+    if not (missed := _missed_tau(posterior, columns)):
         return None
     (names, tau, fitted), model = missed, posterior.model
     return (
-        f"Columns {names[0]!r} and {names[1]!r} have Kendall's tau {tau:.2f}, but the fit with "
-        f"{_family(model)} gives them about {fitted:.2f}. {_remedy_for_pair(model, tau)}."
+        f"Columns {names[0]!r} and {names[1]!r} have Kendall's tau {tau:.2f}, but the "
+        f"{_fit(model)} gives them about {fitted:.2f}. {_remedy_for_pair(model, tau)}."
     )
 
 
@@ -127,11 +134,11 @@ def _tail_message(posterior: Posterior, tails: dict[int, float], seen: float, du
     columns = posterior.table.values[:, list(tails)]
     centred = np.nan_to_num(np.sign(columns - np.nanmedian(columns, axis=0)))
     opposed = (signs.min() < signs.max() and seen > due) or centred[:, 0] @ centred[:, 1] < 0
-    remedy = _remedy_for_tail(model, bool(opposed))
+    remedy = _remedy_for_tail(model, bool(opposed), len(tails))
     if model.dim > 2 and (missed := _missed_tau(posterior)):  # no family mends unlike pairs
         remedy = _remedy_for_pair(model, missed[1])
     return (
-        f"The fit with {_family(model)} misses a joint tail: {seen:.0f} of "
+        f"The {_fit(model)} misses a joint tail: {seen:.0f} of "
         f"{len(posterior.check.table.values):,} rows have {ends}, where it expects {due:.0f}. "
         f"Its probabilities in that corner are too {'low' if seen > due else 'high'}. {remedy}."
     )
@@ -182,7 +189,7 @@ def _near_condition(
         f"{', '.join(repr(names[j]) for j in np.flatnonzero(given.bounded))}, the {statistic} of "
         f"column{'s' * (len(columns) - 1)} {' and '.join(repr(names[j]) for j in columns)} is "
         f"clearly {'higher' if found.values[0][worst] > found.expected[worst] else 'lower'} than "
-        f"in the fit with {_family(model)}. "
+        f"in the {_fit(model)}. "
         f"{'Fit only the rows near the condition' if model.own_margins else remedy}."
     )
 
@@ -209,8 +216,9 @@ def _with_conditions(posterior: Posterior, sides: Any, given: Given | None) -> A
     return np.where(above, 1, np.where(below, -1, sides))
 
 
-def of_pairs(posterior: Posterior) -> None:
-    doubt(in_pairs(posterior))
+def of_pairs(posterior: Posterior, columns: Any) -> None:
+    """Unless pairs have correlations of their own, one that is missed pulls on all the others."""
+    doubt(in_pairs(posterior, columns if posterior.model.is_grouped else None))
 
 
 def of_joint_tails(posterior: Posterior, sides: Any, given: Given | None = None) -> None:

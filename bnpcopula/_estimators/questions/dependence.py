@@ -28,7 +28,7 @@ class DependenceQuestions(FittedMixture):
 
     def _concordance(self, measure: int, pair: Pair, given: Any, cluster: Any) -> Estimate:
         posterior, columns = self._posterior, self._pair(pair)
-        misfit.of_pairs(posterior)
+        misfit.of_pairs(posterior, columns)
         if (given := read_optional_given(posterior, given)) is not None:
             check_not_fixed(posterior, given, columns)
             misfit.of_given(posterior, given, columns, margins=False)
@@ -38,6 +38,9 @@ class DependenceQuestions(FittedMixture):
         self, pair: Pair = DEFAULT_PAIR, given: Any = None, *, cluster: int | None = None
     ) -> Estimate:
         """Kendall's tau of two columns under the whole mixture, as ``(mean, low, high)``.
+
+        It is the tau of the continuous quantities behind any ties, such as heaps, counts or two
+        levels. So with many ties it is stronger than the tau of the table itself.
 
         Parameters
         ----------
@@ -111,7 +114,7 @@ class DependenceQuestions(FittedMixture):
         DataFrame of shape (n_features, n_features)
             Labelled by column, with ones on the diagonal. Beyond three columns tau and rho may
             come from one large sample: they are then those of ``copula_``, to about 0.002, and
-            the same on every call.
+            the same on every call. Where `kendall_tau` has a wide interval, its mean can differ.
         """
         posterior = self._posterior
         index = dependence.MEASURES.index(check_choice("measure", measure, dependence.MEASURES))
@@ -126,7 +129,7 @@ class DependenceQuestions(FittedMixture):
         if side := {"lower": -1, "upper": 1}.get(measure):
             misfit.of_joint_tails(posterior, side * np.isin(range(self.n_features_in_), free)[None])
         else:
-            misfit.of_pairs(posterior)
+            misfit.of_pairs(posterior, free)
         misfit.of_given(posterior, given, free, margins=False)
         values = within(posterior, cluster).pair_means(index, free, given)
         labels = pd.Index([posterior.table.labels[j] for j in free])

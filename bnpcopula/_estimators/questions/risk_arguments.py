@@ -10,6 +10,8 @@ import pandas as pd
 
 from ..._compiled.arrays import Floats
 from ..._data.arguments import check_choice
+from ..._data.columns.description import Description
+from ..._data.exceptions import warn
 from ..._data.table.labels import column_indices
 from ..._posterior.posterior import Posterior
 from ..._posterior.prediction.scenarios import Given
@@ -48,6 +50,17 @@ def read_event(posterior: Posterior, how: Any, tail: Any, given: Any) -> Event:
     return Event(check_choice("how", how, EVENTS), low, read_optional_given(posterior, given))
 
 
+def _warn_if_last_level(column: Description, code: float) -> None:
+    """In ``given`` the same words mean that level itself."""
+    levels = column.support.levels
+    if levels is not None and not column.is_number and code == levels[-1]:
+        warn(
+            f"Column {column.label!r} passes a level by being above it, and none is above "
+            f"{column.shown(code)}. For the probability of that level, ask about "
+            f"{column.shown(levels[-2])}, or use conditional_proba."
+        )
+
+
 def read_event_levels(estimator: Any, name: str, levels: Any, event: Event) -> tuple[Floats, bool]:
     """Rows of levels, `Event.free` in the columns left out, and whether just one was given."""
     posterior: Posterior = estimator._posterior
@@ -60,6 +73,9 @@ def read_event_levels(estimator: Any, name: str, levels: Any, event: Event) -> t
         ).tolist()
     rows = np.where(np.isin(range(rows.shape[1]), named), rows, event.free)
     check_not_fixed(posterior, event.given, np.flatnonzero(np.isfinite(rows).any(axis=0)))
+    if single:
+        for j in np.flatnonzero(~event.low):
+            _warn_if_last_level(schema.columns[j], rows[0, j])
     return rows, single
 
 

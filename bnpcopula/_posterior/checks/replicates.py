@@ -126,7 +126,9 @@ class Replicates:
         sides = 0 if self.table.censored is None else self.table.censored
         if self._missing.any():
             known = np.where(sides, np.nan, values)
-            drawn = sample_imputations(self.mixtures, known, 1, np.random.default_rng(0))[0]
+            # Under one draw, whatever is unsure of the gaps would move them all, as misfit does.
+            pooled = self.mixtures.thinned(len(self._counts)).pooled()
+            drawn = sample_imputations(pooled, known, 1, np.random.default_rng(0))[0]
             values = np.where(self._missing.T, drawn, values)
         if np.any(sides):  # as in the replicates, just past a limit that has no mass
             past = (sides != 0) & (margins.bottoms(values) == margins.tops(values))

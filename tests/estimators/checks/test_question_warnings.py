@@ -10,6 +10,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from bnpcopula import AssumptionWarning, PseudoObservations
+from bnpcopula._estimators.checks import misfit
+from bnpcopula._posterior.checks.predictive_check import PredictiveCheck
 from bnpcopula.copulas import Frank, Gaussian, Gumbel
 from tests.helpers import quick, short
 
@@ -139,3 +141,39 @@ def test_gaps_limits_and_ties_are_no_misfit_of_a_column():
         chance = model.exceedance_probability({column: level}).mean
         assert chance == pytest.approx(norm.sf(truth), abs=0.03)
     assert model.column_fit().p_value.min() > 0.05
+
+
+def test_cells_that_do_not_apply_are_no_misfit():
+    """Nothing tells their level's effect, so draws differ widely on three quarters of the rows."""
+    rng = np.random.default_rng(0)
+    smokes = rng.random(400) < 0.25
+    rows = pd.DataFrame({"smokes": smokes, "a day": np.where(smokes, rng.gamma(4, 4, 400), np.nan)})
+    posterior = silently(short(n_iter=1000).fit, rows)._posterior
+    for first in range(0, 200, 20):
+        draws = posterior.mixtures.select(np.arange(first, posterior.mixtures.count))
+        assert PredictiveCheck(draws, posterior.table, 40, first).columns.worst() is None
+
+
+def test_a_level_that_nothing_is_above():
+    rows = pd.DataFrame({"loss": CLAIMS["loss"][:200], "paid": ["no", "yes", "yes", "yes"] * 50})
+    model = silently(short().fit, rows)
+    with pytest.warns(AssumptionWarning, match="none is above 'yes'.*ask about 'no'"):
+        assert model.exceedance_probability({"paid": "yes"}).mean == 0
+    assert model.exceedance_probability({"paid": "no"}).mean == pytest.approx(0.75, abs=0.02)
+    assert model.cdf({"paid": "yes"}) == pytest.approx(1)
+
+
+def test_a_missed_pair_leaves_the_others_in_no_doubt_if_each_has_its_own_correlation():
+    rows = np.random.default_rng(0).normal(size=(1000, 3))
+    rows[:, 1] = np.where(np.arange(1000) % 5, rows[:, 0], -rows[:, 0]) + 0.05 * rows[:, 1]
+    model = silently(quick("gaussian", correlation="full", discount=0, strength=0).fit, rows)
+    with pytest.warns(AssumptionWarning, match="Columns 0 and 1"):
+        model.kendall_tau((0, 1))
+    assert model.kendall_tau((0, 2)).mean == pytest.approx(0, abs=0.06)
+
+
+def test_a_remedy_is_not_the_fit_that_was_made():
+    posterior = silently(short(n_iter=20).fit, np.exp(Frank(3, 3).sample(200, 0)))._posterior
+    message = misfit._tail_message(posterior, dict.fromkeys(range(3), 0.1), 20, 10)
+    assert "alone" not in message and message.startswith("The fit misses")
+    assert "alone" in misfit._tail_message(posterior, dict.fromkeys(range(2), 0.1), 20, 10)
