@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 def cut(x, n_levels):
-    return (rankdata(x, "ordinal") - 1) * n_levels // len(x)
+    return x.argsort(kind="stable").argsort() * n_levels // len(x)
 
 
 def days(x):

@@ -20,7 +20,7 @@ from .codings import Coding
 
 _UNITS = ("D", "h", "m", "s", "ms", "us", "ns")
 _MONTH_SHIFTS = {"month start": 0, "month end": 1}  # the days from such a date to a first
-_EPOCH, _DAY = np.datetime64(0, "D"), np.timedelta64(1, "D")
+_DAY = np.timedelta64(1, "D")
 _CALENDAR = (-719_162, 2_932_896)  # the first day of year 1 and the last of 9999, from 1970
 _FORMS = {
     "instant": "dates",
@@ -135,7 +135,7 @@ class Dates(Coding):
         if form in ("time", "duration"):
             return coding
         for name, shift in _MONTH_SHIFTS.items():
-            dates = _EPOCH + days + shift
+            dates = (days + shift).astype("M8[D]")
             if unit == "D" and (dates.astype("M8[M]") == dates).all():
                 return replace(coding, unit=name)
         # From the median, since a far placeholder as the origin would cost the others their digits.
@@ -181,7 +181,7 @@ class Dates(Coding):
             codes = (days - self.origin) * float(per_day) + rest / (_per_day("ns") // per_day)
             return np.where(known, codes, np.nan)
         days = np.where(known, days, 0) + _MONTH_SHIFTS[self.unit]
-        months = (_EPOCH + days).astype("M8[M]").astype(np.int64)
+        months = days.astype("M8[D]").astype("M8[M]").astype(np.int64)
         start, stop = _first_day(months), _first_day(months + 1)
         codes = months + (days - start + rest / _per_day("ns")) / (stop - start)
         return np.where(known, codes, np.nan)

@@ -27,7 +27,8 @@ _SLIGHT = 1e-3  # the share of a row's measure that may be left to lookalikes
 def lookalikes(components: Floats) -> Floats:
     """A copy that `condition` can take: each Archimedean copula is a t copula with its tau."""
     components, others = components.copy(), ~are_elliptical(components)
-    taus = kernel_tau(components[others]) * exponents_of(components)[others].mean(axis=1)
+    exponents = exponents_of(components)[others]  # no columns, if the table has only categories
+    taus = kernel_tau(components[others]) * exponents.sum(axis=1) / max(exponents.shape[1], 1)
     components[others, THETA] = np.sin(np.pi / 2 * taus.clip(-0.99, 0.99))
     components[others, DF] = _LOOKALIKE_DF
     return components
