@@ -81,9 +81,10 @@ class Categories(NamedTuple):
 
     forest: Forest
     codes: Integers  # (row, category)
+    loadings: Floats | None = None  # (factor, numeric column): ways in which levels may move those
 
     def of_rows(self, rows: Integers) -> Categories:
-        return Categories(self.forest, self.codes[rows])
+        return self._replace(codes=self.codes[rows])
 
     def filled(self) -> Categories:
         """With its column's commonest level in each missing cell."""

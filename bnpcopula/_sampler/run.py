@@ -27,6 +27,7 @@ from .component.base_measure import base_nodes
 from .component.columns import describe_columns
 from .convergence import Verdict, judge
 from .draws import Stage, answered, gather
+from .grouped.partitions import common_factors
 from .marginal.tuning import pace
 from .model import USUAL_THIN, USUAL_TOL, Categories, Cells, Model, Sample, Schedule
 from .precompile import compile_in_parallel
@@ -101,6 +102,9 @@ class Run:
         if model.own_margins:
             cells = cells or Cells(rows, rows, False)
             columns = describe_columns(cells)
+            if categories:
+                loadings = common_factors(cells, columns, categories)
+                categories = categories._replace(loadings=loadings)
         # The leading rows screen proposals, so they should be typical even if the input is sorted.
         self.order = rng.permutation(len(rows))
         rows, cells = rows[self.order], cells and cells.of_rows(self.order)

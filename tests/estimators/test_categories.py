@@ -20,6 +20,18 @@ def test_every_item_has_its_own_price():
     assert (model.impute(table.assign(item=None))["item"] == table["item"]).mean() > 0.95
 
 
+@pytest.mark.parametrize("shift", [0.0, 0.6])
+def test_a_level_that_moves_related_columns_together_keeps_its_effect(shift):
+    rng = np.random.default_rng(0)
+    member = rng.random(300) < 0.5
+    trait = rng.normal(size=300) + shift * member
+    items = 0.85 * trait[:, None] + 0.53 * rng.normal(size=(300, 8))
+    table = pd.DataFrame(items).add_prefix("item").assign(member=member)
+    drawn = short().fit(table).sample(5000, 0, as_frame=True)[0]
+    found, seen = (rows.groupby("member").mean().diff().iloc[1].mean() for rows in (drawn, table))
+    assert found == pytest.approx(seen, abs=0.11)  # one standard error of what was seen
+
+
 def test_cities_stay_in_their_states():
     rng = np.random.default_rng(0)
     cities = rng.integers(30, size=600)

@@ -6,7 +6,9 @@ import numpy as np
 
 from ..._compiled.arrays import Floats, Integers
 from ..._kernels.forest import MISSING
-from ..model import Categories
+from ..component.columns import Columns
+from ..latent.start import normal_fill
+from ..model import Categories, Cells
 
 _ROUNDS = 4
 
@@ -20,7 +22,7 @@ def _means(values: Floats, labels: Integers, count: int, extra: float = 0.0) -> 
 
 def fitted_effects(rows: Floats, categories: Categories) -> Floats:
     """Shape (level, column): least squares, by one category after another."""
-    (forest, codes), rest = categories, rows - rows.mean(axis=0)
+    (forest, codes, _), rest = categories, rows - rows.mean(axis=0)
     effects = np.zeros((forest.first_levels[-1], rows.shape[1]))
     for j in forest.order * _ROUNDS:
         known = codes[:, j] != MISSING
@@ -28,6 +30,21 @@ def fitted_effects(rows: Floats, categories: Categories) -> Floats:
         effects[forest.first_levels[j] : forest.first_levels[j + 1]] += change
         rest[known] -= change[codes[known, j]]
     return effects
+
+
+def common_factors(cells: Cells, columns: Columns, categories: Categories) -> Floats:
+    """Shape (factor, column): the principal components of what the levels leave unexplained.
+
+    One that holds less than two columns' variance would save nothing over their own effects.
+    """
+    low, high = (columns.standardised(ends, *columns.first_transforms) for ends in cells[:2])
+    rows = normal_fill(low, high, np.random.default_rng(0), n_rounds=3)
+    levels = categories.filled().codes + categories.forest.first_levels[:-1]
+    rest = rows - rows.mean(axis=0) - fitted_effects(rows, categories)[levels].sum(axis=1)
+    scales = rest.std(axis=0) + 1e-100
+    variances, directions = np.linalg.eigh((rest / scales).T @ (rest / scales) / len(rest))
+    common = variances > 2
+    return (directions[:, common] * np.sqrt(variances[common])).T * scales
 
 
 def _bimodality(scores: Floats) -> Floats:

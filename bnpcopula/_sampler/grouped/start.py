@@ -54,7 +54,7 @@ def _effect_charges(chain: GroupedChain) -> float:
     if not chain.has_levels:
         return 0.0
     counts = levels.categories["n_levels"][:, None]
-    variances = chain.state.shared[TYPICAL, :: dim + 1]
+    variances = np.r_[chain.state.shared[TYPICAL, :: dim + 1], np.ones(len(levels.loadings))]
     return float(
         ((counts - 1) * np.log1p(levels.spreads**2 * len(chain.rows) / counts / variances)).sum()
     )

@@ -7,8 +7,8 @@ import numpy as np
 from bnpcopula._kernels.forest import MISSING, ROOT
 from bnpcopula._kernels.layout import locations_of
 from bnpcopula._kernels.links import learn_forest
-from bnpcopula._sampler.grouped.categories.effects import SPREAD_RANGE
 from bnpcopula._sampler.grouped.categories.probabilities import CONCENTRATION_RANGE
+from bnpcopula._sampler.grouped.categories.spreads import SPREAD_RANGE
 from bnpcopula._sampler.grouped.categories.step import update_categories
 from bnpcopula._sampler.model import Categories
 
@@ -17,6 +17,7 @@ _SEEN = np.array([[0, 0, 0], [1, 0, 1], [1, 1, 0], [2, 1, 1], [3, 1, 0], [0, 1, 
 FOREST = learn_forest(np.arange(3), _SEEN, np.array([4, 3, 2]), np.array([1, ROOT, ROOT]))
 FOREST.prior[:] = 0.3 + np.arange(len(FOREST.prior)) % 3 / 2
 OWNERS = np.searchsorted(FOREST.first_tables, FOREST.entry_tables, "right") - 1
+LOADINGS = np.array([[0.9, 0.7, -0.8], [0.3, -0.6, 0.1]])
 
 
 class Truth(NamedTuple):
@@ -35,7 +36,7 @@ class Truth(NamedTuple):
         """Rows lack the child, its parent, both, or all three."""
         codes = self.codes.copy()
         codes[::3, 0] = codes[::2, 1] = codes[::6, 2] = MISSING
-        return Categories(FOREST, codes)
+        return Categories(FOREST, codes, LOADINGS[:, : self.effects.shape[1]])
 
 
 def dirichlet(shapes, rng):
@@ -47,8 +48,9 @@ def dirichlet(shapes, rng):
 def draw(labels, dim, rng):
     least, most = CONCENTRATION_RANGE
     concentrations = np.exp(rng.uniform(np.log(least), np.log(most * FOREST.n_levels)))
-    spreads = np.exp(rng.uniform(*np.log(SPREAD_RANGE), (3, dim)))
-    effects = rng.normal(scale=np.repeat(spreads, FOREST.n_levels, axis=0))
+    spreads = np.exp(rng.uniform(*np.log(SPREAD_RANGE), (3, dim + len(LOADINGS))))
+    parts = rng.normal(scale=np.repeat(spreads, FOREST.n_levels, axis=0))
+    effects = parts @ np.vstack([np.eye(dim), LOADINGS[:, :dim]])
     pooled, codes = dirichlet(FOREST.prior, rng), np.zeros((len(labels), 3), np.int64)
     own = np.array([dirichlet(concentrations[OWNERS] * pooled, rng) for _ in np.unique(labels)])
     for j in FOREST.order:
@@ -72,12 +74,16 @@ def snapshot(chain):
     cells, together = levels.cells, labels[:, None] == labels
     alike = cells["code"][:, None] == cells["code"]
     logs = np.log(levels.categories["concentration"])
-    scores = levels.effects / np.repeat(levels.spreads, FOREST.n_levels, axis=0)
+    directions = np.vstack([np.eye(chain.model.dim), levels.loadings])
+    covariances = np.einsum("jk,ka,kb->jab", levels.spreads**2, directions, directions)
+    factors = np.repeat(np.linalg.cholesky(covariances), FOREST.n_levels, axis=0)
+    scores = np.linalg.solve(factors, levels.effects[..., None])
     places = locations_of(chain.components)[labels]
     numbers = {
         "pooled": np.sqrt(levels.entries["pooled"]).sum(),
         "pooled chance": np.log(levels.entries["pooled"][cells["entry"]]).mean(),
         "spreads": np.log(levels.spreads).sum(),
+        "factors' spreads": np.log(levels.spreads[:, chain.model.dim :]).sum(),
         "effects": (scores**2).sum(),
         "offsets": np.arcsinh(levels.offsets**2).sum(),
         "offsets by locations": np.arcsinh(levels.offsets[0].T * places).sum(),

@@ -21,10 +21,7 @@ from ...steps import below, tally
 from ..groups import column_of, fill_logs, fill_precision, gather, is_normal, list_by_label
 from ..state import EFFECT, RIDGE, SPARE, State, matrix
 from ..transport import log_location_prior
-
-# Of a category's effects on a standardised column. The prior is log-uniform, so that effects
-# which the data do not call for all but vanish.
-SPREAD_RANGE = (0.003, 3.0)
+from .spreads import fill_prior_precision, update_spreads
 
 
 @inline
@@ -87,20 +84,20 @@ def _add_normal_terms(
 
 @compact
 def _draw_change(
-    state: State, j: int, kind: int, count: float, totals: Pointer, rng: np.random.Generator
+    state: State, kind: int, count: float, totals: Pointer, rng: np.random.Generator
 ) -> float:
     """One change for ``count`` levels whose effects sum to ``totals``, which it overwrites.
 
     The spare matrices hold a precision and a pull for the normal components, and then for the
     others. Return what the latter's normals gain by the change, which the judge must take back.
     """
-    dim, spreads = state.rows.shape[1], row_of(state.levels.spreads, j)
+    dim, prior = state.rows.shape[1], row_of(state.levels.prior_precision, 0)
     factor, other = matrix(state, SPARE), matrix(state, SPARE + 1)
     pull, other_pull = shifted(factor, dim * dim), shifted(other, dim * dim)
     add(other, dim * dim + dim, 1.0, factor)
+    add(prior, dim * dim, count, factor)
     for c in range(dim):
-        factor[c * dim + c] += count / spreads[c] ** 2
-        pull[c] -= totals[c] / spreads[c] ** 2
+        pull[c] -= dot(shifted(prior, c * dim), totals, dim)
     factorise(factor, dim, factor)
     solve(factor, dim, pull)
     angle = min(state.moves[kind]["step"] * math.exp(-1.2 * rng.random()), 0.5 * math.pi)
@@ -141,7 +138,7 @@ def _update_levels(state: State, j: int, rng: np.random.Generator) -> None:
                 _add_normal_terms(state, slot, sums[dim], sums, terms, shifted(terms, dim * dim))
         change = row_of(levels.changes, code)
         copy(row_of(levels.effects, first + code), dim, change)
-        change[dim] = -_draw_change(state, j, EFFECT, 1.0, change, rng)
+        change[dim] = -_draw_change(state, EFFECT, 1.0, change, rng)
     _shift(state)
     _score(state, 1)
     trial, logs = row_of(state.scratch.logs, 1), row_of(state.scratch.logs, 2)
@@ -205,7 +202,7 @@ def _move_along_ridge(state: State, j: int, rng: np.random.Generator) -> None:
             add(_sums(state, slot, code), dim, net, sums)
             square += net * net * _sums(state, slot, code)[dim]
         _add_normal_terms(state, slot, square, sums, terms, shifted(terms, dim * dim))
-    log_ratio = -_draw_change(state, j, RIDGE, count, change, rng)
+    log_ratio = -_draw_change(state, RIDGE, count, change, rng)
     for code in range(n_levels):
         own = row_of(levels.changes, code)
         fill(own, dim, 0.0)
@@ -223,18 +220,6 @@ def _move_along_ridge(state: State, j: int, rng: np.random.Generator) -> None:
 
 
 @compact
-def _update_spreads(state: State, j: int, rng: np.random.Generator) -> None:
-    levels, category = state.levels, state.levels.categories[j]
-    for c in range(state.rows.shape[1]):
-        square = 0.0
-        for code in range(category["n_levels"]):
-            square += row_of(levels.effects, category["first_level"] + code)[c] ** 2
-        trial = math.sqrt(0.5 * square / rng.standard_gamma(0.5 * category["n_levels"]))
-        if SPREAD_RANGE[0] < trial < SPREAD_RANGE[1]:
-            row_of(levels.spreads, j)[c] = trial
-
-
-@compact
 def update_effects(state: State, rng: np.random.Generator) -> None:
     """`place_row` must then bring each row up to date."""
     count = len(state.levels.categories)
@@ -245,8 +230,10 @@ def update_effects(state: State, rng: np.random.Generator) -> None:
     _score(state, 2)
     for j in range(count):
         _add_up(state, j)
+        fill_prior_precision(state, j)
         _update_levels(state, j, rng)
-        _update_spreads(state, j, rng)
+        update_spreads(state.levels, j, rng)
     j = below(rng, count)
     _add_up(state, j)
+    fill_prior_precision(state, j)
     _move_along_ridge(state, j, rng)

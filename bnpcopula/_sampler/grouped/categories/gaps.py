@@ -12,6 +12,7 @@ from ...._kernels.layout import locations_at, scales_at
 from ..groups import column_of
 from ..state import State
 from .levels import Levels, lookup_at, parent_level
+from .spreads import effect_variance
 
 
 @inline
@@ -78,7 +79,7 @@ def propose_levels(
         cell["former"] = cell["code"]
         for c in range(dim * cell["missing"]):
             gaps[c] += row_of(levels.effects, levels.categories[j]["first_level"] + cell["code"])[c]
-            variances[c] += row_of(levels.spreads, j)[c] ** 2
+            variances[c] += effect_variance(levels, j, c)
     for step in range(len(levels.categories)):
         j = levels.categories[step]["next"]
         cell = levels.cells[row, j]
@@ -87,7 +88,7 @@ def propose_levels(
         if cell["missing"]:
             total, first = 0.0, category["first_level"]
             for c in range(dim):
-                variances[c] -= row_of(levels.spreads, j)[c] ** 2
+                variances[c] -= effect_variance(levels, j, c)
             for code in range(category["n_levels"]):
                 distance = 0.0
                 for c in range(dim):

@@ -40,7 +40,9 @@ class Levels(NamedTuple):
     counts: Floats  # (slot, entries and then tables)
     chances: Floats  # (slot, entry): level probabilities, drawn for the steps that need them
     effects: Floats  # (level, column), on the scale of the rows
-    spreads: Floats  # (category, column): the standard deviation of those effects
+    loadings: Floats  # (factor, column); see `spreads`
+    spreads: Floats  # (category, columns and then factors): standard deviations of those effects
+    prior_precision: Floats  # (1, dim^2): that of the effects of the category in hand
     offsets: Floats  # (1, column, row): each row's summed effects, which `State.rows` leave out
     sums: Floats  # (slot, level and column); see `effects`
     changes: Floats  # (level, column); likewise
@@ -56,7 +58,9 @@ def no_levels() -> Levels:
         counts=np.empty((0, 0)),
         chances=np.empty((0, 0)),
         effects=np.empty((0, 0)),
+        loadings=np.empty((0, 0)),
         spreads=np.empty((0, 0)),
+        prior_precision=np.empty((0, 0)),
         offsets=np.empty((1, 0, 0)),
         sums=np.empty((0, 0)),
         changes=np.empty((0, 0)),
@@ -65,7 +69,8 @@ def no_levels() -> Levels:
 
 def blank_levels(categories: Categories, dim: int) -> Levels:
     """With no slots and no effects. Missing cells hold their column's commonest level."""
-    forest, codes = categories
+    forest, codes, loadings = categories
+    loadings = np.empty((0, dim)) if loadings is None else loadings
     records, entries = np.zeros(codes.shape[1], CATEGORY), np.zeros(len(forest.prior), ENTRY)
     records["parent"], records["next"] = forest.parents, forest.order
     records["n_levels"], records["first_level"] = forest.n_levels, forest.first_levels[:-1]
@@ -91,7 +96,9 @@ def blank_levels(categories: Categories, dim: int) -> Levels:
         counts=np.empty((0, len(entries) + forest.first_tables[-1])),
         chances=np.empty((0, len(entries))),
         effects=np.zeros((n_levels, dim)),
-        spreads=np.full((len(records), dim), 0.5),
+        loadings=np.ascontiguousarray(loadings),
+        spreads=np.full((len(records), dim + len(loadings)), 0.5),
+        prior_precision=np.empty((1, dim * dim)),
         offsets=np.zeros((1, dim, len(codes))),
         sums=np.empty((0, forest.n_levels.max() * (dim + 1))),
         changes=np.empty((forest.n_levels.max(), dim + 1)),
