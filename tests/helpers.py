@@ -51,7 +51,7 @@ def python(script, *arguments, **options):
         [sys.executable, "-c", textwrap.dedent(script), *map(str, arguments)],
         capture_output=True,
         text=True,
-        timeout=300,
+        timeout=1200,  # only against a hang: a slow machine needs minutes to compile and sample
         **options,
     )
     assert done.returncode == 0, done.stderr
