@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score
 
+from bnpcopula._estimators.checks import misfit
 from tests.helpers import short
 
 
@@ -30,6 +31,14 @@ def test_a_level_that_moves_related_columns_together_keeps_its_effect(shift):
     drawn = short().fit(table).sample(5000, 0, as_frame=True)[0]
     found, seen = (rows.groupby("member").mean().diff().iloc[1].mean() for rows in (drawn, table))
     assert found == pytest.approx(seen, abs=0.11)  # one standard error of what was seen
+
+
+def test_the_remedy_for_a_missed_tail_suits_a_table_with_categories():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(60, 2))).add_prefix("x")
+    model = short().fit(table.assign(kind=rng.choice([*"abc"], 60)))
+    message = misfit._tail_message(model._posterior, {0: 0.1, 1: 0.1}, 6, 1)
+    assert message.endswith("Fit BayesianCopulaMixture to these columns alone.")
 
 
 def test_cities_stay_in_their_states():

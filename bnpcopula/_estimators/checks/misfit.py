@@ -38,6 +38,11 @@ def _fit(model: Model) -> str:
     return f"fit with family={family!r}"
 
 
+def _with_all_columns(posterior: Posterior) -> Model:
+    """A remedy must count the categories too, which `Model.dim` leaves out."""
+    return posterior.model._replace(dim=len(posterior.names))
+
+
 def _more_flexible(model: Model, n_missed: int = 2) -> str:
     """``n_missed`` counts the columns in which the fit misses the data."""
     if model.is_single_copula:
@@ -116,7 +121,7 @@ def _missed_tau(posterior: Posterior, columns: Any = None) -> tuple[list[Any], f
 def in_pairs(posterior: Posterior, columns: Any = None) -> str | None:
     if not (missed := _missed_tau(posterior, columns)):
         return None
-    (names, tau, fitted), model = missed, posterior.model
+    (names, tau, fitted), model = missed, _with_all_columns(posterior)
     return (
         f"Columns {names[0]!r} and {names[1]!r} have Kendall's tau {tau:.2f}, but the "
         f"{_fit(model)} gives them about {fitted:.2f}. {_remedy_for_pair(model, tau)}."
@@ -125,7 +130,7 @@ def in_pairs(posterior: Posterior, columns: Any = None) -> str | None:
 
 def _tail_message(posterior: Posterior, tails: dict[int, float], seen: float, due: float) -> str:
     """``tails`` holds each column's share, which is negative for a lower tail."""
-    model, signs = posterior.model, np.sign(list(tails.values()))
+    model, signs = _with_all_columns(posterior), np.sign(list(tails.values()))
     ends = " and ".join(
         f"column {posterior.names[j]!r} in its {'top' if share > 0 else 'bottom'} "
         f"{100 * abs(share):.2g}%"
