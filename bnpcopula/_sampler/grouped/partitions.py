@@ -40,7 +40,8 @@ def common_factors(cells: Cells, columns: Columns, categories: Categories) -> Fl
     low, high = (columns.standardised(ends, *columns.first_transforms) for ends in cells[:2])
     rows = normal_fill(low, high, np.random.default_rng(0), n_rounds=3)
     levels = categories.filled().codes + categories.forest.first_levels[:-1]
-    rest = rows - rows.mean(axis=0) - fitted_effects(rows, categories)[levels].sum(axis=1)
+    effects = fitted_effects(rows, categories)
+    rest = rows - rows.mean(axis=0) - sum(effects[own] for own in levels.T)
     scales = rest.std(axis=0) + 1e-100
     variances, directions = np.linalg.eigh((rest / scales).T @ (rest / scales) / len(rest))
     common = variances > 2

@@ -49,6 +49,12 @@ def wrong_precision_of_effects(arrays, rng):
     arrays.whiteners[:] *= 8
 
 
+def wrong_loadings(arrays, rng):
+    arrays.levels.loadings[:, 0] *= -1
+    UPDATE(arrays, False, rng)
+    arrays.levels.loadings[:, 0] *= -1
+
+
 def no_location_prior_on_the_ridge(arrays, rng):
     arrays.shared[state.LOCATION_FACTOR] *= 1024
     UPDATE(arrays, False, rng)
@@ -72,6 +78,7 @@ def wrong_chances_of_missing_levels(arrays, rng):
     [
         (wrong_prior_of_the_pool, CROWD, False),
         (wrong_precision_of_effects, NORMAL, False),
+        (wrong_loadings, CROWD, False),
         (no_location_prior_on_the_ridge, CROWD, False),
         (wrong_odds_of_levels, CROWD, False),
         (wrong_chances_of_missing_levels, TRIPLE, True),
