@@ -170,7 +170,8 @@ def drift_without(number):
         for move, frequency in ALONE.get(list(DROPPED)[number], {}).items():
             chain.state.moves["frequency"][move] = frequency
 
-    return {name: abs(z) for name, z in drifts(model, n, 2500, 25, coarse, switch)[0].items()}
+    count = 7500 if list(DROPPED)[number] == "that of a component's step" else 2500  # the faintest
+    return {name: abs(z) for name, z in drifts(model, n, count, 25, coarse, switch)[0].items()}
 
 
 @pytest.mark.slow
