@@ -41,6 +41,14 @@ def test_the_remedy_for_a_missed_tail_suits_a_table_with_categories():
     assert message.endswith("Fit BayesianCopulaMixture to these columns alone.")
 
 
+def test_more_families_are_no_remedy_for_a_single_number():
+    rng = np.random.default_rng(0)
+    flags = pd.DataFrame(rng.random((60, 2)) < 0.5).add_prefix("flag")
+    model = short(["gaussian"]).fit(flags.assign(x=rng.normal(size=60)))
+    assert model._posterior.model.dim == 1
+    assert "alone" in misfit._remedy_for_pair(model._posterior, 0.5)
+
+
 def test_cities_stay_in_their_states():
     rng = np.random.default_rng(0)
     cities = rng.integers(30, size=600)

@@ -38,46 +38,44 @@ def _fit(model: Model) -> str:
     return f"fit with family={family!r}"
 
 
-def _with_all_columns(posterior: Posterior) -> Model:
-    """A remedy must count the categories too, which `Model.dim` leaves out."""
-    return posterior.model._replace(dim=len(posterior.names))
-
-
-def _more_flexible(model: Model, n_missed: int = 2) -> str:
-    """``n_missed`` counts the columns in which the fit misses the data."""
+def _more_flexible(model: Model, has_others: bool) -> str:
+    """``has_others``: the table has columns besides those in which the fit misses the data."""
     if model.is_single_copula:
         return "Allow a mixture, with discount=None, strength=None"
     if model.own_margins and model.dim > 1 and len(model.families) < len(family_names()):
         return "Pass family='all'"
-    if model.dim > n_missed and model.is_grouped:
+    if has_others and model.is_grouped:
         return "Fit BayesianCopulaMixture to these columns alone"
     if model.own_margins:
         return "Use ArchimedeanPDMixture(family='all', rotations=True)"
     return "Use BayesianCopulaMixture"
 
 
-def _remedy_for_pair(model: Model, tau: float) -> str:
+def _remedy_for_pair(posterior: Posterior, tau: float) -> str:
+    model, has_others = posterior.model, len(posterior.names) > 2
     if model.theta_prior:
         return "Pass a wider theta_prior"
     if model.is_grouped:
-        return _more_flexible(model)
+        return _more_flexible(model, has_others)
     lows, highs = np.transpose([FAMILIES[family_code(f)]._tau_range(2) for f in model.families])
     if abs(tau) > highs.max():
         return "Pass family='frank'"
-    if model.dim > 2:
+    if has_others:
         return "Pass family='t', correlation='full'"
     if tau < lows.min() and not model.rotations:
         return "Pass rotations=True"
-    return _more_flexible(model) if model.is_single_copula else _remedy_for_tail(model, tau < 0)
+    if model.is_single_copula:
+        return _more_flexible(model, has_others)
+    return _remedy_for_tail(model, tau < 0, has_others)
 
 
-def _remedy_for_tail(model: Model, opposed: bool, n_missed: int = 2) -> str:
+def _remedy_for_tail(model: Model, opposed: bool, has_others: bool) -> str:
     """``opposed``: some columns are high in that tail, and others low."""
     every = len(model.families) == len(family_names())
     if model.own_margins or (every and model.rotations):
-        return _more_flexible(model, n_missed)
+        return _more_flexible(model, has_others)
     change = "family='all'" + ", rotations=True" * (opposed or every)
-    if model.dim > n_missed and (model.full or opposed):
+    if has_others and (model.full or opposed):
         return f"Fit these columns alone, with {change}"
     return f"Pass {change}"
 
@@ -121,16 +119,17 @@ def _missed_tau(posterior: Posterior, columns: Any = None) -> tuple[list[Any], f
 def in_pairs(posterior: Posterior, columns: Any = None) -> str | None:
     if not (missed := _missed_tau(posterior, columns)):
         return None
-    (names, tau, fitted), model = missed, _with_all_columns(posterior)
+    names, tau, fitted = missed
     return (
         f"Columns {names[0]!r} and {names[1]!r} have Kendall's tau {tau:.2f}, but the "
-        f"{_fit(model)} gives them about {fitted:.2f}. {_remedy_for_pair(model, tau)}."
+        f"{_fit(posterior.model)} gives them about {fitted:.2f}. "
+        f"{_remedy_for_pair(posterior, tau)}."
     )
 
 
 def _tail_message(posterior: Posterior, tails: dict[int, float], seen: float, due: float) -> str:
     """``tails`` holds each column's share, which is negative for a lower tail."""
-    model, signs = _with_all_columns(posterior), np.sign(list(tails.values()))
+    model, dim, signs = posterior.model, len(posterior.names), np.sign(list(tails.values()))
     ends = " and ".join(
         f"column {posterior.names[j]!r} in its {'top' if share > 0 else 'bottom'} "
         f"{100 * abs(share):.2g}%"
@@ -139,9 +138,9 @@ def _tail_message(posterior: Posterior, tails: dict[int, float], seen: float, du
     columns = posterior.table.values[:, list(tails)]
     centred = np.nan_to_num(np.sign(columns - np.nanmedian(columns, axis=0)))
     opposed = (signs.min() < signs.max() and seen > due) or centred[:, 0] @ centred[:, 1] < 0
-    remedy = _remedy_for_tail(model, bool(opposed), len(tails))
-    if model.dim > 2 and (missed := _missed_tau(posterior)):  # no family mends unlike pairs
-        remedy = _remedy_for_pair(model, missed[1])
+    remedy = _remedy_for_tail(model, bool(opposed), dim > len(tails))
+    if dim > 2 and (missed := _missed_tau(posterior)):  # no family mends unlike pairs
+        remedy = _remedy_for_pair(posterior, missed[1])
     return (
         f"The {_fit(model)} misses a joint tail: {seen:.0f} of "
         f"{len(posterior.check.table.values):,} rows have {ends}, where it expects {due:.0f}. "

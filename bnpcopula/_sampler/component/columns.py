@@ -16,6 +16,7 @@ from .prior import LOCATION_VARIANCE, TRANSFORM_WIDTH, log_transform_prior
 
 N_NODES = 48
 _FEWEST_TRANSFORMED_VALUES, _MOST_ROWS, _CANDIDATES = 5, 4000, 128
+_FILL_ROUNDS = 3  # enough for a start: a chain's own steps carry them on, far more quickly
 
 
 class Columns(NamedTuple):
@@ -36,9 +37,17 @@ class Columns(NamedTuple):
         units = np.sqrt((weights * (values - means[:, None]) ** 2).sum(axis=1)) / self.scores[:, 1]
         return means - units * self.scores[:, 0], units
 
-    def standardised(self, values: Floats, skews: Floats, tails: Floats) -> Floats:
-        centres, units = self.standardisers(skews, tails)
-        return (transformed(values, skews, tails) - centres) / units
+    def standardised(self, cells: Cells, transforms: Floats) -> tuple[Floats, Floats]:
+        """The cells' low and high ends."""
+        centres, units = self.standardisers(*transforms)
+        low, high = ((transformed(ends, *transforms) - centres) / units for ends in cells[:2])
+        return low, high
+
+    def filled(
+        self, cells: Cells, transforms: Floats, rng: np.random.Generator, rounds: int = _FILL_ROUNDS
+    ) -> Floats:
+        """Standardised rows, with a value in every cell."""
+        return normal_fill(*self.standardised(cells, transforms), rng, rounds)
 
 
 def _log_mean_slopes(values: Floats, low: Floats, high: Floats, *transforms: Floats) -> Floats:
@@ -115,8 +124,7 @@ def describe_columns(cells: Cells) -> Columns:
     transforms = _normalising_transforms(nodes, scores, cells) * transformable
     few = evenly(n, _MOST_ROWS)
     columns = Columns(nodes, scores, transformable, transforms, np.eye(dim))
-    low, high = (columns.standardised(ends[few], *transforms) for ends in cells[:2])
-    rows = normal_fill(low, high, np.random.default_rng(0), n_rounds=10)
+    rows = columns.filled(cells.of_rows(few), transforms, np.random.default_rng(0), rounds=10)
     rows = ndtri(rankdata(rows, axis=0) / (len(few) + 1))
     ridge = ((1 + dim) / len(few)) ** 2 + 1e-3  # fewer rows than columns would leave it singular
     matrix = rows.T @ rows / len(few) + ridge * np.eye(dim)

@@ -27,7 +27,7 @@ from ..component.prior import (
     USUAL_VARIANCE,
     prior_df_range,
 )
-from ..latent.start import WIDE, normal_fill
+from ..latent.start import WIDE
 from ..latent.state import Latents, make_latents
 from ..latent.sweep import record_latents, update_latents
 from ..mixing.pitman_yor import first_mixing_moves, prior_settings, starting_scalars
@@ -68,7 +68,6 @@ from .state import (
 from .sweep import run_sweeps
 
 _CANDIDATES = 8.0
-_FILL_ROUNDS = 3  # the chain's own steps carry them on, far more quickly
 
 
 def move_frequencies(model: Model, n: int) -> Floats:
@@ -181,7 +180,7 @@ def _with_transforms(state: State, cells: Cells, columns: Columns, transforms: F
     records["skew"], records["tail"], records["transformable"] = *transforms, columns.transformable
     records["n_nodes"] = np.count_nonzero(columns.nodes[:, 1], axis=1)
     records["score_mean"], records["score_spread"] = columns.scores.T
-    low, high = (columns.standardised(ends, *transforms) for ends in cells[:2])
+    low, high = columns.standardised(cells, transforms)
     # Where a cell lies within a narrow interval hardly matters, so it is seldom redrawn.
     room = np.minimum(high - low, WIDE).mean(axis=0) / WIDE
     records["chance"] = np.where(high - low >= WIDE, 1.0, np.clip(room, 0.05, 1) * (room > 0)).max(
@@ -257,8 +256,7 @@ class GroupedChain(Chain):
         categories: Categories | None = None,
     ) -> GroupedChain:
         """For components with their own margins. ``transforms`` holds the first skews and tails."""
-        low, high = (columns.standardised(ends, *transforms) for ends in cells[:2])
-        chain = cls(normal_fill(low, high, rng, _FILL_ROUNDS), None, model, rng)
+        chain = cls(columns.filled(cells, transforms, rng), None, model, rng)
         state = chain.state = _with_transforms(chain.state, cells, columns, transforms)
         if categories:
             levels = blank_levels(categories, model.dim)

@@ -7,10 +7,10 @@ import numpy as np
 from ..._compiled.arrays import Floats, Integers
 from ..._kernels.forest import MISSING
 from ..component.columns import Columns
-from ..latent.start import normal_fill
 from ..model import Categories, Cells
 
 _ROUNDS = 4
+_LEAST_FACTOR = 2.0  # columns' variance; a smaller one would save nothing over their own effects
 
 
 def _means(values: Floats, labels: Integers, count: int, extra: float = 0.0) -> Floats:
@@ -32,19 +32,19 @@ def fitted_effects(rows: Floats, categories: Categories) -> Floats:
     return effects
 
 
-def common_factors(cells: Cells, columns: Columns, categories: Categories) -> Floats:
-    """Shape (factor, column): the principal components of what the levels leave unexplained.
-
-    One that holds less than two columns' variance would save nothing over their own effects.
-    """
-    low, high = (columns.standardised(ends, *columns.first_transforms) for ends in cells[:2])
-    rows = normal_fill(low, high, np.random.default_rng(0), n_rounds=3)
+def summed_effects(effects: Floats, categories: Categories) -> Floats:
+    """Shape (row, column). A missing level counts as its column's commonest."""
     levels = categories.filled().codes + categories.forest.first_levels[:-1]
-    effects = fitted_effects(rows, categories)
-    rest = rows - rows.mean(axis=0) - sum(effects[own] for own in levels.T)
+    return np.asarray(sum(effects[own] for own in levels.T))
+
+
+def common_factors(cells: Cells, columns: Columns, categories: Categories) -> Floats:
+    """Shape (factor, column): the principal components of what the levels leave unexplained."""
+    rows = columns.filled(cells, columns.first_transforms, np.random.default_rng(0))
+    rest = rows - rows.mean(axis=0) - summed_effects(fitted_effects(rows, categories), categories)
     scales = rest.std(axis=0) + 1e-100
     variances, directions = np.linalg.eigh((rest / scales).T @ (rest / scales) / len(rest))
-    common = variances > 2
+    common = variances > _LEAST_FACTOR
     return (directions[:, common] * np.sqrt(variances[common])).T * scales
 
 

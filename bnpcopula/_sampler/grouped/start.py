@@ -18,7 +18,7 @@ from ..model import least_counted_size
 from ..task import PILOT_GROWTH, Task
 from .chain import GroupedChain
 from .intervals import better_family, flattery
-from .partitions import fitted_effects, random_groups
+from .partitions import fitted_effects, random_groups, summed_effects
 from .state import EJECT, SPLIT, TYPICAL
 
 _PILOT_ROWS = 600
@@ -92,7 +92,7 @@ def _pilot(task: Task, count: int, rng: np.random.Generator, report: Report) -> 
     if task.categories:
         effects = share * fitted_effects(rows, task.categories)
         chain.state.levels.effects[:] = effects
-        rows -= effects[codes + task.categories.forest.first_levels[:-1]].sum(axis=1)
+        rows -= summed_effects(effects, task.categories)
     # Normal components come first. Other families would bend to fit a poor partition, or the first
     # values of wide cells, and then hold those in place. A single group spends most of its sweeps
     # finding its family instead, undivided: once cut into normal pieces, it is slow to heal.
