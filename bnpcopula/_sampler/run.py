@@ -27,7 +27,7 @@ from .component.base_measure import base_nodes
 from .component.columns import describe_columns
 from .convergence import Verdict, judge
 from .draws import Stage, answered, gather
-from .grouped.partitions import common_factors
+from .grouped.factors import common_factors
 from .marginal.tuning import pace
 from .model import USUAL_THIN, USUAL_TOL, Categories, Cells, Model, Sample, Schedule
 from .precompile import compile_in_parallel

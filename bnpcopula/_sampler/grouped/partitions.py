@@ -6,11 +6,9 @@ import numpy as np
 
 from ..._compiled.arrays import Floats, Integers
 from ..._kernels.forest import MISSING
-from ..component.columns import Columns
-from ..model import Categories, Cells
+from ..model import Categories
 
 _ROUNDS = 4
-_LEAST_FACTOR = 2.0  # columns' variance; a smaller one would save nothing over their own effects
 
 
 def _means(values: Floats, labels: Integers, count: int, extra: float = 0.0) -> Floats:
@@ -36,16 +34,6 @@ def summed_effects(effects: Floats, categories: Categories) -> Floats:
     """Shape (row, column). A missing level counts as its column's commonest."""
     levels = categories.filled().codes + categories.forest.first_levels[:-1]
     return np.asarray(sum(effects[own] for own in levels.T))
-
-
-def common_factors(cells: Cells, columns: Columns, categories: Categories) -> Floats:
-    """Shape (factor, column): the principal components of what the levels leave unexplained."""
-    rows = columns.filled(cells, columns.first_transforms, np.random.default_rng(0))
-    rest = rows - rows.mean(axis=0) - summed_effects(fitted_effects(rows, categories), categories)
-    scales = rest.std(axis=0) + 1e-100
-    variances, directions = np.linalg.eigh((rest / scales).T @ (rest / scales) / len(rest))
-    common = variances > _LEAST_FACTOR
-    return (directions[:, common] * np.sqrt(variances[common])).T * scales
 
 
 def _bimodality(scores: Floats) -> Floats:
