@@ -21,10 +21,12 @@ def _covariance_within_groups(rows: Floats) -> Floats:
     """That which the normal groups of the best BIC share."""
     from sklearn.mixture import GaussianMixture  # slow to import, and only categories need it
 
-    rows = rows[evenly(len(rows), _MOST_ROWS)]
-    most = np.clip(len(np.unique(rows, axis=0)) // (3 * rows.shape[1] + 3), 1, _MOST_GROUPS)
+    rows, dim = rows[evenly(len(rows), _MOST_ROWS)], rows.shape[1]
+    most = np.clip(len(np.unique(rows, axis=0)) // (3 * dim + 3), 1, _MOST_GROUPS)
+    # Not from KMeans, which starts OpenMP's threads and changes those of BLAS in the whole process.
+    start = {"init_params": "k-means++", "precisions_init": np.eye(dim), "random_state": 0}
     fits = (
-        GaussianMixture(count, covariance_type="tied", max_iter=1000, random_state=0).fit(rows)
+        GaussianMixture(count, covariance_type="tied", max_iter=1000, **start).fit(rows)
         for count in range(1, most + 1)
     )
     return np.asarray(min(fits, key=lambda fit: fit.bic(rows)).covariances_)
