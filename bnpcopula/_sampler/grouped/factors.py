@@ -7,6 +7,7 @@ probabilities, and an effect along the line between two groups would let chance 
 from __future__ import annotations
 
 import numpy as np
+from sklearn import config_context
 
 from ..._compiled.arrays import Floats, evenly
 from ..component.columns import Columns
@@ -29,7 +30,8 @@ def _covariance_within_groups(rows: Floats) -> Floats:
         GaussianMixture(count, covariance_type="tied", max_iter=1000, **start).fit(rows)
         for count in range(1, most + 1)
     )
-    return np.asarray(min(fits, key=lambda fit: fit.bic(rows)).covariances_)
+    with config_context(array_api_dispatch=False):  # which would refuse that start
+        return np.asarray(min(fits, key=lambda fit: fit.bic(rows)).covariances_)
 
 
 def common_factors(cells: Cells, columns: Columns, categories: Categories) -> Floats:

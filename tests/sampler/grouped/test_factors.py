@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn import config_context
 
 from bnpcopula._kernels.links import learn_forest
 from bnpcopula._sampler.component.columns import describe_columns
@@ -32,3 +33,14 @@ def test_only_what_moves_columns_within_a_group_is_a_factor(n_groups):
 @pytest.mark.parametrize("n_rows", [3, 200])
 def test_copies_of_a_column_are_one_factor(n_rows):
     assert len(factors_of(np.random.default_rng(0).normal(size=(n_rows, 1)).repeat(5, 1))) == 1
+
+
+def test_the_array_api_setting_changes_nothing(monkeypatch):
+    pytest.importorskip("sklearn", minversion="1.8")  # before that, mixtures ignore it
+    pytest.importorskip("scipy", minversion="1.14")
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(200, 1)) + rng.normal(size=(200, 6))
+    usual = factors_of(rows)
+    monkeypatch.setenv("SCIPY_ARRAY_API", "1")
+    with config_context(array_api_dispatch=True):
+        assert_allclose(factors_of(rows), usual)
