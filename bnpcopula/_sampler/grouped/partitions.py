@@ -11,6 +11,11 @@ from ..model import Categories
 _ROUNDS = 4
 
 
+def rows_a_group(dim: int) -> int:
+    """The rows that a first guess should have for each of its groups."""
+    return 3 * dim + 3
+
+
 def _means(values: Floats, labels: Integers, count: int, extra: float = 0.0) -> Floats:
     """Shape (label, column), as if each label had ``extra`` more rows of zeros."""
     sums = np.zeros((count, values.shape[1]))

@@ -18,7 +18,7 @@ from ..model import least_counted_size
 from ..task import PILOT_GROWTH, Task
 from .chain import GroupedChain
 from .intervals import better_family, flattery
-from .partitions import fitted_effects, random_groups, summed_effects
+from .partitions import fitted_effects, random_groups, rows_a_group, summed_effects
 from .state import EJECT, SPLIT, TYPICAL
 
 _PILOT_ROWS = 600
@@ -77,7 +77,7 @@ def _merit(chain: GroupedChain) -> float:
 def _group_counts(task: Task, rng: np.random.Generator) -> list[int]:
     """One, a few and many."""
     n, dim = task.rows.shape
-    most = int(max(min(n / (3 * dim + 3), n**0.4 if task.columns else 3), 2))
+    most = int(max(min(n / rows_a_group(dim), n**0.4 if task.columns else 3), 2))
     few, many = rng.integers([2, max(most // 2, 2)], [max(most**0.5, 2), most], endpoint=True)
     return [1] if task.model.is_single_copula else [1, few, many]
 
